@@ -46,7 +46,7 @@ def _mode(request, monkeypatch):
     if accelerator:
         monkeypatch.setattr("jax.lax.platform_dependent", lambda *args, cpu, default: default(*args))
         monkeypatch.setattr("jax.local_devices", lambda: jax.devices()[:2])
-        monkeypatch.setattr("jaxmoo.run.layouts._on_cpu", lambda device: False)
+        monkeypatch.setattr("jaxmoo.run.hardware.layouts._on_cpu", lambda device: False)
     if _MAPS.exists() and _MAPS.read_bytes().count(b"\n") > 30_000:
         # Every compiled kernel holds memory mappings, and XLA crashes at Linux's limit of 65,530.
         jax.clear_caches()

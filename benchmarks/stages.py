@@ -44,10 +44,10 @@ def profile(name: str) -> dict[str, float]:
     stage("mutation", lambda key, x: moo.PolynomialMutation()(key, x, space), keys, x)
     f = stage("evaluation", lambda x: problem.evaluate(x).f, x)
     values = jnp.concatenate([f, members.f], axis=1).mT
-    orders = stage("sorting by objective", lambda values: sorting.column_orders(sorting.ordinal(values)), values)
+    orders = stage("sorting by objective", lambda values: sorting.column_orders(sorting.sort_key(values)), values)
     rank = stage(
         "ranking",
-        lambda values, orders: ranking.front_ranks(sorting.ordinal(values), orders, jnp.zeros(200, jnp.int32), 100),
+        lambda values, orders: ranking.front_ranks(sorting.sort_key(values), orders, jnp.zeros(200, jnp.int32), 100),
         values,
         orders,
     )

@@ -12,6 +12,7 @@ from scipy.fft import dct
 
 import jaxmoo as moo
 from jaxmoo import problems
+from jaxmoo.problems.builtin import summary
 
 pytestmark = pytest.mark.optimised
 
@@ -180,7 +181,7 @@ def test_the_whole_rotated_front_is_inside_the_box(n_var):
 def test_equal_calls_and_pickles_have_equal_structures(name):
     problem = problems.get(name)
     assert isinstance(problem, moo.Problem) and problem.name == name
-    assert 0 < len(problem._summary) <= 80 and "\n" not in problem._summary
+    assert 0 < len(summary(problem)) <= 80 and "\n" not in summary(problem)
     for other in (problems.get(name), pickle.loads(pickle.dumps(problem))):
         assert jax.tree.structure(other) == jax.tree.structure(problem)
 

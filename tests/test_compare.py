@@ -14,9 +14,9 @@ from helpers import BOX, SMALL, TRADEOFF, tradeoff
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmoo as moo
-from jaxmoo.analysis import statistics
+from jaxmoo.analysis.study import statistics
 from jaxmoo.cli import main
-from jaxmoo.run.lanes import Lanes
+from jaxmoo.run.hardware.runner import Runner
 
 
 def rows_of(path):
@@ -51,8 +51,8 @@ def test_problems_of_one_shape_share_a_program_that_is_then_released(monkeypatch
         gc.collect()
         return sum(each.hlo_modules()[0].name == "jit_advance" for each in jax.devices()[0].client.live_executables())
 
-    before, compiled, build = live(), [], Lanes._compile
-    monkeypatch.setattr(Lanes, "_compile", lambda *args, **kwargs: compiled.append(1) or build(*args, **kwargs))
+    before, compiled, build = live(), [], Runner._compile
+    monkeypatch.setattr(Runner, "_compile", lambda *args, **kwargs: compiled.append(1) or build(*args, **kwargs))
     study = moo.compare(["tnk", "sch", "constr"], [SMALL], 2, evaluations=200, progress=False)
     assert len(compiled) == 2
     assert live() <= before

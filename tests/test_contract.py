@@ -69,7 +69,7 @@ def test_ask_and_tell_on_every_space_with_constraints_under_jit_scan_and_vmap(na
             return algorithm.tell(state, x, problem.evaluate(x)), None
 
         state = algorithm.init(key, space, n_obj=3, n_constraints=2)
-        return jax.lax.scan(step, state, length=300 // algorithm._batch)[0].population
+        return jax.lax.scan(step, state, length=300 // algorithm.ask_size)[0].population
 
     keys = jax.random.split(jax.random.key(0), 2)
     population = jax.jit(jax.vmap(functools.partial(run, some)))(keys)

@@ -11,7 +11,9 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 import jaxmoo as moo
-from jaxmoo.algorithms import dpga, microga, mogls, mpaes, nsga3, paes, rdga, rwga
+from jaxmoo.algorithms.base import Working
+from jaxmoo.algorithms.classic import dpga, microga, mogls, mpaes, rwga
+from jaxmoo.selection import niching
 
 LINE = moo.Real(0, 1, 1)
 KEY = jax.random.key(0)
@@ -46,8 +48,10 @@ def empty(n):
 def test_vega_chooses_each_share_on_one_objective():
     # Groups are pairs, and a pair's worse member has no slot. The compromise wins only against one extreme.
     rows = members([[0, 3], [1, 2], [3, 0], [4, 4]])
-    assert_allclose(shares(lambda key: moo.VEGA(4)._parents(key, rows), 4), [1 / 3, 1 / 3, 1 / 3, 0], atol=0.03)
-    chosen = np.asarray(jax.vmap(lambda key: moo.VEGA(4)._parents(key, rows))(KEYS[:50]))
+    assert_allclose(
+        shares(lambda key: moo.VEGA(4).choose_parents(key, LINE, rows, None), 4), [1 / 3, 1 / 3, 1 / 3, 0], atol=0.03
+    )
+    chosen = np.asarray(jax.vmap(lambda key: moo.VEGA(4).choose_parents(key, LINE, rows, None))(KEYS[:50]))
     assert {len(set(row)) for row in chosen} == {2}
 
 
@@ -59,7 +63,7 @@ def test_wbga_judges_each_member_by_its_own_weights_and_shares_between_weights()
 
 def test_rwga_draws_weights_for_each_pair_and_returns_elites():
     rows = members([[0, 1], [1, 0]])
-    parents, weights = rwga.weighted_parents(moo.RWGA(2), KEY, rows, 50)
+    parents, weights = rwga.weighted_parents(moo.constraints.Deb(), KEY, rows, 50)
     assert parents.tolist() == [np.argmax(weights, axis=1).tolist()] * 2
     archive, memory = survive(moo.RWGA(2, elites=1), rows, members([[5, 5], [6, 6]]))
     assert held(archive) == [[0, 1], [1, 0]]
@@ -118,7 +122,7 @@ def test_spea2_fills_by_fitness_and_cuts_by_neighbours():
 )
 def test_paes_decides_by_dominance_and_then_by_the_grid(mutant, archived, moves):
     archive = members([[0, 8], [1, 7], [2, 6], [8, 0]])
-    kept, walker = survive(moo.PAES(4, depth=1), archive, members([mutant]), paes.Walker(archive.take(slice(1, 2))))
+    kept, walker = survive(moo.PAES(4, depth=1), archive, members([mutant]), Working(archive.take(slice(1, 2))))
     assert (mutant in held(kept), held(walker.population) == [mutant]) == (archived, moves)
     assert [8, 0] in held(kept)
 
@@ -126,7 +130,7 @@ def test_paes_decides_by_dominance_and_then_by_the_grid(mutant, archived, moves)
 @pytest.mark.parametrize(("kind", "lonely"), [(moo.PESA, 1 - (3 / 4) ** 2), (moo.PESA2, 1 - (1 / 2) ** 2)])
 def test_pesa_holds_contests_between_members_and_pesa2_between_cells(kind, lonely):
     archive = members([[0, 8], [1, 7], [2, 6], [8, 0]])
-    found = shares(lambda key: kind(4, divisions=2)._parents(key, archive, 8), 4)
+    found = shares(lambda key: kind(4, offspring=4, divisions=2).choose_parents(key, LINE, archive, None), 4)
     assert_allclose(found, [(1 - lonely) / 3] * 3 + [lonely], atol=0.02)
 
 
@@ -144,7 +148,7 @@ def test_ray_tai_seow_keeps_the_feasible_of_combined_rank_one_and_mates_by_const
     kept = held(survive(moo.RayTaiSeow(4), parents, children)[0])
     assert kept[:2] == [[0, 4], [1, 1]]
     assert kept[2][0] >= 5  # a child, although the parent (2, 2) dominates it
-    chosen = np.asarray(jax.jit(jax.vmap(lambda key: moo.RayTaiSeow(4)._parents(key, LINE, parents)))(KEYS))
+    chosen = np.asarray(jax.jit(jax.vmap(lambda key: moo.RayTaiSeow(4).choose_parents(key, LINE, parents, None)))(KEYS))
     assert_allclose(np.bincount(chosen[:, :2].ravel()) / 2000, [1 / 4, 1 / 4, 0, 1 / 2], atol=0.03)
     assert 3 not in chosen[:, 2:]
 
@@ -156,7 +160,7 @@ def test_rudolph_replaces_a_parent_only_by_a_child_that_dominates_it():
 
 def test_dpga_adds_or_subtracts_the_relative_distance_to_the_nearest_elite():
     elite, children = members([[2, 2]] * 3).only(np.array([True, False, False])), members([[3, 2], [1, 2], [1, 4]])
-    kept, memory = survive(moo.DPGA(3), elite, children, dpga.Graded(elite, jnp.zeros(3), jnp.array(10.0)))
+    kept, memory = survive(moo.DPGA(3), elite, children, dpga.Grades(elite, jnp.zeros(3), jnp.array(10.0)))
     assert_allclose([*memory.fitness, memory.elite_fitness], [9.5, 10.5, 9.5, 10.5])
     assert held(kept) == [[1, 2]]
 
@@ -164,7 +168,7 @@ def test_dpga_adds_or_subtracts_the_relative_distance_to_the_nearest_elite():
 def test_rdga_replaces_by_rank_or_by_density_outside_the_forbidden_region():
     parents = members([[9, 9], [0, 8], [0, 8], [0, 8]])
     children = members([[10, 0], [10, 1], [5, 5], [6, 9]])  # better rank; emptier cell; equal rank; forbidden
-    _, memory = survive(moo.RDGA(4, divisions=4), empty(4), children, rdga.Pool(parents))
+    _, memory = survive(moo.RDGA(4, divisions=4), empty(4), children, Working(parents))
     assert memory.population.f.tolist() == [[10, 0], [10, 1], [0, 8], [0, 8]]
 
 
@@ -195,7 +199,7 @@ def test_mpaes_searches_against_a_local_archive_and_recombines_against_the_globa
         members([[0, 9], [1, 1], [9, 0]]),
         members([[5, 5]] * 3),
     )
-    slots = algorithm.first_memory(KEY, LINE, empty(3))._replace(population=current, origin=current._scores)
+    slots = algorithm.first_memory(KEY, LINE, empty(3))._replace(population=current, origin=current.without_x())
     slots = slots._replace(trials=jnp.array([-1, -1, 0], jnp.int32), parents=jnp.stack([current.f] * 2))
     # (1, 1) dominates all three. It also dominates the origin, so it is not in the local archives.
     _, memory = survive(algorithm, archive, members([[2, 4], [6, 6], [2, 4]]), slots)
@@ -207,7 +211,7 @@ def test_mpaes_searches_against_a_local_archive_and_recombines_against_the_globa
 def test_nsga3_serves_the_emptiest_direction_first_with_its_nearest_point():
     niche, off = jnp.array([0, 0, 0, 1, 1, 2, 2, 2], jnp.int32), jnp.array([1.0, 1, 0, 2, 1, 5, 0, 3])
     admitted, last = np.array([1, 1, 0, 0, 0, 1, 0, 0], bool), np.array([0, 0, 1, 1, 1, 0, 1, 1], bool)
-    orders = np.asarray(jax.jit(jax.vmap(lambda key: nsga3._niche_order(key, niche, off, admitted, last, 3)))(KEYS))
+    orders = np.asarray(jax.jit(jax.vmap(lambda key: niching.niche_order(key, niche, off, admitted, last, 3)))(KEYS))
     assert set(orders[:, 3]) == {4}
     assert_allclose(np.bincount(orders[:, 4], minlength=8)[[3, 6, 7]] / 1000, [1 / 2, 1 / 4, 1 / 4], atol=0.05)
 
@@ -224,8 +228,9 @@ def test_nsga3_serves_the_emptiest_direction_first_with_its_nearest_point():
 )
 def test_nsga3s_normalisation(f, scale):
     rows = members(f)
-    frame = moo.NSGA3(3).first_memory(KEY, LINE, rows)
-    assert_allclose(jax.jit(nsga3._reframe)(frame, rows, oracles.ranks(np.asarray(f)) == 0).scale, scale, rtol=1e-5)
+    _, ideal, *previous = moo.NSGA3(3).first_memory(KEY, LINE, rows)
+    first, ideal = oracles.ranks(np.asarray(f)) == 0, niching.ideal_point(ideal, rows)
+    assert_allclose(jax.jit(niching.hyperplane)(rows, first, ideal, *previous)[1], scale, rtol=1e-5)
 
 
 @pytest.mark.parametrize("decomposition", ["tchebycheff", "pbi"])

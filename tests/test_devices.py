@@ -12,8 +12,8 @@ from helpers import BOX, SMALL, TRADEOFF, assert_same_bits, lowered_text
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmoo as moo
-from jaxmoo.problems.problem import evaluate_across
-from jaxmoo.run.devices import as_mesh
+from jaxmoo.evaluation.problem import evaluate_across
+from jaxmoo.run.hardware.devices import as_mesh
 
 
 @pytest.mark.parametrize("name", CALLS)
@@ -38,7 +38,7 @@ def test_each_device_evaluates_only_its_share():
 
 def test_batches_that_memory_forces_change_nothing(monkeypatch):
     options = {"generations": 3, "initial": [[0.5, 0, 0]]}
-    monkeypatch.setattr("jaxmoo.run.memory.seeds_at_once", lambda need, device: 2)
+    monkeypatch.setattr("jaxmoo.run.hardware.memory.seeds_at_once", lambda need, device: 2)
     result = moo.minimize(TRADEOFF, SMALL, range(9), devices=jax.devices()[1:], **options)
     assert_allclose(result.x, moo.minimize(TRADEOFF, SMALL, range(9), **options).x, atol=1e-5)
 

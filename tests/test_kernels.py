@@ -10,10 +10,10 @@ from helpers import FLOAT
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmoo as moo
+from jaxmoo.core.pareto import _keys_and_penalty
 from jaxmoo.kernels import bits, pruning, ranking, sorting
 from jaxmoo.kernels.copies import copies
 from jaxmoo.kernels.crowding import link_fronts
-from jaxmoo.kernels.tables import _keys_and_penalty
 from jaxmoo.selection.survival import crowded_survival
 
 pytestmark = pytest.mark.optimised
@@ -70,7 +70,7 @@ def test_ranks_under_vmap_equal_moocore(path, m):
 def test_argsort_is_stable_over_the_whole_range(path, n):
     rng = np.random.default_rng(n)
     values = rng.choice(np.append(rng.normal(size=n // 2) * 1e3, [0.0, -0.0, INF, -INF, NAN]), n).astype(FLOAT)
-    order = jax.jit(lambda v: sorting.argsort(sorting.ordinal(v)))(values)
+    order = jax.jit(lambda v: sorting.argsort(sorting.sort_key(v)))(values)
     assert_array_equal(order, np.argsort(values, kind="stable"))
 
 
@@ -173,8 +173,8 @@ def test_pruning_equals_dropping_one_point_at_a_time(path, m):
 def test_both_ways_of_pruning_drop_the_same_points_despite_ties_and_flat_objectives():
     @jax.jit
     def both(f, front, excess):
-        chains = link_fronts(f.T, sorting.column_orders(sorting.ordinal(f.T)), (~front).astype(jnp.int32))
-        return pruning._one_by_one(chains, front, excess), pruning._in_rounds(chains, front, excess)
+        neighbours = link_fronts(f.T, sorting.column_orders(sorting.sort_key(f.T)), (~front).astype(jnp.int32))
+        return pruning._one_by_one(neighbours, front, excess), pruning._in_rounds(neighbours, front, excess)
 
     rng = np.random.default_rng(0)
     for trial in range(200):

@@ -125,7 +125,7 @@ def test_a_penalty_steers_selection_but_is_not_shown():
 
 
 def chosen_shares(rule, pool):
-    return np.bincount(rule._select(KEYS[0], moo.Real(0, 1, 1), pool, 20_000), minlength=pool.size) / 20_000
+    return np.bincount(rule.select_parents(KEYS[0], moo.Real(0, 1, 1), pool, 20_000), minlength=pool.size) / 20_000
 
 
 def test_coello_montes_obeys_its_rules_as_often_as_its_ratio_says():

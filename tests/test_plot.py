@@ -16,8 +16,8 @@ from PIL import Image
 
 import jaxmoo as moo
 from jaxmoo import plot
-from jaxmoo.analysis.picture import save_front
-from jaxmoo.selection.population import Population
+from jaxmoo.analysis.plot._picture import save_front
+from jaxmoo.core.population import Population
 
 STORED = moo.load(Path(__file__).parent / "data" / "result-v1.npz")  # two runs; minimises cost, maximises gain
 HOPELESS = STORED._replace(optimal=STORED.optimal & False, violation=STORED.violation + 2, archive=None)

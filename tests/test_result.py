@@ -14,7 +14,7 @@ from helpers import SMALL, TRADEOFF, assert_same_bits, assert_survives_damage
 from numpy.testing import assert_array_equal
 
 import jaxmoo as moo
-from jaxmoo.selection.population import Population
+from jaxmoo.core.population import Population
 
 STORED = Path(__file__).parent / "data"
 

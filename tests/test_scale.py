@@ -31,7 +31,7 @@ def test_ranking_that_stops_early_is_exact_as_far_as_needed():
 
     @jax.jit
     def half_ranked(f):
-        keys = sorting.ordinal(f.T)
+        keys = sorting.sort_key(f.T)
         return ranking.front_ranks(keys, sorting.column_orders(keys), jnp.zeros(len(f), jnp.int32), 1500)
 
     for noise in (1, 0.002):  # few fronts, and more than the sweeps find

@@ -57,10 +57,10 @@ def test_binary_coding_reaches_both_bounds_exactly(bits):
 def test_tell_keeps_the_asked_bits_and_encodes_changed_rows():
     space = moo.BinaryCoded([0], [1], bits=32)
     x, state = SMALL.ask(SMALL.init(0, space, n_obj=1))
-    asked = np.asarray(state._members._genes)
+    asked = np.asarray(state._members.genes)
     state = SMALL.tell(state, x.at[0].set(1), np.arange(20))
-    assert np.asarray(state._members._genes)[0].all()
-    assert_array_equal(state._members._genes[1:], asked[1:])
+    assert np.asarray(state._members.genes)[0].all()
+    assert_array_equal(state._members.genes[1:], asked[1:])
 
 
 @pytest.mark.parametrize(

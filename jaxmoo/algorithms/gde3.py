@@ -1,23 +1,15 @@
 """GDE3."""
 
-from typing import Any
-
-import jax
 import jax.numpy as jnp
 
-from jaxmoo._checks import flag, numbers
 from jaxmoo.algorithms.base import Algorithm
-from jaxmoo.algorithms.kinds import Step
-from jaxmoo.kernels.bits import below, chance, split, uniform, words
-from jaxmoo.kernels.platform import take
-from jaxmoo.kernels.sorting import indices
-from jaxmoo.selection.population import Population
-from jaxmoo.selection.survival import survivors
-from jaxmoo.spaces import tree
-from jaxmoo.spaces.real import Real
+from jaxmoo.core import Population, Real, Space, Spaces, flag, option, random, real, tree
+from jaxmoo.core.types import Column, Genes, Key, Number
+from jaxmoo.selection import mating, order, survival
+from jaxmoo.variation.differential import rand_1_bin
 
 
-class GDE3(Algorithm):
+class GDE3(Algorithm[None]):
     """Generalised differential evolution: DE/rand/1/bin, a duel of each trial with its target, and pruning.
 
     Kukkonen and Lampinen, "GDE3: the third evolution step of generalized differential evolution", 2005,
@@ -32,64 +24,39 @@ class GDE3(Algorithm):
             above, one cut as in NSGA-II gives more hypervolume.
     """
 
-    scale: Any
-    rate: Any
-    prune: bool | None
-    _static = ("prune",)
-    _pairwise = _chooses_parents = False
+    scale: Number = option(default=0.5, check=real(0))
+    rate: Number = option(default=0.2, check=real(0, 1))
+    prune: bool | None = option(default=None, check=flag, static=True)
 
-    def __init__(
-        self, pop_size: int = 100, *, scale: Any = 0.5, rate: Any = 0.2, prune: bool | None = None, **options: Any
-    ) -> None:
-        settings = {"scale": numbers("scale", scale, 0), "rate": numbers("rate", rate, 0, 1)}
-        super().__init__(pop_size, prune=None if prune is None else flag("prune", prune), **settings, **options)
+    compares_all_pairs = selects_parents = False
 
-    def _donors(self, key: jax.Array) -> jax.Array:
-        """Three rows of members that differ from each other and from the target, where there are enough."""
-        n, draws = self.pop_size, words(key, (3, self.pop_size))
-        a = 1 + below(draws[0], n - 1)
-        b = 1 + below(draws[1], max(n - 2, 1))
-        b += (b >= a).astype(jnp.int32)
-        c = 1 + below(draws[2], max(n - 3, 1))
-        c += (c >= jnp.minimum(a, b)).astype(jnp.int32)
-        c += (c >= jnp.maximum(a, b)).astype(jnp.int32)
-        return (indices(n)[None] + jnp.stack([a, b, c])) % n
-
-    def _trial(self, key: jax.Array, box: Any, genes: jax.Array, donors: jax.Array) -> jax.Array:
-        target = genes.reshape(len(genes), -1)
-        lower, upper = box.lower.reshape(1, -1), box.upper.reshape(1, -1)
-        base, plus, minus = (take(target, row) for row in donors)
-        mutant, (crossing, landing) = base + self.scale * (plus - minus), words(key, (2, *target.shape))
-        bound, u = jnp.clip(mutant, lower, upper), uniform(landing, target.dtype)
-        mutant = jnp.where(
-            mutant == bound, mutant, jnp.clip(u * base + (1 - u) * jnp.where(mutant > base, upper, lower), lower, upper)
-        )
-        forced = indices(target.shape[1])[None] == below(words(key, (len(target), 1), stream=1), target.shape[1])
-        return jnp.where(forced | chance(crossing, self.rate), mutant, target).reshape(genes.shape)
-
-    def breed(self, key: jax.Array, space: Any, members: Population, memory: Any) -> tuple[Any, Any]:
-        choice, variation, differences, mutation = split(key, 4)
+    def breed(self, key: Key, space: Spaces, members: Population, memory: None) -> tuple[Genes, None]:
+        choice, variation, differences, mutation = random.split(key, 4)
         if self.crossover is not None and all(isinstance(leaf, Real) for leaf in tree.leaves(space)):
             raise ValueError(
                 "GDE3 recombines reals by differences, so crossover would have no effect; set rate instead"
             )
-        donors = self._donors(choice)
-        others = self._one_each(variation, space, members, jnp.stack([indices(self.pop_size), donors[0]]))
+        donors = mating.three_others(choice, self.pop_size)
+        others = self.vary_pairs(variation, space, members, jnp.stack([order.indices(self.pop_size), donors[0]]))
 
-        def trial(leaf: Any, key: jax.Array, genes: jax.Array) -> jax.Array:
-            return self._trial(key, leaf._genome(), genes, donors) if isinstance(leaf, Real) else genes
+        def trial(box: Space, key: Key, genes: Column) -> Column:
+            return rand_1_bin(key, box, genes, donors, self.scale, self.rate) if isinstance(box, Real) else genes
 
-        trials = tree.each(trial, space, tree.keys_for(differences, space), members._genes)
+        trials = tree.each(trial, tree.genome(space), tree.keys_for(differences, space), members.genes)
         if self.mutation is not None:
-            trials = self.mutate(mutation, space, members._replace(x=trials, _codes=None))
-        children = tree.each(lambda leaf, real, other: real if isinstance(leaf, Real) else other, space, trials, others)
+            trials = self.mutate(mutation, space, Population(trials, members.f, members.violation))
+        children = tree.each(
+            lambda leaf, trial, other: trial if isinstance(leaf, Real) else other, space, trials, others
+        )
         return children, memory
 
-    def survive(self, key: jax.Array, space: Any, members: Population, children: Population, memory: Any) -> Step:
+    def survive(
+        self, key: Key, space: Spaces, members: Population, children: Population, memory: None
+    ) -> tuple[Population, None]:
         equal = (children.f == members.f).all(1) & (children.violation == members.violation)
-        wins, loses = self._rule._beats(children, members) | equal, self._rule._beats(members, children)
+        wins = self.constraint_rule.beats(children, members) | equal
         # Both stay only if they are feasible and neither dominates; an infeasible tie goes to the target.
-        loses |= ~wins & ~children.feasible
+        loses = self.constraint_rule.beats(members, children) | (~wins & ~children.feasible)
         merged = self.merge(space, children.only(~loses), members.only(~wins))
         prune = merged.f.shape[1] <= 3 if self.prune is None else self.prune
-        return merged.take(survivors(self._rule, merged, self.pop_size, prune)[0]), memory
+        return merged.take(survival.survivors(self.constraint_rule, merged, self.pop_size, prune)[0]), memory

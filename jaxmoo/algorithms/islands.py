@@ -1,24 +1,23 @@
 """The island model."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Self
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import Mesh
+from jaxtyping import Array, PyTree
 
-from jaxmoo._checks import whole
-from jaxmoo._module import Module
 from jaxmoo.algorithms.base import Algorithm
-from jaxmoo.algorithms.state import State
-from jaxmoo.kernels.bits import as_key, shuffled
-from jaxmoo.kernels.platform import AXIS, map_rows, padded
-from jaxmoo.kernels.sorting import refine
-from jaxmoo.kernels.tables import non_dominated_rank
-from jaxmoo.problems.evaluation import Evaluation, as_told
-from jaxmoo.selection.population import Population
-from jaxmoo.spaces import tree
+from jaxmoo.algorithms.base.algorithm import admit
+from jaxmoo.algorithms.base.state import State
+from jaxmoo.core import Evaluation, Population, Record, Spaces, integer, option, random, tree, whole
+from jaxmoo.core.evaluation import as_told
+from jaxmoo.core.parallel import map_rows, on_each_device, padded, rotated
+from jaxmoo.core.pareto import non_dominated_rank
+from jaxmoo.core.types import ArrayLike, Candidates, Column, Count, Key, KeyLike, Mask, Maximize
+from jaxmoo.selection import order
 
 
 class Archipelago(NamedTuple):
@@ -27,10 +26,10 @@ class Archipelago(NamedTuple):
     states: State
 
 
-class IslandState(Module):
+class IslandState(Record):
     _islands: Archipelago
-    _space: Any
-    _tells: jax.Array
+    _space: Spaces
+    _tells: Count
 
     @property
     def population(self) -> Population:
@@ -38,11 +37,17 @@ class IslandState(Module):
         return _joined(self._islands.states.population)
 
     @property
-    def _occupied(self) -> jax.Array:
+    def _occupied(self) -> Mask:
         return _joined(self._islands.states._occupied)
 
 
-class Islands(Module):
+def _an_algorithm(name: str, value: object) -> Algorithm:
+    if not isinstance(value, Algorithm):
+        raise ValueError(f"{name} must be an instance such as NSGA2(), got {value!r}")
+    return value
+
+
+class Islands(Record):
     """Populations that evolve apart and pass migrants round a ring (Cohoon et al. 1987).
 
     With `devices=` and one seed, the islands are divided among the devices, and only migrants travel.
@@ -59,108 +64,86 @@ class Islands(Module):
     (30, 2)
     """
 
-    algorithm: Algorithm
-    islands: int
-    every: Any
-    migrants: int
-    _mesh: Mesh | None
-    _static = ("islands", "migrants", "_mesh")
+    algorithm: Algorithm = option(check=_an_algorithm, kw_only=False)
+    islands: int = option(default=4, check=integer(2), static=True, kw_only=False)
+    every: int = option(default=10, check=integer(1))
+    migrants: int = option(default=2, check=integer(0), static=True)
+    _mesh: Mesh | None = option(default=None, static=True, init=False)
 
-    def __init__(self, algorithm: Algorithm, islands: int = 4, *, every: int = 10, migrants: int = 2) -> None:
-        if not isinstance(algorithm, Algorithm):
-            raise ValueError(f"algorithm must be an instance such as NSGA2(), got {algorithm!r}")
-        super().__init__(
-            algorithm=algorithm,
-            islands=whole("islands", islands, 2),
-            every=whole("every", every, 1),
-            migrants=whole("migrants", migrants, 0, algorithm.pop_size),
-            _mesh=None,
-        )
+    def _check_options(self) -> None:
+        whole("migrants", self.migrants, 0, self.algorithm.pop_size)
 
     @property
     def pop_size(self) -> int:
         return self.islands * self.algorithm.pop_size
 
-    @property
-    def _quadratic(self) -> bool:
-        return self.algorithm._quadratic
-
     def init(
-        self, key: Any, space: Any, n_obj: int = 2, n_constraints: int = 0, *, maximize: bool | Sequence[bool] = False
+        self, key: KeyLike, space: Spaces, n_obj: int = 2, n_constraints: int = 0, *, maximize: Maximize = False
     ) -> IslandState:
         """Island i starts from `jax.random.split(key, islands)[i]`."""
 
-        def one(key: jax.Array) -> State:
+        def one(key: Key) -> State:
             return self.algorithm.init(key, space, n_obj, n_constraints, maximize=maximize)
 
-        states = jax.vmap(one)(jax.random.split(as_key(key), self.islands))
+        states = jax.vmap(one)(jax.random.split(random.as_key(key), self.islands))
         return IslandState(_islands=Archipelago(states), _space=space, _tells=jnp.zeros((), jnp.int32))
 
-    def ask(self, state: IslandState) -> tuple[Any, IslandState]:
+    def ask(self, state: IslandState) -> tuple[Candidates, IslandState]:
         """The candidates of all islands, one island after another."""
         return _ask(self, state)
 
-    def tell(self, state: IslandState, x: Any, f: Any) -> IslandState:
+    def tell(self, state: IslandState, x: Candidates, f: Evaluation | ArrayLike) -> IslandState:
         """Deal the rows out to the islands in that order, and migrate when it is due."""
         x = tree.as_rows("x", state._space, x)
         return _tell(self, state, x, as_told(f, tree.count(x)))
-
-    def _on(self, mesh: Mesh) -> Self:
-        if self.islands % mesh.size:
-            raise ValueError(f"islands={self.islands} must be a multiple of the number of devices, {mesh.size}")
-        return self._replace(_mesh=mesh)
-
-    def _by_device(self, fn: Callable[..., Any], common: Any, divided: Any) -> Any:
-        """`fn(common, part)` on each device's part of `divided`, which has a row per island."""
-        if self._mesh is None:
-            return fn(common, divided)
-        specs = PartitionSpec(), PartitionSpec(AXIS)
-        return jax.shard_map(fn, mesh=self._mesh, in_specs=specs, out_specs=specs[1], check_vma=False)(common, divided)
 
     def _migrate(self, states: State) -> State:
         def depart(state: State) -> tuple[State, Population]:
             key, draw = jax.random.split(state._key)
             members = state._members
-            order = refine(shuffled(draw, len(members.f)), non_dominated_rank(members.f, members.violation))
-            return state._replace(_key=key), members.take(order[: self.migrants])
+            best = order.by_group(
+                non_dominated_rank(members.f, members.violation), ties=random.shuffled(draw, members.size)
+            )
+            return state._replace(_key=key), members.take(best[: self.migrants])
 
-        def to_next_island(leaving: jax.Array) -> jax.Array:
-            if self._mesh is None:
-                return jnp.roll(leaving, 1, axis=0)
-            ring = [(i, (i + 1) % self._mesh.size) for i in range(self._mesh.size)]
-            return jnp.concatenate([lax.ppermute(leaving[-1:], AXIS, ring), leaving[:-1]])
-
-        states, migrants = map_rows(depart, states)
-        return map_rows(
-            lambda pair: self.algorithm._admit(pair[0], pair[1], bred=False),
-            (states, jax.tree.map(to_next_island, migrants)),
-        )
+        states, leaving = map_rows(depart, states)
+        arriving = jax.tree.map(partial(rotated, self._mesh), leaving)
+        return map_rows(lambda pair: admit(self.algorithm, pair[0], pair[1], bred=False), (states, arriving))
 
 
-def _joined(rows: Any) -> Any:
+AnyAlgorithm: TypeAlias = Algorithm | Islands
+
+
+def on_devices(model: Islands, mesh: Mesh) -> Islands:
+    if model.islands % mesh.size:
+        raise ValueError(f"islands={model.islands} must be a multiple of the number of devices, {mesh.size}")
+    return model._replace(_mesh=mesh)
+
+
+def _joined(rows: PyTree) -> PyTree:
     return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), rows)
 
 
 @jax.jit
-def _ask(model: Islands, state: IslandState) -> tuple[Any, IslandState]:
-    x, states = model._by_device(
-        lambda model, states: map_rows(model.algorithm.ask, states), model, state._islands.states
+def _ask(model: Islands, state: IslandState) -> tuple[Candidates, IslandState]:
+    x, states = on_each_device(
+        model._mesh, lambda model, states: map_rows(model.algorithm.ask, states), model, state._islands.states
     )
     return _joined(x), state._replace(_islands=Archipelago(states))
 
 
 @jax.jit
-def _tell(model: Islands, state: IslandState, x: Any, told: Evaluation) -> IslandState:
-    def deal(leaf: jax.Array) -> jax.Array:
+def _tell(model: Islands, state: IslandState, x: Candidates, told: Evaluation) -> IslandState:
+    def deal(leaf: Column) -> Array:
         leaf = padded(leaf, model.islands)
         return leaf.reshape(model.islands, len(leaf) // model.islands, *leaf.shape[1:])
 
-    def local(common: tuple[Islands, Evaluation, jax.Array], rows: Any) -> State:
+    def local(common: tuple[Islands, Evaluation, Count], rows: PyTree) -> State:
         model, labels, generation = common
         states = map_rows(lambda row: model.algorithm.tell(row[0], row[1], labels._replace(**row[2])), rows)
         due = (generation > 0) & (generation % model.every == 0)
         return lax.cond(due, model._migrate, lambda states: states, states) if model.migrants else states
 
     rows = (state._islands.states, *jax.tree.map(deal, (x, {name: getattr(told, name) for name in "fgh"})))
-    states = model._by_device(local, (model, told._replace(f=None, g=None, h=None), state._tells), rows)
+    states = on_each_device(model._mesh, local, (model, told._replace(f=None, g=None, h=None), state._tells), rows)
     return state._replace(_islands=Archipelago(states), _tells=state._tells + 1)

@@ -1,20 +1,18 @@
 """NSGA-II."""
 
-from typing import Any
+from typing import TypeAlias
 
-import jax
 import jax.numpy as jnp
 
-from jaxmoo._checks import flag
 from jaxmoo.algorithms.base import Algorithm
-from jaxmoo.algorithms.kinds import Step
-from jaxmoo.kernels.bits import split
-from jaxmoo.selection import mating
-from jaxmoo.selection.population import Population
-from jaxmoo.selection.survival import survivors
+from jaxmoo.core import Population, Spaces, flag, option
+from jaxmoo.core.types import Indices, Key, Ranks, Scores
+from jaxmoo.selection import mating, survival
+
+Standing: TypeAlias = tuple[Ranks, Scores]  # each member's front and crowding distance
 
 
-class NSGA2(Algorithm):
+class NSGA2(Algorithm[Standing]):
     """The elitist non-dominated sorting genetic algorithm.
 
     Deb, Pratap, Agarwal and Meyarivan, "A fast and elitist multiobjective genetic algorithm:
@@ -31,33 +29,21 @@ class NSGA2(Algorithm):
     20
     """
 
-    prune: bool
-    _static = ("prune",)
-    _pairwise, _any_children = False, True
+    prune: bool = option(default=False, check=flag, static=True)
 
-    def __init__(
-        self,
-        pop_size: int = 100,
-        *,
-        crossover: Any = None,
-        mutation: Any = None,
-        prune: bool = False,
-        constraints: Any = None,
-    ) -> None:
-        super().__init__(
-            pop_size, crossover=crossover, mutation=mutation, constraints=constraints, prune=flag("prune", prune)
-        )
+    compares_all_pairs = False
+    survives_outsiders = True
 
-    def first_memory(self, key: jax.Array, space: Any, members: Population) -> Any:
+    def first_memory(self, key: Key, space: Spaces, members: Population) -> Standing:
         return jnp.zeros(self.pop_size, jnp.int32), jnp.zeros_like(members.violation)
 
-    def breed(self, key: jax.Array, space: Any, members: Population, memory: Any) -> tuple[Any, Any]:
-        choice, variation = split(key)
+    def choose_parents(self, key: Key, space: Spaces, members: Population, memory: Standing) -> Indices:
         rank, distance = memory
-        parents = mating.crowded_tournament(choice, rank, distance, self.pop_size)
-        return self.vary(variation, space, members, parents), memory
+        return mating.crowded_tournament(key, rank, distance, self.pop_size)
 
-    def survive(self, key: jax.Array, space: Any, members: Population, children: Population, memory: Any) -> Step:
+    def survive(
+        self, key: Key, space: Spaces, members: Population, children: Population, memory: Standing
+    ) -> tuple[Population, Standing]:
         merged = self.merge(space, children, members)
-        kept, rank, distance = survivors(self._rule, merged, self.pop_size, self.prune)
+        kept, rank, distance = survival.survivors(self.constraint_rule, merged, self.pop_size, self.prune)
         return merged.take(kept), (rank, distance)

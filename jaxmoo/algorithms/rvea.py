@@ -1,31 +1,28 @@
 """RVEA."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoo._checks import numbers
-from jaxmoo.algorithms.guided import Guided, above, lowest_seen, nearest_direction, unit
-from jaxmoo.algorithms.kinds import Step
-from jaxmoo.kernels.bits import split
-from jaxmoo.kernels.platform import take
-from jaxmoo.kernels.sorting import indices
-from jaxmoo.selection import density, mating
-from jaxmoo.selection.population import Population, where
+from jaxmoo.algorithms.base import DirectionBased
+from jaxmoo.core import Population, Spaces, option, random, real, where
+from jaxmoo.core.types import Count, Genes, Key, Number, Point, Scores
+from jaxmoo.selection import density, mating, niching
+from jaxmoo.selection.niching import Directions
+from jaxmoo.variation.breeding import CrossoverFn
 from jaxmoo.variation.real import SBX
 
 
 class Vectors(NamedTuple):
-    original: jax.Array
-    units: jax.Array  # adapted to the objectives' ranges
-    spacing: jax.Array  # each one's least angle to another
-    ideal: jax.Array
-    generation: jax.Array
+    original: Directions
+    units: Directions  # adapted to the objectives' ranges
+    spacing: Scores  # each one's least angle to another
+    ideal: Point
+    generation: Count
 
 
-class RVEA(Guided):
+class RVEA(DirectionBased[Vectors]):
     """The reference vector guided algorithm: each direction keeps the point of least angle-penalised distance.
 
     Cheng, Jin, Olhofer and Sendhoff, "A reference vector guided evolutionary algorithm for many-objective
@@ -38,58 +35,53 @@ class RVEA(Guided):
         adapt_every: The share of `horizon` between adaptations of the vectors to the objectives' ranges.
     """
 
-    horizon: Any
-    alpha: Any
-    adapt_every: Any
-    _any_children = True
+    horizon: Number = option(default=250, check=real(1))
+    alpha: Number = option(default=2, check=real(0))
+    adapt_every: Number = option(default=0.1, check=real(0))
 
-    def __init__(
-        self, pop_size: int | None = None, *, horizon: int = 250, alpha: Any = 2, adapt_every: Any = 0.1, **options: Any
-    ) -> None:
-        settings = {"alpha": numbers("alpha", alpha, 0), "adapt_every": numbers("adapt_every", adapt_every, 0)}
-        super().__init__(pop_size, horizon=numbers("horizon", horizon, 1), **settings, **options)
+    survives_outsiders = True
 
-    def _real_crossover(self) -> Any:
+    def crossover_for_reals(self) -> CrossoverFn:
         return SBX(eta=30, prob=1)
 
-    def first_memory(self, key: jax.Array, space: Any, members: Population) -> Any:
-        units = unit(self._weights(members))
+    def first_memory(self, key: Key, space: Spaces, members: Population) -> Vectors:
+        units = niching.unit(self.direction_weights(members))
         return Vectors(units, units, _spacing(units), jnp.full_like(units[0], jnp.inf), jnp.zeros((), jnp.int32))
 
-    def breed(self, key: jax.Array, space: Any, members: Population, memory: Any) -> tuple[Any, Any]:
-        choice, variation = split(key)
+    def breed(self, key: Key, space: Spaces, members: Population, memory: Vectors) -> tuple[Genes, Vectors]:
+        choice, variation = random.split(key)
         parents = mating.any_of(choice, members.occupied, (self.pop_size,))
         return self.vary(variation, space, members, parents), memory._replace(generation=memory.generation + 1)
 
-    def survive(self, key: jax.Array, space: Any, members: Population, children: Population, memory: Any) -> Step:
-        n, merged = self.pop_size, self.merge(space, children, members)
-        ideal = lowest_seen(memory.ideal, merged)
-        gaps = above(ideal, merged)
-        heading = unit(gaps)
-        niche = nearest_direction(heading, memory.units)
-        angle = _angle(jnp.linalg.norm(heading - take(memory.units, niche), axis=1))
+    def survive(
+        self, key: Key, space: Spaces, members: Population, children: Population, memory: Vectors
+    ) -> tuple[Population, Vectors]:
+        merged = self.merge(space, children, members)
+        ideal = niching.ideal_point(memory.ideal, merged)
+        gaps = niching.translated(merged, ideal)
+        heading = niching.unit(gaps)
+        niche, nearest = niching.associate(heading, memory.units)
+
+        angle = _angle(jnp.linalg.norm(heading - nearest, axis=1))
         progress = jnp.minimum(memory.generation.astype(gaps.dtype) / self.horizon, 1) ** self.alpha
-        cost = (1 + gaps.shape[1] * progress * angle / memory.spacing[niche]) * (gaps * heading).sum(1)
-
-        running = merged.occupied
-        for value in (jnp.where(merged.feasible, 0, self._rule._severity(merged)), cost):
-            running &= value <= jax.ops.segment_min(jnp.where(running, value, jnp.inf), niche, n)[niche]
-        best = jax.ops.segment_min(jnp.where(running, indices(merged.size), merged.size), niche, n)
-        members = merged.take(jnp.minimum(best, merged.size - 1)).only(best < merged.size)
-
-        def adapted() -> Vectors:
-            span = jnp.where(members.feasible[:, None], above(ideal, members), 0).max(0)
-            units = unit(memory.original * jnp.maximum(span, 1e-12 * span.max())[None])
-            return where(span.max() > 0, memory._replace(units=units, spacing=_spacing(units)), memory)
+        distance = (1 + gaps.shape[1] * progress * angle / memory.spacing[niche]) * (gaps * heading).sum(1)
+        severity = jnp.where(merged.feasible, 0, self.constraint_rule.severity(merged))
+        members = niching.best_in_niche(merged, niche, self.pop_size, severity, distance)
 
         period = jnp.maximum(jnp.round(self.adapt_every * self.horizon), 1).astype(jnp.int32)
-        memory = lax.cond((memory.generation > 0) & (memory.generation % period == 0), adapted, lambda: memory)
-        return members, memory._replace(ideal=ideal)
+        due = (memory.generation > 0) & (memory.generation % period == 0)
+        return members, lax.cond(due, lambda: _adapted(memory, members, ideal), lambda: memory)._replace(ideal=ideal)
 
 
-def _angle(chord: jax.Array) -> jax.Array:
+def _adapted(vectors: Vectors, members: Population, ideal: Point) -> Vectors:
+    span = jnp.where(members.feasible[:, None], niching.translated(members, ideal), 0).max(0)
+    units = niching.unit(vectors.original * jnp.maximum(span, 1e-12 * span.max())[None])
+    return where(span.max() > 0, vectors._replace(units=units, spacing=_spacing(units)), vectors)
+
+
+def _angle(chord: Scores) -> Scores:
     return 2 * jnp.arcsin(jnp.minimum(chord / 2, 1))  # exact for small angles, unlike the arccosine
 
 
-def _spacing(units: jax.Array) -> jax.Array:
+def _spacing(units: Directions) -> Scores:
     return jnp.maximum(_angle(density.kth_neighbour(density.distances(units))), 1e-12)

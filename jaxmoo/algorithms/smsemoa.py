@@ -1,23 +1,14 @@
 """SMS-EMOA."""
 
-from typing import Any
-
-import jax
 import jax.numpy as jnp
 
-from jaxmoo._checks import numbers, whole
-from jaxmoo.algorithms.base import Algorithm
-from jaxmoo.algorithms.kinds import Step
-from jaxmoo.kernels import volumes
-from jaxmoo.kernels.bits import below, split, uniform, words
-from jaxmoo.kernels.sorting import chosen_first
-from jaxmoo.selection import fitness, mating
-from jaxmoo.selection.population import Population, where
-from jaxmoo.selection.survival import last_front, ranks
-from jaxmoo.spaces import tree
+from jaxmoo.algorithms.base import Algorithm, share_of_population
+from jaxmoo.core import Population, Spaces, integer, option, random, real, tree, where
+from jaxmoo.core.types import Genes, Key, Number, Size
+from jaxmoo.selection import contribution, fitness, mating, order, survival
 
 
-class SMSEMOA(Algorithm):
+class SMSEMOA(Algorithm[None]):
     """S-metric selection: from the last front, drop the point that adds the least hypervolume, one at a time.
 
     Beume, Naujoks and Emmerich, "SMS-EMOA: multiobjective selection based on dominated hypervolume", 2007.
@@ -30,43 +21,32 @@ class SMSEMOA(Algorithm):
         rays: The rays of an estimate.
     """
 
-    offspring: int
-    margin: Any
-    rays: int
-    _static = ("offspring", "rays")
-    _any_children = True
+    offspring: Size = share_of_population(lambda n: n)
+    margin: Number = option(default=0.5, check=real(1e-6))
+    rays: int = option(default=64, check=integer(1, 10**5), static=True)
 
-    def __init__(
-        self, pop_size: int = 100, *, offspring: int | None = None, margin: Any = 0.5, rays: int = 64, **options: Any
-    ) -> None:
-        size = whole("pop_size", pop_size, 2)
-        offspring = whole("offspring", size if offspring is None else offspring, 1, size)
-        settings = {"margin": numbers("margin", margin, 1e-6), "rays": whole("rays", rays, 1, 10**5)}
-        super().__init__(size, offspring=offspring, **settings, **options)
+    survives_outsiders = True
 
     @property
-    def _batch(self) -> int:
+    def ask_size(self) -> int:
         return self.offspring
 
-    def breed(self, key: jax.Array, space: Any, members: Population, memory: Any) -> tuple[Any, Any]:
-        choice, variation, draw = split(key, 3)
+    def breed(self, key: Key, space: Spaces, members: Population, memory: None) -> tuple[Genes, None]:
+        choice, variation, draw = random.split(key, 3)
         contests = mating.least_violating(choice, members.violation, self.pop_size)
         if self.offspring == self.pop_size:
             return self.vary(variation, space, members, contests), memory
-        children = self._one_each(
-            variation, space, members, contests[below(words(draw, (2, self.offspring)), self.pop_size)]
-        )
+        pairs = contests[random.integers(draw, (2, self.offspring), self.pop_size)]
+        children = self.vary_pairs(variation, space, members, pairs)
         # Until the population is full, the children are random.
         return where(members.occupied.all(), children, tree.sample(draw, space, self.offspring)), memory
 
-    def survive(self, key: jax.Array, space: Any, members: Population, children: Population, memory: Any) -> Step:
+    def survive(
+        self, key: Key, space: Spaces, members: Population, children: Population, memory: None
+    ) -> tuple[Population, None]:
         merged = self.merge(space, children, members)
-        admitted, last = last_front(ranks(self._rule, merged, self.pop_size), self.pop_size)
-        points = fitness.normalize(merged.f, last).T / (1 + self.margin)
-        if len(points) <= 3:
-            worth = volumes.exact_contribution(points)
-        else:
-            draws = uniform(words(key, (len(points), self.rays)), points.dtype)
-            worth = volumes.estimated_contribution(points, volumes.ray_slopes(draws))
-        kept = admitted | volumes.drop_least(worth, last, (admitted | last).sum(dtype=jnp.int32) - self.pop_size)
-        return merged.take(chosen_first(kept)[: self.pop_size]), memory
+        admitted, last = survival.last_front(survival.ranks(self.constraint_rule, merged, self.pop_size), self.pop_size)
+        points = fitness.normalize(merged.f, last) / (1 + self.margin)
+        excess = (admitted | last).sum(dtype=jnp.int32) - self.pop_size
+        kept = admitted | contribution.drop_by_hypervolume(key, points, last, excess, self.rays)
+        return merged.take(order.chosen_first(kept)[: self.pop_size]), memory

@@ -1,20 +1,14 @@
 """SPEA2."""
 
-from typing import Any
-
-import jax
 import jax.numpy as jnp
 
-from jaxmoo._checks import flag
 from jaxmoo.algorithms.base import Algorithm
-from jaxmoo.algorithms.kinds import Step
-from jaxmoo.kernels.bits import split
-from jaxmoo.kernels.sorting import argsort, ordinal, refine
-from jaxmoo.selection import density, fitness, mating, truncation
-from jaxmoo.selection.population import Population
+from jaxmoo.core import Population, Spaces, flag, option
+from jaxmoo.core.types import Indices, Key, Scores
+from jaxmoo.selection import density, fitness, mating, order, truncation
 
 
-class SPEA2(Algorithm):
+class SPEA2(Algorithm[Scores]):
     """The improved strength Pareto evolutionary algorithm.
 
     Zitzler, Laumanns and Thiele, "SPEA2: improving the strength Pareto evolutionary algorithm", 2001.
@@ -24,23 +18,21 @@ class SPEA2(Algorithm):
         normalize: Measure distances with each objective scaled by its range, as pymoo does. False is the paper.
     """
 
-    normalize: bool
-    _static = ("normalize",)
-    _any_children = True
+    normalize: bool = option(default=True, check=flag, static=True)
 
-    def __init__(self, pop_size: int = 100, *, normalize: bool = True, **options: Any) -> None:
-        super().__init__(pop_size, normalize=flag("normalize", normalize), **options)
+    survives_outsiders = True
 
-    def first_memory(self, key: jax.Array, space: Any, members: Population) -> Any:
+    def first_memory(self, key: Key, space: Spaces, members: Population) -> Scores:
         return jnp.zeros_like(members.violation)
 
-    def breed(self, key: jax.Array, space: Any, members: Population, memory: Any) -> tuple[Any, Any]:
-        choice, variation = split(key)
-        return self.vary(variation, space, members, mating.tournament(choice, memory, self.pop_size)), memory
+    def choose_parents(self, key: Key, space: Spaces, members: Population, memory: Scores) -> Indices:
+        return mating.tournament(key, memory, self.pop_size)
 
-    def survive(self, key: jax.Array, space: Any, members: Population, children: Population, memory: Any) -> Step:
+    def survive(
+        self, key: Key, space: Spaces, members: Population, children: Population, memory: Scores
+    ) -> tuple[Population, Scores]:
         merged = self.merge(space, children, members)
-        usable = merged._evaluated
+        usable = merged.evaluated
         raw = fitness.strength_fitness(self.dominance(merged) & merged.occupied[None])
         best = (raw == 0) & merged.occupied
         points = jnp.where(usable[:, None], merged.f, 0)
@@ -49,5 +41,5 @@ class SPEA2(Algorithm):
         cut = best & ~truncation.cut_by_neighbours(distance, best, self.pop_size)
         # Two keys, since float32 would lose the density next to a large raw fitness.
         raw = jnp.where(cut | ~merged.occupied, merged.size**2, raw)
-        kept = refine(argsort(ordinal(crowd)), raw)[: self.pop_size]
+        kept = order.by_group(raw, ties=order.ascending(crowd))[: self.pop_size]
         return merged.take(kept), raw[kept].astype(crowd.dtype) + crowd[kept]

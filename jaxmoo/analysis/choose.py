@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxmoo._checks import is_traced, per_objective, whole
-from jaxmoo.run.result import Result
+from jaxmoo.core import is_traced, per_objective, whole
+from jaxmoo.storage.result import Result, why_empty
 
 __all__ = ["aspiration", "knee", "pseudo_weights", "subset"]
 
@@ -195,7 +195,7 @@ def _from_result(result: Result, maximize: _Maximize) -> _Choice:
     if maximize is not None and per_objective(maximize, len(result.maximize)) != result.maximize:
         raise ValueError(f"maximize={maximize} contradicts the result's own {result.maximize}; leave it out")
     if not np.any(result.optimal if result.archive is None else result.archive.feasible):
-        raise ValueError(f"the front is empty: {result._why_empty()}")
+        raise ValueError(f"the front is empty: {why_empty(result)}")
     return result.front()
 
 

@@ -15,6 +15,8 @@ from jaxmoo import algorithms, problems
 from jaxmoo._version import __version__
 from jaxmoo.cli import compare, run
 from jaxmoo.cli.inputs import USER_FILES
+from jaxmoo.core.spaces.tree import variable_count
+from jaxmoo.problems.builtin import summary
 
 
 class _Parser(argparse.ArgumentParser):
@@ -81,8 +83,8 @@ def _list(_: argparse.Namespace) -> None:
     print("Problems")
     for name in problems.names():
         problem = problems.get(name)
-        sizes = f"{problem.space._example().size:3} variables, {problem.n_obj} objectives"
-        print(f"  {name:14}{sizes}  {problem._summary}")
+        sizes = f"{variable_count(problem.space):3} variables, {problem.n_obj} objectives"
+        print(f"  {name:14}{sizes}  {summary(problem)}")
     print("\nAlgorithms")
     for name in algorithms.names():
         print(f"  {name:14}{(algorithms.get(name).__doc__ or ' ').splitlines()[0].rstrip('.')}")

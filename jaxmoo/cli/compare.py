@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from jaxmoo.analysis.compare import compare
+from jaxmoo.analysis.study.compare import compare
 from jaxmoo.cli import inputs
 from jaxmoo.cli.run import DEFAULT_EVALUATIONS
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxmoo import algorithms, problems
-from jaxmoo.problems.problem import Problem
+from jaxmoo.evaluation.problem import Problem
 
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 USER_FILES: set[str] = set()  # an error raised in one of these is reported with its line

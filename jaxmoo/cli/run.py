@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from jaxmoo import indicators
-from jaxmoo.analysis.picture import save_front
+from jaxmoo.analysis.plot._picture import save_front
 from jaxmoo.cli import inputs
 from jaxmoo.problems.builtin import BuiltinProblem
-from jaxmoo.run import files, stop
+from jaxmoo.run import stop
 from jaxmoo.run.minimize import minimize
-from jaxmoo.run.result import Result
+from jaxmoo.storage import files
+from jaxmoo.storage.result import Result, labels
 
 DEFAULT_EVALUATIONS = 25_000
 _WRITTEN = ("front.csv", "front.png", "result.npz")
@@ -80,7 +81,7 @@ def _check_checkpoint(options: argparse.Namespace) -> None:
         raise ValueError(f"the results would overwrite --checkpoint {options.checkpoint}; give it another name")
 
 
-def _rules(options: argparse.Namespace, truth: np.ndarray | None) -> Iterator[object]:
+def _rules(options: argparse.Namespace, truth: np.ndarray | None) -> Iterator[stop.Stop]:
     if options.stall is not None:
         yield stop.NoProgress(options.stall)
     if options.target_igd_plus is not None:
@@ -95,7 +96,7 @@ def _summary(result: Result, front: np.ndarray, truth: np.ndarray | None) -> Ite
     yield f"Front: {len(front):,} points" + (", pooled over the seeds" if result.f.ndim > 2 else "")
     if not len(front):
         return
-    for label, column in zip(result._labels(), front.T, strict=True):
+    for label, column in zip(labels(result), front.T, strict=True):
         yield f"  {label}: {column.min():.6g} to {column.max():.6g}"
     f, mask = (result.f, result.optimal) if result.archive is None else (result.archive.f, result.archive.feasible)
     if truth is not None:

@@ -8,15 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxmoo._checks import is_traced, whole
+from jaxmoo.core import is_traced, whole
+from jaxmoo.core.pareto import non_dominated_rank
+from jaxmoo.core.random import as_key
 from jaxmoo.indicators._hypervolume import _boxes, _most_points, _refuse_above
 from jaxmoo.indicators._inputs import Inputs, Maximize, unless_broken, with_point
 from jaxmoo.kernels import volumes
-from jaxmoo.kernels.bits import as_key, uniform, words
+from jaxmoo.kernels.bits import uniform, words
 from jaxmoo.kernels.pairs import column_minima, every_pair
 from jaxmoo.kernels.platform import map_rows
 from jaxmoo.kernels.sorting import indices
-from jaxmoo.kernels.tables import non_dominated_rank
 
 _RAYS_AT_ONCE = 256
 _MOST_TRACED = 20_000  # each point meets every other
@@ -53,8 +54,8 @@ def hypervolume_contributions(f: Any, ref: Any, *, mask: Any = None, maximize: M
 def _exact(sides: jax.Array) -> jax.Array:
     longest = jnp.maximum(sides.max(0), jnp.finfo(sides.dtype).tiny)
     best = (non_dominated_rank(-sides) == 0) & (sides > 0).all(1)
-    worth = volumes.exact_contribution((1 - sides / longest[None]).T)
-    return jnp.where(best, lax.map(lambda i: worth(i, best), indices(len(sides))) * longest.prod(), 0)
+    contribution = volumes.exact_contribution((1 - sides / longest[None]).T)
+    return jnp.where(best, lax.map(lambda i: contribution(i, best), indices(len(sides))) * longest.prod(), 0)
 
 
 def _on_host(boxes: Any) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from jaxmoo.indicators._expansions import Expansion, subtract, take
 from jaxmoo.indicators._inputs import (
     Inputs,
     Maximize,
@@ -17,7 +18,6 @@ from jaxmoo.indicators._inputs import (
     unless_broken,
     with_front,
 )
-from jaxmoo.indicators._limbs import Limbs, subtract, take
 
 Batch = tuple[int, ...]
 
@@ -106,22 +106,22 @@ def _against(measure: Callable[..., jax.Array], inputs: Inputs) -> jax.Array:
     return unless_broken(jnp.where(valid.any(-1), value, jnp.inf), front)
 
 
-def _gd(f: Limbs, valid: jax.Array, front: Limbs, batch: Batch) -> jax.Array:
+def _gd(f: Expansion, valid: jax.Array, front: Expansion, batch: Batch) -> jax.Array:
     return _mean(_nearest(_shortest, f, front, batch), valid)
 
 
-def _igd(f: Limbs, valid: jax.Array, front: Limbs, batch: Batch) -> jax.Array:
+def _igd(f: Expansion, valid: jax.Array, front: Expansion, batch: Batch) -> jax.Array:
     return _nearest(_shortest, front, _filled(f, valid), batch).mean()
 
 
-def _igd_plus(f: Limbs, valid: jax.Array, front: Limbs, batch: Batch) -> jax.Array:
+def _igd_plus(f: Expansion, valid: jax.Array, front: Expansion, batch: Batch) -> jax.Array:
     def worse(steps: list[jax.Array]) -> jax.Array:
         return _shortest([jnp.maximum(step, 0) for step in steps])
 
     return _nearest(worse, front, _filled(f, valid), batch).mean()
 
 
-def _epsilon(f: Limbs, valid: jax.Array, front: Limbs, batch: Batch) -> jax.Array:
+def _epsilon(f: Expansion, valid: jax.Array, front: Expansion, batch: Batch) -> jax.Array:
     return _nearest(lambda steps: reduce(jnp.maximum, steps).min(), front, _filled(f, valid), batch).max()
 
 
@@ -130,10 +130,10 @@ def _spacing(inputs: Inputs) -> jax.Array:
     f, _, valid = minimised(inputs)
     batch = valid.shape[:-1]
 
-    def one(f: Limbs, valid: jax.Array) -> jax.Array:
+    def one(f: Expansion, valid: jax.Array) -> jax.Array:
         index = jnp.arange(len(valid))
 
-        def neighbour(row: tuple[Limbs, jax.Array]) -> jax.Array:
+        def neighbour(row: tuple[Expansion, jax.Array]) -> jax.Array:
             lengths = reduce(jnp.add, map(jnp.abs, _steps(row[0], f)))
             return jnp.where(valid & (index != row[1]), lengths, jnp.inf).min()
 
@@ -146,11 +146,11 @@ def _spacing(inputs: Inputs) -> jax.Array:
     return over_sets(one, batch)(f, valid)
 
 
-def _nearest(pick: Callable[[list[jax.Array]], jax.Array], rows: Limbs, to: Limbs, batch: Batch) -> jax.Array:
+def _nearest(pick: Callable[[list[jax.Array]], jax.Array], rows: Expansion, to: Expansion, batch: Batch) -> jax.Array:
     return in_blocks(lambda row: pick(_steps(row, to)), rows, to[0].size, batch)
 
 
-def _steps(row: Limbs, to: Limbs) -> list[jax.Array]:
+def _steps(row: Expansion, to: Expansion) -> list[jax.Array]:
     """`to - row`, an array for each objective: XLA is slow along a short last axis."""
     return [subtract(take(to, (..., k)), take(row, k)) for k in range(len(row[0]))]
 
@@ -174,7 +174,7 @@ def _root(square: jax.Array) -> jax.Array:
     return jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1)), 0)
 
 
-def _filled(f: Limbs, valid: jax.Array) -> Limbs:
+def _filled(f: Expansion, valid: jax.Array) -> Expansion:
     """`f` with each row that does not count replaced by one that does, which changes no minimum."""
     return take(f, jnp.where(valid, jnp.arange(len(valid)), jnp.argmax(valid)))
 

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoo._checks import is_traced
+from jaxmoo.core import is_traced
+from jaxmoo.indicators._expansions import subtract
 from jaxmoo.indicators._inputs import Inputs, Maximize, minimised, over_sets, unless_broken, with_point
-from jaxmoo.indicators._limbs import subtract
 
 # Objectives: the points on a sphere that take a minute or two on one core. An entry also
 # covers the counts of objectives since the one before it.
@@ -51,7 +51,7 @@ def hypervolume(f: Any, ref: Any, *, mask: Any = None, maximize: Maximize = Fals
 def _boxes(inputs: Inputs) -> jax.Array:
     """The sides of the box between each row and the reference point; zero if the row adds nothing."""
     f, ref, valid = minimised(inputs)
-    sides = subtract(tuple(jnp.broadcast_to(limb, f[0].shape) for limb in ref), f)
+    sides = subtract(tuple(jnp.broadcast_to(term, f[0].shape) for term in ref), f)
     valid &= jnp.isfinite(ref[0]).all()  # a traced one is unchecked, and moocore needs finite sides
     return jnp.where((valid & (sides > 0).all(-1))[..., None], sides, 0)
 

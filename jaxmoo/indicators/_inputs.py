@@ -8,8 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoo._checks import default_float, first, is_traced, numbers, per_objective
-from jaxmoo.indicators._limbs import Limbs, split
+from jaxmoo.core import default_float, is_traced, numbers, per_objective
+from jaxmoo.core.checks import first
+from jaxmoo.indicators._expansions import Expansion, split
 
 Maximize = bool | Sequence[bool] | np.ndarray
 
@@ -17,8 +18,8 @@ _BLOCK = 2**20  # entries of a pairwise table that are held at once
 
 
 class Inputs(NamedTuple):
-    f: Limbs
-    reference: Limbs  # the reference point or front; empty if there is none
+    f: Expansion
+    reference: Expansion  # the reference point or front; empty if there is none
     mask: Any
     signs: np.ndarray
 
@@ -45,18 +46,18 @@ def alone(f: Any, mask: Any, maximize: Maximize) -> Inputs:
     return _inputs(_table(f, np.size(maximize)), (), mask, maximize)
 
 
-def minimised(inputs: Inputs) -> tuple[Limbs, Limbs, jax.Array]:
+def minimised(inputs: Inputs) -> tuple[Expansion, Expansion, jax.Array]:
     """`f` and the reference with every objective minimised, and the rows that count. The rest are zero."""
     f, reference, mask, signs = inputs
     valid = mask & jnp.isfinite(f[0]).all(-1)
-    f = tuple(jnp.where(valid[..., None], limb * jnp.broadcast_to(signs, limb.shape), 0) for limb in f)
-    reference = tuple(limb * jnp.broadcast_to(signs, limb.shape) for limb in reference)
+    f = tuple(jnp.where(valid[..., None], term * jnp.broadcast_to(signs, term.shape), 0) for term in f)
+    reference = tuple(term * jnp.broadcast_to(signs, term.shape) for term in reference)
     # XLA would add constant limbs together, which rounds them away.
     f, reference = (jax.lax.optimization_barrier(x) if len(x) > 1 else x for x in (f, reference))
     return f, reference, valid
 
 
-def unless_broken(value: jax.Array, reference: Limbs) -> jax.Array:
+def unless_broken(value: jax.Array, reference: Expansion) -> jax.Array:
     """NaN for a non-finite reference, which cannot be refused when it is traced."""
     return jnp.where(jnp.isfinite(reference[0]).all(), value, jnp.nan)
 
@@ -73,22 +74,22 @@ def in_blocks(fn: Callable[..., Any], rows: Any, width: int, batch: tuple[int, .
     return jax.lax.map(fn, rows, batch_size=max(1, _BLOCK // max(1, width * math.prod(batch))))
 
 
-def _inputs(f: Any, reference: Limbs, mask: Any, maximize: Maximize, bounded: bool = False) -> Inputs:
+def _inputs(f: Any, reference: Expansion, mask: Any, maximize: Maximize, bounded: bool = False) -> Inputs:
     signs = np.where(per_objective(maximize, f.shape[-1]), -1, 1).astype(default_float())
     mask = _mask(mask, f.shape[:-1])
     if f.shape[-2] == 0:  # one row that does not count spares every reduction the empty case
         f = np.full((*f.shape[:-2], 1, f.shape[-1]), np.nan)
         mask = np.zeros(f.shape[:-1], bool)
-    limbs = split(f)
+    terms = split(f)
     if isinstance(f, np.ndarray):
         # A finite value that overflows would pass for a failed evaluation.
         counts: Any = np.isfinite(f).all(-1) & (True if is_traced(mask) else np.asarray(mask))
         if bounded:  # beyond the reference point, it adds nothing either way
-            counts &= ~np.isposinf(limbs[0] * signs).any(-1)
-        if (lost := np.isinf(limbs[0]) & counts[..., None]).any():
+            counts &= ~np.isposinf(terms[0] * signs).any(-1)
+        if (lost := np.isinf(terms[0]) & counts[..., None]).any():
             index, subscript = first(lost)
             raise ValueError(f"f{subscript} must be within float32's range (or set JAX_ENABLE_X64=1), got {f[index]}")
-    return Inputs(limbs, reference, mask, signs)
+    return Inputs(terms, reference, mask, signs)
 
 
 def _array(name: str, value: Any) -> Any:
@@ -116,7 +117,7 @@ def _table(f: Any, n_obj: int) -> Any:
     return f
 
 
-def _finite(name: str, array: Any) -> Limbs:
+def _finite(name: str, array: Any) -> Expansion:
     if not is_traced(array):
         array = np.asarray(array)
         numbers(name, array)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxmoo.indicators._limbs import Limbs, subtract, take
+from jaxmoo.indicators._expansions import Expansion, subtract, take
 
 _WINDOW = 10  # gaps on each side that tell how finely the front is sampled there
 
@@ -13,12 +13,12 @@ _WINDOW = 10  # gaps on each side that tell how finely the front is sampled ther
 class Chain(NamedTuple):
     """Non-dominated points by rising first objective. They come first, and the rest is padding."""
 
-    points: Limbs
+    points: Expansion
     valid: jax.Array
     gaps: jax.Array  # from the point before; zero for the first point and for padding
 
 
-def set_chain(f: Limbs, valid: jax.Array) -> Chain:
+def set_chain(f: Expansion, valid: jax.Array) -> Chain:
     """The non-dominated rows of a set, repeats included."""
     index = jnp.arange(len(valid))
     order = jnp.lexsort((*_keys(f, 1), *_keys(f, 0), ~valid))
@@ -29,7 +29,7 @@ def set_chain(f: Limbs, valid: jax.Array) -> Chain:
     return _link(f, valid & _same(f, take(f, original)))
 
 
-def front_chain(front: Limbs) -> Chain:
+def front_chain(front: Expansion) -> Chain:
     """The distinct points of a reference front, without the clearly dominated ones.
 
     A piece often starts level with the end of the one before, so rounding alone can make its first
@@ -42,21 +42,21 @@ def front_chain(front: Limbs) -> Chain:
     return _link(front, level & ((index == 0) | ~_same(front, take(front, index - 1))))
 
 
-def _keys(f: Limbs, objective: int) -> Limbs:
+def _keys(f: Expansion, objective: int) -> Expansion:
     return take(f[::-1], (..., objective))
 
 
-def _same(a: Limbs, b: Limbs) -> jax.Array:
+def _same(a: Expansion, b: Expansion) -> jax.Array:
     return (jnp.stack(a) == jnp.stack(b)).all((0, 2))
 
 
-def _link(f: Limbs, keep: jax.Array) -> Chain:
+def _link(f: Expansion, keep: jax.Array) -> Chain:
     index = jnp.arange(len(keep))
     f, valid = take(f, jnp.argsort(~keep)), index < keep.sum()
     return Chain(f, valid, jnp.where(valid, distance(f, take(f, jnp.maximum(index - 1, 0))), 0))
 
 
-def distance(a: Limbs, b: Limbs) -> jax.Array:
+def distance(a: Expansion, b: Expansion) -> jax.Array:
     return jnp.hypot(*subtract(a, b).T)
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from jaxmoo.indicators._expansions import Expansion, subtract, take
 from jaxmoo.indicators._inputs import Inputs, Maximize, in_blocks, minimised, over_sets, unless_broken, with_front
-from jaxmoo.indicators._limbs import Limbs, subtract, take
 from jaxmoo.indicators._pieces import Chain, distance, front_chain, jumps, set_chain
 
 _MISSED = 2.0  # the upper bound of Δ, so reaching a piece in any way beats missing it
@@ -51,7 +51,7 @@ def _spread(inputs: Inputs) -> jax.Array:
     extent = jnp.where(size == 1, step, 0)
     weight = jnp.where(step > 0, length + extent, size)
 
-    def one(f: Limbs, valid: jax.Array) -> jax.Array:
+    def one(f: Expansion, valid: jax.Array) -> jax.Array:
         found = set_chain(f, valid)
         # Nearest points never go back along the front, except by rounding.
         home = jax.lax.cummax(piece[_nearest(found, front, batch)])
@@ -67,7 +67,9 @@ def _spread(inputs: Inputs) -> jax.Array:
     return unless_broken(over_sets(one, batch)(f, valid), points)
 
 
-def _by_piece(links: Chain, piece: jax.Array, gaps: jax.Array, n: int) -> tuple[jax.Array, jax.Array, Limbs, Limbs]:
+def _by_piece(
+    links: Chain, piece: jax.Array, gaps: jax.Array, n: int
+) -> tuple[jax.Array, jax.Array, Expansion, Expansion]:
     """For each of `n` possible pieces: its number of points, its length, and its first and last point."""
     add = partial(jax.ops.segment_sum, segment_ids=piece, num_segments=n)
     count = add(links.valid.astype(int))
@@ -81,7 +83,7 @@ def _nearest(found: Chain, front: Chain, batch: tuple[int, ...]) -> jax.Array:
     length = front.gaps.sum()
     scale = 1 / jnp.where(length > 0, length, 1)  # keeps the squares in range
 
-    def one(row: Limbs) -> jax.Array:
+    def one(row: Expansion) -> jax.Array:
         x, y = (subtract(take(front.points, (..., k)), take(row, k)) * scale for k in range(2))
         return jnp.argmin(jnp.where(front.valid, x * x + y * y, jnp.inf))
 

@@ -14,28 +14,13 @@ import numpy as np
 from jax import lax
 from jax.extend.random import threefry2x32_p
 
-from jaxmoo.kernels.platform import apart, by_platform, read, repeat, scalar_loops, write
+from jaxmoo.kernels.platform import by_platform, read, repeat, scalar_loops, unfused, write
 from jaxmoo.kernels.sorting import argsort, indices
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _PARITY = np.uint32(0x1BD11BDA)
 _KEY_STREAM = 2**31 - 2
 THREEFRY = "threefry2x32"
-
-
-def as_key(key: Any) -> jax.Array:
-    """One Threefry key, from an integer or a JAX key of any style or generator."""
-    key = key if isinstance(key, jax.Array) else np.asarray(key)
-    if not jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
-        if key.shape == (2,) and key.dtype == np.uint32:
-            return jax.random.wrap_key_data(key, impl=THREEFRY)
-        if key.shape == () and jnp.issubdtype(key.dtype, jnp.integer):
-            return jax.random.key(key, impl=THREEFRY)
-    elif key.shape == ():
-        if jax.random.key_impl(key) == THREEFRY:
-            return key
-        return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl=THREEFRY)
-    raise ValueError(f"key must be one JAX key or an integer, got {key.dtype}{list(key.shape)}")
 
 
 @jax.jit
@@ -65,7 +50,7 @@ def _words(key: jax.Array, stream: Any, n: int) -> jax.Array:
 
     # Always a kernel of its own: fused into a loop in which they do not vary, the unrolled rounds
     # can take LLVM's vectoriser exponential time.
-    on_cpu = partial(apart, partial(using, threefry))
+    on_cpu = partial(unfused, partial(using, threefry))
     library = partial(using, lambda key, x, y: threefry2x32_p.bind(key[0], key[1], x, y))
     return by_platform(on_cpu, library, key, jnp.asarray(stream).astype(jnp.uint32))
 
@@ -109,8 +94,8 @@ def two_places(key: jax.Array, rows: int, n: int) -> tuple[jax.Array, jax.Array]
 def coins(key: jax.Array, shape: tuple[int, ...], stream: Any = 0) -> jax.Array:
     """Fair coins, 32 from each word."""
     size = math.prod(shape)
-    octets = apart(lambda word: word.view(jnp.uint8), words(key, (-(-size // 32),), stream))
-    return apart(_bit_planes, octets).ravel()[:size].reshape(shape)
+    octets = unfused(lambda word: word.view(jnp.uint8), words(key, (-(-size // 32),), stream))
+    return unfused(_bit_planes, octets).ravel()[:size].reshape(shape)
 
 
 def _bit_planes(octets: jax.Array) -> jax.Array:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxmoo.kernels.platform import apart, spread_out, take
+from jaxmoo.kernels.platform import gather, scatter, unfused
 from jaxmoo.kernels.sorting import argsort, indices
 
 
@@ -18,12 +18,12 @@ def copies(tables: Sequence[jax.Array], counts: jax.Array) -> jax.Array:
     Sorting by a hash brings equal rows together, and neighbours are then compared in full. So a
     row is never wrongly called a copy; a clash of hashes can only hide one.
     """
-    rows = apart(lambda *tables: jnp.concatenate([_as_words(table) for table in tables], axis=1), *tables)
+    rows = unfused(lambda *tables: jnp.concatenate([_as_words(table) for table in tables], axis=1), *tables)
     n = len(rows)
     order = argsort(jnp.where(counts, _hash(rows), indices(n)))
-    before = spread_out(jnp.append(order[:1], order[:-1]), order)
-    same = apart(lambda a, b: jnp.minimum(a ^ b, 1).sum(1) == 0, rows, take(rows, before))
-    return same & counts & take(counts, before) & (before != indices(n))
+    before = scatter(jnp.append(order[:1], order[:-1]), order)
+    same = unfused(lambda a, b: jnp.minimum(a ^ b, 1).sum(1) == 0, rows, gather(rows, before))
+    return same & counts & gather(counts, before) & (before != indices(n))
 
 
 def _as_words(table: jax.Array) -> jax.Array:
@@ -32,7 +32,7 @@ def _as_words(table: jax.Array) -> jax.Array:
         return lax.bitcast_convert_type(table, jnp.uint32).reshape(len(table), -1)
     if table.shape[1] < 4:
         return table.astype(jnp.uint32)
-    return lax.bitcast_convert_type(apart(_as_octets, table).reshape(len(table), -1, 4), jnp.uint32)
+    return lax.bitcast_convert_type(unfused(_as_octets, table).reshape(len(table), -1, 4), jnp.uint32)
 
 
 def _as_octets(flags: jax.Array) -> jax.Array:

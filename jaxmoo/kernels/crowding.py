@@ -5,11 +5,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxmoo.kernels.platform import apart, spread_out, take
-from jaxmoo.kernels.sorting import argsort, indices, ordinal, refine, running_total
+from jaxmoo.kernels.platform import gather, scatter, unfused
+from jaxmoo.kernels.sorting import argsort, indices, reorder, running_total, sort_key
 
 
-class Chains(NamedTuple):
+class Neighbours(NamedTuple):
     """Each point's neighbours within its front. All but `few` have a row per objective.
 
     Links index the flattened table. A point at the end of a chain is its own neighbour there.
@@ -23,40 +23,45 @@ class Chains(NamedTuple):
     few: jax.Array  # the front has one or two points
 
 
-def link_fronts(values: jax.Array, orders: jax.Array, rank: jax.Array) -> Chains:
+def link_fronts(values: jax.Array, orders: jax.Array, rank: jax.Array) -> Neighbours:
     """Chain up the fronts. `values` and `orders` have a row per objective; ranks lie in [0, n)."""
     m, n = values.shape
     sizes = jnp.zeros(n, jnp.int32).at[rank].add(1, mode="promise_in_bounds", wrap_negative_indices=False)
-    size, row = take(sizes, rank), n * indices(m)[:, None]
-    last = take(running_total(sizes), rank)[None] + row - 1
+    size, row = gather(sizes, rank), n * indices(m)[:, None]
+    last = gather(running_total(sizes), rank)[None] + row - 1
     first = last - size[None] + 1
 
     # One sort groups every objective's order by front.
-    order = refine((orders + row).ravel(), (rank[None] + row).ravel(), bound=m * n)
-    place = spread_out(indices(m * n), order).reshape(m, n)
-    below, above = take(order, jnp.maximum(place - 1, first)), take(order, jnp.minimum(place + 1, last))
+    order = reorder((orders + row).ravel(), (rank[None] + row).ravel(), bound=m * n)
+    place = scatter(indices(m * n), order).reshape(m, n)
+    below, above = gather(order, jnp.maximum(place - 1, first)), gather(order, jnp.minimum(place + 1, last))
     halves = 0.5 * values
-    low, high = follow(halves, take(order, first)), follow(halves, take(order, last))
-    return Chains(below, above, halves, high - low, high > low, size <= 2)
+    low, high = follow(halves, gather(order, first)), follow(halves, gather(order, last))
+    return Neighbours(below, above, halves, high - low, high > low, size <= 2)
 
 
-def with_finite_spans(chains: Chains, rank: jax.Array) -> Chains:
+def with_finite_spans(neighbours: Neighbours, rank: jax.Array) -> Neighbours:
     """For tables that may hold infinities: measure each front's range without them."""
-    table, finite = chains.halves.T, jnp.isfinite(chains.halves.T)
+    table, finite = neighbours.halves.T, jnp.isfinite(neighbours.halves.T)
     low = jax.ops.segment_min(jnp.where(finite, table, jnp.inf), rank, len(rank))
     high = jax.ops.segment_max(jnp.where(finite, table, -jnp.inf), rank, len(rank))
-    return chains._replace(span=take(high - low, rank).T)
+    return neighbours._replace(span=gather(high - low, rank).T)
 
 
-def crowding(chains: Chains) -> jax.Array:
+def crowding(neighbours: Neighbours) -> jax.Array:
     """The sum over objectives of the gap between a point's neighbours, relative to its front's range."""
-    return apart(_summed_gaps, chains, follow(chains.halves, chains.below), follow(chains.halves, chains.above))
+    return unfused(
+        _summed_gaps,
+        neighbours,
+        follow(neighbours.halves, neighbours.below),
+        follow(neighbours.halves, neighbours.above),
+    )
 
 
-def _summed_gaps(chains: Chains, low: jax.Array, high: jax.Array) -> jax.Array:
-    own = own_links(chains)
-    gaps = gap(low, high, chains.span, (chains.below == own) | (chains.above == own), chains.varies)
-    return jnp.where(chains.few, jnp.inf, gaps.sum(0))
+def _summed_gaps(neighbours: Neighbours, low: jax.Array, high: jax.Array) -> jax.Array:
+    own = own_links(neighbours)
+    gaps = gap(low, high, neighbours.span, (neighbours.below == own) | (neighbours.above == own), neighbours.varies)
+    return jnp.where(neighbours.few, jnp.inf, gaps.sum(0))
 
 
 def gap(low: jax.Array, high: jax.Array, span: jax.Array, at_end: jax.Array, varies: jax.Array) -> jax.Array:
@@ -66,13 +71,13 @@ def gap(low: jax.Array, high: jax.Array, span: jax.Array, at_end: jax.Array, var
 
 
 def follow(table: jax.Array, links: jax.Array) -> jax.Array:
-    return take(table.ravel(), links)
+    return gather(table.ravel(), links)
 
 
-def own_links(chains: Chains) -> jax.Array:
-    return indices(chains.below.size).reshape(chains.below.shape)
+def own_links(neighbours: Neighbours) -> jax.Array:
+    return indices(neighbours.below.size).reshape(neighbours.below.shape)
 
 
 def best_first(rank: jax.Array, distance: jax.Array) -> jax.Array:
     """The order of the crowded comparison: lower rank first, then larger distance."""
-    return refine(argsort(ordinal(-distance)), rank, bound=len(rank))
+    return reorder(argsort(sort_key(-distance)), rank, bound=len(rank))

@@ -9,10 +9,10 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoo.kernels.platform import apart, by_platform
+from jaxmoo.kernels.platform import by_platform, unfused
 
 _GROUP = 8
-_WORTH_A_KERNEL = 2048  # entries; a smaller table costs less than the branch of `apart`
+_WORTH_A_KERNEL = 2048  # entries; a smaller table costs less than the branch of `unfused`
 
 
 def every_pair(fn: Callable[[Any, Any], jax.Array], rows: Any, columns: Any) -> jax.Array:
@@ -22,7 +22,7 @@ def every_pair(fn: Callable[[Any, Any], jax.Array], rows: Any, columns: Any) -> 
         return fn(jax.tree.map(lambda v: v[:, None], rows), jax.tree.map(lambda v: v[None], columns))
 
     size = len(jax.tree.leaves(rows)[0]) * len(jax.tree.leaves(columns)[0])
-    return apart(table, rows, columns) if size >= _WORTH_A_KERNEL else table(rows, columns)
+    return unfused(table, rows, columns) if size >= _WORTH_A_KERNEL else table(rows, columns)
 
 
 def squared_distances(points: jax.Array, others: jax.Array) -> jax.Array:
@@ -44,7 +44,7 @@ def _lowest_rows(table: jax.Array) -> jax.Array:
         return reduce(jnp.minimum, (table[start : start + size] for start in sorted(starts)))
 
     while len(table) > _GROUP:
-        table = apart(fold, table)
+        table = unfused(fold, table)
     return fold(table)[0]
 
 

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxmoo.kernels.platform import apart, by_platform, repeat
+from jaxmoo.kernels.platform import by_platform, repeat, unfused
 from jaxmoo.kernels.sorting import indices
 
 _WORD = 32
@@ -59,7 +59,7 @@ def by_pairs(keys: jax.Array, counts: jax.Array, needed: int) -> jax.Array:
         differs = reduce(operator.or_, (_in_words(row) != row[None, None] for row in sums))
         return _peel_bits(_no_worse([_in_words(row) for row in table], table) & differs, counts, needed)
 
-    return apart(ranked, list(keys), sums, counts)
+    return unfused(ranked, list(keys), sums, counts)
 
 
 def _peel_bits(dominates: jax.Array, counts: jax.Array, needed: int) -> jax.Array:
@@ -84,7 +84,7 @@ def _by_blocks(rest: jax.Array, counts: jax.Array, block: int, stretch: int) -> 
         return lax.dynamic_slice(array, [i * size], [size], allow_negative_indices=False)
 
     def highest(rivals: list[jax.Array], points: list[jax.Array], depth: jax.Array) -> jax.Array:
-        return apart(_deepest_by_word, [_in_words(row) for row in rivals], points, _in_words(depth)).max(0)
+        return unfused(_deepest_by_word, [_in_words(row) for row in rivals], points, _in_words(depth)).max(0)
 
     def one_block(b: Any, depths: jax.Array) -> jax.Array:
         """`depths` is rank + 1 for the counted points of earlier blocks, and 0 elsewhere."""

@@ -14,7 +14,6 @@ import numpy as np
 from jax import lax
 
 T = TypeVar("T")
-AXIS = "jaxmoo"  # of the mesh of devices
 
 
 def by_platform(cpu: Callable[..., T], accelerator: Callable[..., T], *args: Any) -> T:
@@ -28,22 +27,12 @@ def map_rows(fn: Callable[[Any], T], rows: Any) -> T:
     return by_platform(lambda rows: lax.map(traced_once, rows), jax.vmap(traced_once), rows)
 
 
-def padded(rows: Any, parts: int) -> Any:
-    """A pytree of rows, with the first ones repeated at the end until they divide into `parts`."""
-
-    def pad(leaf: Any) -> Any:
-        spare = -len(leaf) % parts
-        return leaf[np.arange(len(leaf) + spare) % len(leaf)] if spare else leaf
-
-    return jax.tree.map(pad, rows)
-
-
 def scalar_loops(kernel: Callable[..., T]) -> Callable[..., T]:
     """Under `vmap`, run `kernel` once per row: batching its loops would make them too big to fuse."""
     return jax.custom_batching.sequential_vmap(kernel)
 
 
-def apart(kernel: Callable[..., T], *args: Any) -> T:
+def unfused(kernel: Callable[..., T], *args: Any) -> T:
     """Call `kernel` with its inputs and outputs in memory, fused with nothing around it.
 
     On the CPU, XLA fuses gathers and concatenations into arithmetic and then cannot vectorise it.
@@ -77,12 +66,12 @@ def write(array: jax.Array, i: Any, value: Any) -> jax.Array:
     return lax.dynamic_update_index_in_dim(array, value, i, 0, allow_negative_indices=False)
 
 
-def take(array: jax.Array, index: Any) -> jax.Array:
+def gather(array: jax.Array | np.ndarray, index: Any) -> jax.Array:
     """`array[index]` without the checks for negative and out-of-range indices."""
     return jnp.asarray(array).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def spread_out(values: jax.Array, permutation: jax.Array) -> jax.Array:
+def scatter(values: jax.Array, permutation: jax.Array) -> jax.Array:
     """The array `out` with `out[permutation] == values`."""
     slots = jnp.zeros_like(values).at[permutation]
     return slots.set(values, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False)

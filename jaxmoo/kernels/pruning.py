@@ -7,23 +7,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxmoo.kernels.crowding import Chains, crowding, follow, gap, link_fronts, own_links
-from jaxmoo.kernels.platform import by_platform, read, repeat, scalar_loops, spread_out, take, write
-from jaxmoo.kernels.sorting import indices, ordinal, refine
+from jaxmoo.kernels.crowding import Neighbours, crowding, follow, gap, link_fronts, own_links
+from jaxmoo.kernels.platform import by_platform, gather, read, repeat, scalar_loops, scatter, write
+from jaxmoo.kernels.sorting import indices, reorder, sort_key
 
 _SCANNED_UP_TO = 512  # above this, a scan for each dropped point costs more than the rounds
 
 
-def prune(chains: Chains, front: jax.Array, excess: jax.Array) -> jax.Array:
+def prune(neighbours: Neighbours, front: jax.Array, excess: jax.Array) -> jax.Array:
     """Drop `excess` points of `front`, always the most crowded next. Dropped points get distance -1."""
     on_cpu = scalar_loops(_one_by_one) if len(front) <= _SCANNED_UP_TO else _in_rounds
-    return by_platform(on_cpu, _in_rounds, chains, front, excess)
+    return by_platform(on_cpu, _in_rounds, neighbours, front, excess)
 
 
 def thinned(values: jax.Array, orders: jax.Array, front: jax.Array, size: int) -> jax.Array:
     """`prune` of one front to `size` points. Points outside it get distance -1 too."""
-    chains = link_fronts(values, orders, (~front).astype(jnp.int32))
-    return jnp.where(front, prune(chains, front, front.sum(dtype=jnp.int32) - size), -1)
+    neighbours = link_fronts(values, orders, (~front).astype(jnp.int32))
+    return jnp.where(front, prune(neighbours, front, front.sum(dtype=jnp.int32) - size), -1)
 
 
 def _tie_order(n: int) -> np.ndarray:
@@ -31,39 +31,39 @@ def _tie_order(n: int) -> np.ndarray:
     return np.argsort(np.arange(n) * 0.6180339887498949 % 1).astype(np.int32)
 
 
-def _in_rounds(chains: Chains, front: jax.Array, excess: jax.Array) -> jax.Array:
+def _in_rounds(neighbours: Neighbours, front: jax.Array, excess: jax.Array) -> jax.Array:
     """Dropping a point only raises its neighbours' distances. So a point that is more crowded than all
     its neighbours, and among the `excess` most crowded, goes whatever happens elsewhere. Each round
     drops all such points at once, which gives the one-at-a-time result in a few rounds.
     """
-    n, own = len(front), own_links(chains)
+    n, own = len(front), own_links(neighbours)
 
     def one_round(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         below, above, distance, excess = carry
-        key = ordinal(jnp.where(front & (distance >= 0), distance, jnp.nan))
-        place = spread_out(indices(n), refine(jnp.asarray(_tie_order(n)), key))
-        least = (jnp.minimum(take(place, below % n), take(place, above % n)) >= place[None]) | ~chains.varies
+        key = sort_key(jnp.where(front & (distance >= 0), distance, jnp.nan))
+        place = scatter(indices(n), reorder(jnp.asarray(_tie_order(n)), key))
+        least = (jnp.minimum(gather(place, below % n), gather(place, above % n)) >= place[None]) | ~neighbours.varies
         drop = least.all(0) & (place < excess)
 
         def skip_dropped(links: jax.Array) -> jax.Array:
             beyond = follow(links, links)
-            return jnp.where(take(drop, links % n), jnp.where(beyond == links, own, beyond), links)
+            return jnp.where(gather(drop, links % n), jnp.where(beyond == links, own, beyond), links)
 
         below, above = skip_dropped(below), skip_dropped(above)
-        distance = jnp.where(drop | (distance < 0), -1, crowding(chains._replace(below=below, above=above)))
+        distance = jnp.where(drop | (distance < 0), -1, crowding(neighbours._replace(below=below, above=above)))
         return below, above, distance, excess - drop.sum(dtype=jnp.int32)
 
-    start: tuple[jax.Array, ...] = (chains.below, chains.above, crowding(chains), excess)
+    start: tuple[jax.Array, ...] = (neighbours.below, neighbours.above, crowding(neighbours), excess)
     return lax.while_loop(lambda carry: carry[3] > 0, one_round, start)[2]
 
 
-def _one_by_one(chains: Chains, front: jax.Array, excess: jax.Array) -> jax.Array:
+def _one_by_one(neighbours: Neighbours, front: jax.Array, excess: jax.Array) -> jax.Array:
     """Scalar loops on flattened chains. `scores` holds the distances in the order that settles ties."""
-    (m, n), order = chains.halves.shape, _tie_order(len(front))
+    (m, n), order = neighbours.halves.shape, _tie_order(len(front))
     turn, point = jnp.asarray(np.argsort(order).astype(np.int32)), jnp.asarray(order)
-    scores = take(ordinal(jnp.where(front, crowding(chains), jnp.nan)), order)
+    scores = gather(sort_key(jnp.where(front, crowding(neighbours), jnp.nan)), order)
     gone = scores.dtype.type(np.iinfo(scores.dtype).max)
-    flat = Chains(*(table.ravel() for table in chains))
+    flat = Neighbours(*(table.ravel() for table in neighbours))
 
     def drop(_: Any, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         below, above, scores, touched = carry
@@ -72,14 +72,14 @@ def _one_by_one(chains: Chains, front: jax.Array, excess: jax.Array) -> jax.Arra
 
         def rescore(t: Any, scores: jax.Array) -> jax.Array:
             j = read(touched, t) - (t >> 1) * n
-            return write(scores, read(turn, j), ordinal(_distance(flat._replace(below=below, above=above), j)))
+            return write(scores, read(turn, j), sort_key(_distance(flat._replace(below=below, above=above), j)))
 
         return below, above, write(repeat(2 * m, rescore, scores), read(turn, i), gone), touched
 
     start: tuple[jax.Array, ...] = (flat.below, flat.above, scores, jnp.zeros(2 * m, jnp.int32))
     below, above, scores, _ = repeat(excess, drop, start)
-    distance = crowding(chains._replace(below=below.reshape(m, n), above=above.reshape(m, n)))
-    return jnp.where(take(scores, turn) == gone, -1, distance)
+    distance = crowding(neighbours._replace(below=below.reshape(m, n), above=above.reshape(m, n)))
+    return jnp.where(gather(scores, turn) == gone, -1, distance)
 
 
 def _lowest(scores: jax.Array, top: Any) -> Any:
@@ -106,7 +106,7 @@ def _unlinked(below: jax.Array, above: jax.Array, touched: jax.Array, i: jax.Arr
     return *repeat(m, bridge, (below, above)), touched
 
 
-def _distance(flat: Chains, j: jax.Array) -> jax.Array:
+def _distance(flat: Neighbours, j: jax.Array) -> jax.Array:
     """The crowding distance of point `j` alone."""
     n = len(flat.few)
 

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoo.kernels import peeling, sweeps
-from jaxmoo.kernels.platform import by_platform, scalar_loops, spread_out, take
+from jaxmoo.kernels.platform import by_platform, gather, scalar_loops, scatter
 from jaxmoo.kernels.sorting import argsort, column_orders, dense_rank, indices, running_max
 
 PACKED_UP_TO = 2048
@@ -33,22 +33,22 @@ def front_ranks(keys: jax.Array, orders: jax.Array, penalty: jax.Array, needed: 
     fronts may share one rank, and infeasible points the next.
     """
     feasible, order = penalty == 0, orders[0]
-    rows = jnp.stack([take(key, order) for key in keys])
+    rows = jnp.stack([gather(key, order) for key in keys])
     # In lexicographic order and without repeats, a point is dominated exactly when an earlier one
     # is no worse in every objective after the first. So the methods never look at the first.
-    original = _originals(rows, take(feasible, order))
+    original = _originals(rows, gather(feasible, order))
     counts, rest = original == indices(len(order)), rows[1:] if len(rows) > 1 else rows * 0
     if len(rest) == 1:
         on_cpu, otherwise = scalar_loops(sweeps.bisect_fronts), partial(peeling.by_minima, needed=needed)
         rank = by_platform(on_cpu, otherwise, rest[0], counts)
     elif len(rest) == 2:
         rank = by_platform(
-            lambda: _swept(take(dense_rank(keys[1], orders[1]), order), rest, counts, needed),
+            lambda: _swept(gather(dense_rank(keys[1], orders[1]), order), rest, counts, needed),
             lambda: _compared(rest, counts, needed),
         )
     else:
         rank = _compared(rest, counts, needed)
-    return _then_infeasible(spread_out(take(rank, jnp.maximum(original, 0)), order), penalty, needed)
+    return _then_infeasible(scatter(gather(rank, jnp.maximum(original, 0)), order), penalty, needed)
 
 
 def unsorted_ranks(keys: jax.Array, penalty: jax.Array, needed: int) -> jax.Array:
@@ -72,7 +72,7 @@ def _originals(rows: jax.Array, feasible: jax.Array) -> jax.Array:
     before = running_max(jnp.where(feasible, own, -1), inclusive=False)
     new = before < 0
     for row in rows:
-        new |= take(row, jnp.maximum(before, 0)) != row
+        new |= gather(row, jnp.maximum(before, 0)) != row
     return running_max(jnp.where(feasible & new, own, -1))
 
 

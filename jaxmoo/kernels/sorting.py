@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxmoo.kernels.platform import apart, by_platform, read, repeat, scalar_loops, spread_out, take, write
+from jaxmoo.kernels.platform import by_platform, gather, read, repeat, scalar_loops, scatter, unfused, write
 
 _COMPARE_ALL_UP_TO = 512  # above this, radix passes beat comparing every pair
 _UNROLL = 8
 
 
-def ordinal(values: jax.Array) -> jax.Array:
+def sort_key(values: jax.Array) -> jax.Array:
     """Signed integers in the order of `values`, with -0.0 equal to 0.0 and NaN after infinity.
 
     Working on the bits also keeps denormals apart, which XLA's float comparison reads as zero.
@@ -31,7 +31,7 @@ def ordinal(values: jax.Array) -> jax.Array:
 
 def by_objective(f: jax.Array, usable: jax.Array) -> jax.Array:
     """A row per objective, with zeros for the points that are not `usable`."""
-    return apart(lambda f, usable: jnp.where(usable[None], f.T, 0), f, usable)
+    return unfused(lambda f, usable: jnp.where(usable[None], f.T, 0), f, usable)
 
 
 def indices(n: int) -> jax.Array:
@@ -52,16 +52,16 @@ def chosen_first(mask: jax.Array) -> jax.Array:
     return argsort((~mask).astype(jnp.int32), bound=2)
 
 
-def refine(order: jax.Array, key: jax.Array, bound: int | None = None) -> jax.Array:
+def reorder(order: jax.Array, key: jax.Array, bound: int | None = None) -> jax.Array:
     """Sort by `key`, with ties left in the given order."""
-    return take(order, argsort(take(key, order), bound))
+    return gather(order, argsort(gather(key, order), bound))
 
 
 def column_orders(keys: jax.Array) -> jax.Array:
     """An order for each row of `keys`. Later rows break ties, so the first order is lexicographic."""
 
     def step(order: jax.Array, key: jax.Array) -> tuple[jax.Array, jax.Array]:
-        order = refine(order, key)
+        order = reorder(order, key)
         return order, order
 
     return lax.scan(step, indices(keys.shape[1]), keys, reverse=True)[1]
@@ -69,15 +69,15 @@ def column_orders(keys: jax.Array) -> jax.Array:
 
 def dense_rank(key: jax.Array, order: jax.Array) -> jax.Array:
     """How many distinct keys are smaller than each, given the keys' order."""
-    ascending = take(key, order)
+    ascending = gather(key, order)
     steps = jnp.append(False, ascending[1:] != ascending[:-1]).astype(jnp.int32)
-    return spread_out(running_total(steps), order)
+    return scatter(running_total(steps), order)
 
 
 def repeats(keys: Sequence[jax.Array], order: jax.Array) -> jax.Array:
     """Which elements equal, in every key, the one before them in `order`."""
-    before = spread_out(jnp.append(order[:1], order[:-1]), order)
-    return reduce(operator.and_, (take(key, before) == key for key in keys), before != indices(len(order)))
+    before = scatter(jnp.append(order[:1], order[:-1]), order)
+    return reduce(operator.and_, (gather(key, before) == key for key in keys), before != indices(len(order)))
 
 
 def running_total(counts: jax.Array) -> jax.Array:
@@ -119,11 +119,11 @@ def _tally(bins: jax.Array, counters: jax.Array) -> tuple[jax.Array, jax.Array]:
 
 def _counting_places(key: jax.Array, bound: int) -> jax.Array:
     counts, earlier = _tally(key, jnp.zeros(bound, jnp.int32))
-    return take(_totals_before(counts), key) + earlier
+    return gather(_totals_before(counts), key) + earlier
 
 
 def _counting_order(key: jax.Array, bound: int) -> jax.Array:
-    return spread_out(indices(len(key)), _counting_places(key, bound))
+    return scatter(indices(len(key)), _counting_places(key, bound))
 
 
 def _radix_order(key: jax.Array) -> jax.Array:
@@ -132,15 +132,15 @@ def _radix_order(key: jax.Array) -> jax.Array:
     key = lax.bitcast_convert_type(key ^ np.iinfo(key.dtype).min, unsigned)
 
     def one_digit(i: Any, order: jax.Array) -> jax.Array:
-        digit = (take(key, order) >> (i * width).astype(unsigned)) & (2**width - 1)
-        return spread_out(order, _counting_places(digit.astype(jnp.int32), 2**width))
+        digit = (gather(key, order) >> (i * width).astype(unsigned)) & (2**width - 1)
+        return scatter(order, _counting_places(digit.astype(jnp.int32), 2**width))
 
     return repeat(-(-8 * unsigned.itemsize // width), one_digit, indices(len(key)))
 
 
 def _compared_order(key: jax.Array) -> jax.Array:
     n = len(key)
-    return spread_out(indices(n), _tally(apart(_count_smaller, key), indices(n))[1])
+    return scatter(indices(n), _tally(unfused(_count_smaller, key), indices(n))[1])
 
 
 def _count_smaller(key: jax.Array) -> jax.Array:

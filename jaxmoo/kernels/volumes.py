@@ -14,13 +14,13 @@ import numpy as np
 from jax import lax
 
 from jaxmoo.kernels.pairs import column_minima
-from jaxmoo.kernels.platform import apart, by_platform, read, repeat, scalar_loops, spread_out, take, write
-from jaxmoo.kernels.sorting import argsort, chosen_first, indices, ordinal, running_max
+from jaxmoo.kernels.platform import by_platform, gather, read, repeat, scalar_loops, scatter, unfused, write
+from jaxmoo.kernels.sorting import argsort, chosen_first, indices, running_max, sort_key
 
-Worth = Callable[[Any, jax.Array], jax.Array]  # of point i, given which points are alive
+Contribution = Callable[[Any, jax.Array], jax.Array]  # of point i, given which points are alive
 
 
-def exact_contribution(points: jax.Array) -> Worth:
+def exact_contribution(points: jax.Array) -> Contribution:
     """For up to three objectives.
 
     Point p alone dominates a box from which the others cut columns. One that is no worse than p in x
@@ -33,10 +33,10 @@ def exact_contribution(points: jax.Array) -> Worth:
 
 def _along(row: jax.Array, points: jax.Array) -> tuple[tuple[jax.Array, jax.Array], jax.Array]:
     """The points in the order of one objective, and for each point the first place with its value."""
-    order = argsort(ordinal(row))
-    value, own = take(row, order), indices(len(row))
+    order = argsort(sort_key(row))
+    value, own = gather(row, order), indices(len(row))
     first = running_max(jnp.where(jnp.append(True, value[1:] != value[:-1]), own, -1))
-    return (order, take(points.T, order)), spread_out(first, order)
+    return (order, gather(points.T, order)), scatter(first, order)
 
 
 def _dense(i: Any, alive: jax.Array, points: jax.Array, tables: Any, starts: jax.Array) -> jax.Array:
@@ -101,25 +101,27 @@ def ray_slopes(draws: jax.Array) -> jax.Array:
     return draws.max(0, keepdims=True) / draws
 
 
-def estimated_contribution(points: jax.Array, slopes: jax.Array) -> Worth:
+def estimated_contribution(points: jax.Array, slopes: jax.Array) -> Contribution:
     """For any number of objectives: the mean over rays from the point of (their free length)**m, which is unbiased."""
     m, n = points.shape
 
     def lengths(gaps: jax.Array, slopes: jax.Array) -> jax.Array:
         return reduce(jnp.maximum, (gap[:, None] * slope[None] for gap, slope in zip(gaps, slopes, strict=True)))
 
-    def worth(i: Any, alive: jax.Array) -> jax.Array:
+    def contribution(i: Any, alive: jax.Array) -> jax.Array:
         own = lax.dynamic_slice_in_dim(points, i, 1, axis=1)
         gaps = jnp.where((alive & (indices(n) != i))[None], points - own, jnp.inf)
-        free = jnp.minimum(column_minima(apart(lengths, gaps, slopes)), ((1 - own) * slopes).min(0))
+        free = jnp.minimum(column_minima(unfused(lengths, gaps, slopes)), ((1 - own) * slopes).min(0))
         # The m-th root keeps the order, and many objectives from underflowing.
         longest = jnp.maximum(free.max(), 1e-30)
         return longest * jnp.exp(jnp.log(lax.integer_pow(jnp.maximum(free, 0) / longest, m).mean()) / m)
 
-    return worth
+    return contribution
 
 
-def drop_least(worth: Worth, alive: jax.Array, excess: jax.Array, gains: jax.Array | None = None) -> jax.Array:
+def drop_least(
+    contribution: Contribution, alive: jax.Array, excess: jax.Array, gains: jax.Array | None = None
+) -> jax.Array:
     """Drop the point of least worth, `excess` times. A point's worth must never fall when another goes.
 
     So an old value is a lower bound, and only the lowest needs measuring again (Minoux 1978). If row i
@@ -128,12 +130,12 @@ def drop_least(worth: Worth, alive: jax.Array, excess: jax.Array, gains: jax.Arr
     n, listed = len(alive), chosen_first(alive)
 
     def measure(k: Any, values: jax.Array) -> jax.Array:
-        return write(values, read(listed, k), worth(read(listed, k), alive))
+        return write(values, read(listed, k), contribution(read(listed, k), alive))
 
     def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         bounds, alive, excess = carry
         i, runner_up = by_platform(scalar_loops(_scan_lowest), _find_lowest, bounds)
-        value = worth(i, alive)
+        value = contribution(i, alive)
         drops = ~(value > runner_up)
         bounds = write(bounds, i, jnp.where(drops, jnp.inf, value))
         if gains is not None:  # less a margin for rounding, so that they remain bounds
@@ -141,7 +143,7 @@ def drop_least(worth: Worth, alive: jax.Array, excess: jax.Array, gains: jax.Arr
         return bounds, write(alive, i, ~drops), excess - drops.astype(jnp.int32)
 
     if gains is None:
-        unknown = jnp.full(n, jnp.inf, jax.eval_shape(worth, np.int32(0), alive).dtype)
+        unknown = jnp.full(n, jnp.inf, jax.eval_shape(contribution, np.int32(0), alive).dtype)
         bounds = repeat(jnp.where(excess > 0, alive.sum(dtype=jnp.int32), 0), measure, unknown)
     else:
         bounds = jnp.where(alive, -(1 + 1e-5) * jnp.where(alive[:, None], gains, 0).sum(0), jnp.inf)

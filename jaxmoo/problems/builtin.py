@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxmoo._checks import whole
-from jaxmoo.problems.problem import Problem
-from jaxmoo.spaces.base import Space
+from jaxmoo.core import Space, field, whole
+from jaxmoo.evaluation.problem import Objective, Problem
 
 Front = Callable[[int], np.ndarray]
 
@@ -17,15 +16,17 @@ Front = Callable[[int], np.ndarray]
 class BuiltinProblem(Problem):
     """A `Problem` with a `name` and a known Pareto front. Get one from `problems.get`."""
 
-    name: str
-    _summary: str
-    _front: Front
-    _static = ("name", "_summary", "_front")
+    name: str = field(static=True)
+    _summary: str = field(static=True)
+    _front: Front = field(static=True)
+    _variant: tuple[int, ...] = field(static=True)
 
-    def __init__(self, name: str, summary: str, fn: Callable[..., Any], space: Space, front: Front) -> None:
-        """`fn` and `front` are module-level or `Sized`: a closure would recompile, and would not pickle."""
+    def __init__(
+        self, name: str, summary: str, fn: Objective, space: Space, front: Front, variant: tuple[int, ...] = ()
+    ) -> None:
+        """`fn` and `front` are module-level or `WithObjectives`: a closure would recompile, and would not pickle."""
         super().__init__(fn, space)
-        vars(self).update(name=name, _summary=summary, _front=front)
+        vars(self).update(name=name, _summary=summary, _front=front, _variant=variant)
 
     def pareto_front(self, n: int = 500) -> np.ndarray:
         """`n` points of the true front in float64, extremes included, sorted by the first objective.
@@ -40,8 +41,17 @@ class BuiltinProblem(Problem):
         return _sorted_front(self._front, whole("n", n, 2)).copy()
 
 
+def summary(problem: BuiltinProblem) -> str:
+    return problem._summary
+
+
+def variant(problem: BuiltinProblem) -> tuple[int, ...]:
+    """What tells apart problems with the same name, space and number of objectives."""
+    return problem._variant
+
+
 @dataclasses.dataclass(frozen=True, repr=False)
-class Sized:
+class WithObjectives:
     """`fn(value, n_obj, *more)` as a function of the value: a `functools.partial` that compares by content."""
 
     fn: Callable[..., Any]

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from jaxmoo.core import Evaluation, Real
 from jaxmoo.problems.builtin import BuiltinProblem
-from jaxmoo.problems.evaluation import Evaluation
 from jaxmoo.problems.fronts import farthest, scattered, unit_cube
-from jaxmoo.spaces.real import Real
 
 _LOWER = np.array([0.5, 0.45, 0.5, 0.5, 0.875, 0.4, 0.4])
 _UPPER = np.array([1.5, 1.35, 1.5, 1.5, 2.625, 1.2, 1.2])

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from jaxmoo._checks import known
+from jaxmoo.core.checks import known
 from jaxmoo.problems import carside, classic, constrained, designs, dtlz, wfg, zdt
 from jaxmoo.problems.builtin import BuiltinProblem
 

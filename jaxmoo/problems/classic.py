@@ -11,10 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoo._checks import whole
+from jaxmoo.core import Real, whole
 from jaxmoo.problems.builtin import BuiltinProblem
 from jaxmoo.problems.fronts import along, least, undominated
-from jaxmoo.spaces.real import Real
 
 
 def sch() -> BuiltinProblem:

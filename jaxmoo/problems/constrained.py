@@ -10,10 +10,9 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from jaxmoo.core import Evaluation, Real
 from jaxmoo.problems.builtin import BuiltinProblem
-from jaxmoo.problems.evaluation import Evaluation
 from jaxmoo.problems.fronts import along, scattered, undominated, unit_cube
-from jaxmoo.spaces.real import Real
 
 
 def constr() -> BuiltinProblem:

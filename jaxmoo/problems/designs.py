@@ -10,10 +10,9 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from jaxmoo.core import Evaluation, Real
 from jaxmoo.problems.builtin import BuiltinProblem
-from jaxmoo.problems.evaluation import Evaluation
 from jaxmoo.problems.fronts import along, least
-from jaxmoo.spaces.real import Real
 
 _LOAD, _OVERHANG = 6000, 14  # of the welded beam, in pounds and inches
 

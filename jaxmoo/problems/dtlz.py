@@ -12,13 +12,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoo._checks import whole
-from jaxmoo.problems.builtin import BuiltinProblem, Sized
-from jaxmoo.problems.evaluation import Evaluation
+from jaxmoo.core import Evaluation, Real, whole
+from jaxmoo.problems.builtin import BuiltinProblem, WithObjectives
 from jaxmoo.problems.fronts import along, scattered, undominated, unit_cube, within
 from jaxmoo.problems.shapes import nested, power, quarter_sine
 from jaxmoo.problems.surfaces import simplex, sphere
-from jaxmoo.spaces.real import Real
 
 
 def dtlz1(n_var: int | None = None, n_obj: int = 3) -> BuiltinProblem:
@@ -164,7 +162,9 @@ def _problem(
 ) -> BuiltinProblem:
     n_obj = whole("n_obj", n_obj, 2)
     n_var = n_obj - 1 + n_distance if n_var is None else whole("n_var", n_var, n_obj)
-    return BuiltinProblem(name, summary, Sized(fn, n_obj), Real(0, 1, shape=(n_var,)), Sized(front, n_obj))
+    return BuiltinProblem(
+        name, summary, WithObjectives(fn, n_obj), Real(0, 1, shape=(n_var,)), WithObjectives(front, n_obj)
+    )
 
 
 def _bowl(x: jax.Array) -> jax.Array:

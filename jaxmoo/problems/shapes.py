@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoo.kernels.platform import apart
+from jaxmoo.kernels.platform import unfused
 
 
 def nested(inner: jax.Array, outer: jax.Array) -> jax.Array:
     """The last objective is outer[0], the one before it inner[0] * outer[1], and the first all of inner."""
-    return apart(_masked_product, inner, outer)  # fused, every objective would work out the sines again
+    return unfused(_masked_product, inner, outer)  # fused, every objective would work out the sines again
 
 
 def _masked_product(inner: jax.Array, outer: jax.Array) -> jax.Array:

@@ -12,13 +12,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoo._checks import whole
-from jaxmoo.problems.builtin import BuiltinProblem, Sized
+from jaxmoo.core import Real, whole
+from jaxmoo.problems.builtin import BuiltinProblem, WithObjectives
 from jaxmoo.problems.fronts import along, scattered, undominated, unit_cube, within
 from jaxmoo.problems.shapes import nested, power, quarter_sine
 from jaxmoo.problems.surfaces import sphere
 from jaxmoo.problems.wfg_steps import OPTIMUM, deceptive, dependent, entangled, flat, linear, mean, multimodal
-from jaxmoo.spaces.real import Real
 
 
 def wfg1(n_var: int | None = None, n_obj: int = 3, k: int | None = None) -> BuiltinProblem:
@@ -150,7 +149,9 @@ def _problem(
         raise ValueError(f"n_var must be more than k = {k}, the number of position variables, got {n_var}")
     if name in ("wfg2", "wfg3") and (n_var - k) % 2:
         raise ValueError(f"{name} pairs its distance variables, so n_var - k must be even, got {n_var} - {k}")
-    return BuiltinProblem(name, summary, Sized(fn, n_obj, (k,)), Real(0, _evens(n_var)), Sized(front, n_obj))
+    return BuiltinProblem(
+        name, summary, WithObjectives(fn, n_obj, (k,)), Real(0, _evens(n_var)), WithObjectives(front, n_obj), (k,)
+    )
 
 
 def _evens(n: int) -> np.ndarray:

@@ -10,11 +10,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoo._checks import flag, whole
+from jaxmoo.core import Binary, Real, flag, whole
 from jaxmoo.problems.builtin import BuiltinProblem
 from jaxmoo.problems.fronts import along, undominated
-from jaxmoo.spaces.discrete import Binary
-from jaxmoo.spaces.real import Real
 
 _PENALTY = 1000.0
 
@@ -75,7 +73,8 @@ def _zdt4(x: jax.Array) -> list[jax.Array]:
 
 def zdt5(normalize: bool = True) -> BuiltinProblem:
     fn, front = (_zdt5_normalized, _zdt5_normalized_front) if flag("normalize", normalize) else (_zdt5, _zdt5_front)
-    return BuiltinProblem("zdt5", "Deceptive bit strings, with a front of 31 points", fn, Binary(80), front)
+    summary = "Deceptive bit strings, with a front of 31 points"
+    return BuiltinProblem("zdt5", summary, fn, Binary(80), front, () if normalize else (1,))
 
 
 def _zdt5(x: jax.Array) -> list[jax.Array]:

@@ -4,38 +4,55 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from jaxmoo.run.checkpoint import Checkpoint
-from jaxmoo.run.lanes import Lanes, Report, next_chunk
+import jax
+
+from jaxmoo.run.hardware.runner import Report, Runner, next_chunk
+from jaxmoo.storage.checkpoint import Checkpoint
 
 _SAVE_SECONDS = 10.0  # between checkpoints, unless the user counts generations
 
 
+def resume(runner: Runner, checkpoint: Checkpoint) -> None:
+    """Put the stored progress, if there is any, in place of the fresh start."""
+    if checkpoint.resumes:
+        runner.restore(*checkpoint.restore(runner.snapshot()))
+    if runner.writes:
+        checkpoint.remove_drafts()
+
+
+def _save(runner: Runner, checkpoint: Checkpoint) -> None:
+    runs = runner.snapshot()  # every process takes part in gathering
+    if runner.writes:
+        history = jax.tree.map(lambda table: table[:, : max(runner.steps - 1, 1)], runs.history)
+        checkpoint.save(runs._replace(history=history), runner.steps)
+
+
 def drive(
-    lanes: Lanes, budget: int, seconds: float | None, checkpoint: Checkpoint | None, every: int | None, report: Report
+    runner: Runner, budget: int, seconds: float | None, checkpoint: Checkpoint | None, every: int | None, report: Report
 ) -> None:
     """Advance to `budget` steps. The seeds wait for each other only where a file or a clock needs them to."""
     if checkpoint is None and seconds is None:
-        lanes.advance(budget, report)
+        runner.advance(budget, report)
         return
-    began = saved_at = lanes.clock()
-    saved_steps, chunk = lanes.steps, 1
-    while lanes.steps < budget and not lanes.all_stopped:
-        steps = min(chunk, budget - lanes.steps)
+    began = saved_at = runner.clock()
+    saved_steps, chunk = runner.steps, 1
+    while runner.steps < budget and not runner.all_stopped:
+        steps = min(chunk, budget - runner.steps)
         if every is not None:
-            steps = min(steps, every - (lanes.steps - 1) % every)
-        before = lanes.clock()
-        lanes.advance(steps, report)
-        now = lanes.clock()
-        due = now - saved_at >= _SAVE_SECONDS if every is None else (lanes.steps - 1) % every == 0
+            steps = min(steps, every - (runner.steps - 1) % every)
+        before = runner.clock()
+        runner.advance(steps, report)
+        now = runner.clock()
+        due = now - saved_at >= _SAVE_SECONDS if every is None else (runner.steps - 1) % every == 0
         if checkpoint is not None and (due or saved_steps == 0):
-            checkpoint.save(lanes)
-            saved_steps, saved_at = lanes.steps, lanes.clock()
-        left = _SAVE_SECONDS if seconds is None else began + seconds - lanes.clock()
+            _save(runner, checkpoint)
+            saved_steps, saved_at = runner.steps, runner.clock()
+        left = _SAVE_SECONDS if seconds is None else began + seconds - runner.clock()
         if left <= 0:
             break
         chunk = next_chunk(steps, now - before, min(left, _SAVE_SECONDS) / 2)
-    if checkpoint is not None and saved_steps != lanes.steps:
-        checkpoint.save(lanes)
+    if checkpoint is not None and saved_steps != runner.steps:
+        _save(runner, checkpoint)
 
 
 @contextmanager

@@ -3,92 +3,94 @@
 Steps count rounds of ask, evaluate and tell. Step 0 is the first population, and step g is generation g.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import Mesh, NamedSharding
+from jaxtyping import Array, PyTree, UInt32
 
-from jaxmoo._checks import default_float, explained, per_objective
-from jaxmoo._module import Function, Module
-from jaxmoo.algorithms.islands import Islands
-from jaxmoo.kernels.bits import THREEFRY
-from jaxmoo.kernels.tables import non_dominated_rank
-from jaxmoo.problems.evaluation import Evaluation, failed
-from jaxmoo.problems.problem import Problem, evaluate_across
+from jaxmoo.algorithms.base.state import occupied_places
+from jaxmoo.algorithms.islands import AnyAlgorithm, Islands
+from jaxmoo.core import Evaluation, Function, Population, Record, default_float, option, per_objective, tree
+from jaxmoo.core.checks import explain_tracing_errors
+from jaxmoo.core.evaluation import failed
+from jaxmoo.core.parallel import WHOLE
+from jaxmoo.core.pareto import non_dominated_rank
+from jaxmoo.core.random import THREEFRY
+from jaxmoo.core.types import Candidates, Count, Key, Point
+from jaxmoo.evaluation.problem import Problem, evaluate_across, result_shapes
 from jaxmoo.run.initial import with_initial
-from jaxmoo.run.memo import remembered
-from jaxmoo.run.result import Result
 from jaxmoo.run.stop import Rule, check_each
+from jaxmoo.run.trace_cache import cached
 from jaxmoo.selection.archive import best_of
-from jaxmoo.selection.population import Population
-from jaxmoo.spaces import tree
+from jaxmoo.storage.result import Result
 
+T = TypeVar("T")
 _SIDE_STREAM = 2**31 - 1  # far from the indices that splitting the same key uses
 _WORDS = jax.ShapeDtypeStruct((2,), jnp.uint32)
 _HOST_REASONS = ("budget", "wall time")
 
 
-class Job(Module):
+class Job(Record):
     """What all the seeds of a call share."""
 
     problem: Problem
-    algorithm: Any
+    algorithm: AnyAlgorithm
     record: Function | None
     rules: tuple[Rule, ...]
-    history_rows: int
-    archive_size: int | None
-    mesh: Mesh | None  # the devices that one run divides its work among
-    _static = ("history_rows", "archive_size", "mesh")
+    archive_size: int | None = option(static=True)
+    history_rows: int = option(default=0, static=True)
+    mesh: Mesh | None = option(default=None, static=True)  # the devices that one run divides its work among
 
 
 class Run(NamedTuple):
-    """One seed's progress. Checkpoints store it under these names."""
+    """One seed's progress. Checkpoints store its parts in this order."""
 
-    state: Any
-    key: jax.Array  # for noise, and for whatever else is not the algorithm's
-    steps: jax.Array
-    evaluations: jax.Array
-    failures: jax.Array
-    stopped: jax.Array  # 0 while it runs, and then 1 + the index of the rule that stopped it
-    watch: Any  # the rules' memories
+    state: PyTree[Array]
+    key: Key  # for noise, and for whatever else is not the algorithm's
+    steps: Count
+    evaluations: Count
+    failures: Count
+    stopped: Count  # 0 while it runs, and then 1 + the index of the rule that stopped it
+    rule_memories: list[PyTree[Array]]
     archive: Population | None
-    history: Any
+    history: PyTree[Array]
 
 
-def start(job: Job, words: jax.Array) -> Run:
+def start(job: Job, words: UInt32[Array, "2"]) -> Run:
     problem, key = job.problem, jax.random.wrap_key_data(words, impl=THREEFRY)
-    shapes = problem._shapes(job.algorithm.pop_size)
+    shapes = result_shapes(problem, job.algorithm.pop_size)
     n_constraints = shapes.g.shape[1] + shapes.h.shape[1]
     state = job.algorithm.init(key, problem.space, n_obj=shapes.f.shape[1], n_constraints=n_constraints)
     population, zero = state.population, jnp.zeros((), jnp.int32)
     history = archive = None
     if job.record is not None:
-        with explained("record", job.record):
+        with explain_tracing_errors("record", job.record):
             row = jax.eval_shape(job.record, population)
         history = jax.tree.map(lambda leaf: jnp.zeros((job.history_rows, *leaf.shape), leaf.dtype), row)
     if job.archive_size is not None:
         archive = population.take(jnp.zeros(job.archive_size, jnp.int32))  # not evaluated, so empty
-    watch = [rule._first_memory(population) for rule in job.rules]
-    return Run(state, jax.random.fold_in(key, _SIDE_STREAM), zero, zero, zero, zero, watch, archive, history)
+    memories = [rule._first_memory(population) for rule in job.rules]
+    return Run(state, jax.random.fold_in(key, _SIDE_STREAM), zero, zero, zero, zero, memories, archive, history)
 
 
-def outline(job: Job) -> Run:
+def shapes_of(job: Job) -> Run:
     """The shapes of one seed's run."""
-    return remembered("outline", job, lambda: jax.eval_shape(start, job, _WORDS))
+    return cached("shapes", job, lambda: jax.eval_shape(start, job, _WORDS))
 
 
 def batch_size(job: Job) -> int:
     """How many candidates each step evaluates."""
-    return remembered("batch", job, lambda: tree.count(jax.eval_shape(_first_candidates, job, _WORDS)))
+    return cached("batch", job, lambda: tree.count(jax.eval_shape(_first_candidates, job, _WORDS)))
 
 
-def _first_candidates(job: Job, words: jax.Array) -> Any:
+def _first_candidates(job: Job, words: UInt32[Array, "2"]) -> Candidates:
     return job.algorithm.ask(start(job, words).state)[0]
 
 
-def advance(job: Job, run: Run, steps: Any) -> Run:
+def advance(job: Job, run: Run, steps: int | Count) -> Run:
     """Take more steps. A Python count makes this one `lax.scan`; a traced count compiles once for all counts."""
     if not job.rules:
         return lax.fori_loop(0, steps, lambda _, run: step(job, run), run)
@@ -96,23 +98,23 @@ def advance(job: Job, run: Run, steps: Any) -> Run:
     return lax.while_loop(lambda run: (run.steps < end) & (run.stopped == 0), lambda run: step(job, run), run)
 
 
-def step(job: Job, run: Run, initial: Any = None) -> Run:
-    run, x, key = propose(job, run, initial)
+def step(job: Job, run: Run, initial: Candidates | None = None) -> Run:
+    run, x, key = ask(job, run, initial)
     x = job.problem.repair(x)
     if job.mesh is None:
-        return absorb(job, run, x, job.problem.evaluate(x, key))
+        return tell(job, run, x, job.problem.evaluate(x, key))
     if isinstance(job.algorithm, Islands):  # each device evaluates its own islands' rows
-        return absorb(job, run, x, evaluate_across(job.mesh, job.problem, x, key))
-    x = _everywhere(job, x)
-    return absorb(job, run, x, _everywhere(job, evaluate_across(job.mesh, job.problem, x, key)))
+        return tell(job, run, x, evaluate_across(job.mesh, job.problem, x, key))
+    x = _replicated(job, x)
+    return tell(job, run, x, _replicated(job, evaluate_across(job.mesh, job.problem, x, key)))
 
 
-def _everywhere(job: Job, rows: Any) -> Any:
+def _replicated(job: Job, rows: T) -> T:
     """A whole copy on each device. Left divided, ranking's loops would communicate at every step."""
-    return rows if job.mesh is None else lax.with_sharding_constraint(rows, NamedSharding(job.mesh, PartitionSpec()))
+    return rows if job.mesh is None else lax.with_sharding_constraint(rows, NamedSharding(job.mesh, WHOLE))
 
 
-def propose(job: Job, run: Run, initial: Any) -> tuple[Run, Any, jax.Array | None]:
+def ask(job: Job, run: Run, initial: Candidates | None) -> tuple[Run, Candidates, Key | None]:
     """The next candidates, and the key for their noise."""
     x, state = job.algorithm.ask(run.state)
     if initial is not None:
@@ -120,25 +122,26 @@ def propose(job: Job, run: Run, initial: Any) -> tuple[Run, Any, jax.Array | Non
     return run._replace(state=state), x, jax.random.fold_in(run.key, run.steps) if job.problem.stochastic else None
 
 
-def absorb(job: Job, run: Run, x: Any, told: Evaluation) -> Run:
+def tell(job: Job, run: Run, x: Candidates, told: Evaluation) -> Run:
     state = job.algorithm.tell(run.state, x, told)
     broken = failed(told.f, told.violation)
     watched = job.record is not None or job.rules
-    population = _everywhere(job, state.population) if watched else state.population
+    population = _replicated(job, state.population) if watched else state.population
     if job.record is not None and job.history_rows:
         row = jnp.maximum(run.steps - 1, 0)  # the first generation overwrites the first population
         run = run._replace(
             history=jax.tree.map(lambda old, new: old.at[row].set(new), run.history, job.record(population))
         )
     if run.archive is not None:
-        seen = run.archive.join(_everywhere(job, Population(x, told.f, jnp.where(broken, jnp.inf, told.violation))))
+        seen = run.archive.join(_replicated(job, Population(x, told.f, jnp.where(broken, jnp.inf, told.violation))))
         kept, counts = best_of(seen.f * _sign(job, seen)[None], seen.feasible, len(run.archive.f))
         best = seen.take(kept)
         f, violation = jnp.where(counts[:, None], best.f, jnp.nan), jnp.where(counts, best.violation, jnp.nan)
         run = run._replace(archive=Population(best.x, f, violation))
     if job.rules:
-        holds, watch = check_each(job.rules, run.watch, population, _sign(job, population), run.steps)
-        run = run._replace(watch=watch, stopped=jnp.where(holds.any(), holds.argmax().astype(jnp.int32) + 1, 0))
+        holds, memories = check_each(job.rules, run.rule_memories, population, _sign(job, population), run.steps)
+        stopped = jnp.where(holds.any(), holds.argmax().astype(jnp.int32) + 1, 0)
+        run = run._replace(rule_memories=memories, stopped=stopped)
     return run._replace(
         state=state,
         steps=run.steps + 1,
@@ -147,16 +150,16 @@ def absorb(job: Job, run: Run, x: Any, told: Evaluation) -> Run:
     )
 
 
-def _sign(job: Job, population: Population) -> jax.Array:
+def _sign(job: Job, population: Population) -> Point:
     """What turns each objective into a cost."""
     return jnp.array(
         [-1 if up else 1 for up in per_objective(job.problem.maximize, population.f.shape[1])], default_float()
     )
 
 
-def finish(job: Job, run: Run, budget: Any) -> Result:
+def finish(job: Job, run: Run, budget: int | Count) -> Result:
     """The result of a run that was allowed `budget` steps."""
-    population, history = _everywhere(job, run.state.population), run.history
+    population, history = _replicated(job, run.state.population), run.history
     cost = population.f * _sign(job, population)[None]
     rank = non_dominated_rank(jnp.where(jnp.isfinite(cost), cost, jnp.nan), population.violation)
     # A run that stopped early repeats its last row, so that curves over seeds stay comparable.
@@ -166,7 +169,7 @@ def finish(job: Job, run: Run, budget: Any) -> Result:
         f=population.f,
         violation=population.violation,
         rank=rank,
-        optimal=(rank == 0) & population.feasible & getattr(run.state, "_occupied", True),
+        optimal=(rank == 0) & population.feasible & occupied_places(run.state),
         generations=run.steps - 1,
         evaluations=run.evaluations,
         failures=run.failures,

@@ -1,45 +1,48 @@
 """The front door."""
 
-import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import cache
-from typing import Any
 
 import jax
 import numpy as np
 from jax.extend.core import get_opaque_trace_state
 from jax.sharding import Mesh
+from jaxtyping import PyTree
 
-from jaxmoo._checks import flag, whole
-from jaxmoo.kernels.platform import padded
-from jaxmoo.problems.host import HostProblem
-from jaxmoo.problems.problem import Problem
-from jaxmoo.run import files, layouts, loop, memory, plan
-from jaxmoo.run.checkpoint import Checkpoint
-from jaxmoo.run.devices import as_mesh
-from jaxmoo.run.drive import drive, progress_bar
+from jaxmoo.algorithms.islands import AnyAlgorithm
+from jaxmoo.core import Population, flag, whole
+from jaxmoo.core.parallel import padded
+from jaxmoo.core.types import AnyArray, ArrayLike, Candidates, FilePath, Seeds
+from jaxmoo.evaluation.host import HostProblem
+from jaxmoo.evaluation.problem import Problem
+from jaxmoo.run import loop, plan
+from jaxmoo.run.drive import drive, progress_bar, resume
+from jaxmoo.run.hardware import layouts, memory
+from jaxmoo.run.hardware.devices import Devices, as_mesh
 from jaxmoo.run.initial import initial_rows
-from jaxmoo.run.result import Result
-from jaxmoo.run.seeds import key_words
-from jaxmoo.run.stop import as_rules
+from jaxmoo.run.seeds import Words, key_words
+from jaxmoo.run.stop import Stop, as_rules
+from jaxmoo.storage import files
+from jaxmoo.storage.checkpoint import Checkpoint
+from jaxmoo.storage.result import Result
 
 
 def minimize(
     problem: Problem,
-    algorithm: Any,
-    seed: Any,
+    algorithm: AnyAlgorithm,
+    seed: Seeds,
     *,
     generations: int | None = None,
     evaluations: int | None = None,
-    record: Callable[[Any], Any] | None = None,
+    record: Callable[[Population], PyTree] | None = None,
     progress: bool = False,
-    initial: Any = None,
-    stop: Any = None,
+    initial: Result | PyTree[ArrayLike] | None = None,
+    stop: Stop | Sequence[Stop] | None = None,
     archive: int | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: FilePath | None = None,
     checkpoint_every: int | None = None,
-    devices: Any = None,
+    devices: Devices | None = None,
 ) -> Result:
     """Run `algorithm` on `problem`. It is pure, so it also works inside `jit`, `vmap` and `scan`.
 
@@ -89,18 +92,15 @@ def minimize(
                 raise ValueError(f"{name} needs the host, so it cannot be used inside jit, vmap or scan")
         return _traced(job, words, initial, budget, mesh)
 
-    batch = np.asarray(batch)
-    file = (
-        None
-        if checkpoint is None
-        else Checkpoint(files.writable("checkpoint", checkpoint), job, batch, initial, budget)
-    )
-    with closing(plan.lanes(job, batch, initial, mesh, need)) as lanes:
+    batch, file = np.asarray(batch), None
+    if checkpoint is not None:
+        file = Checkpoint(files.writable("checkpoint", checkpoint), problem, plan.identity(job, batch, initial), budget)
+    with closing(plan.runner(job, batch, initial, mesh, need)) as runner:
         if file is not None:
-            file.resume(lanes)
-        with progress_bar(progress, None if open_ended else budget, lanes.steps) as report:
-            drive(lanes, budget, seconds, file, checkpoint_every, report)
-        result = lanes.result(budget)
+            resume(runner, file)
+        with progress_bar(progress, None if open_ended else budget, runner.steps) as report:
+            drive(runner, budget, seconds, file, checkpoint_every, report)
+        result = runner.result(budget)
     return result if words.ndim == 2 else result[0]
 
 
@@ -111,10 +111,10 @@ def _is_eager() -> bool:
         return here == get_opaque_trace_state() and not jax.config.jax_disable_jit  # type: ignore[attr-defined]
 
 
-def _traced(job: loop.Job, words: Any, initial: Any, budget: int, mesh: Mesh | None) -> Result:
+def _traced(job: loop.Job, words: Words, initial: PyTree[AnyArray], budget: int, mesh: Mesh | None) -> Result:
     if words.ndim == 1:
         seed = (words, jax.tree.map(lambda leaf: leaf[0], initial))
-        return _whole_run(budget)(job if mesh is None else layouts.spread(job, mesh), seed, None)
+        return _whole_run(budget)(job if mesh is None else layouts.on_mesh(job, mesh), seed, None)
     seeds = padded((words, initial), 1 if mesh is None else mesh.size)
     return jax.tree.map(lambda leaf: leaf[: len(words)], layouts.over_seeds(_whole_run(budget), mesh)(job, seeds, None))
 
@@ -122,7 +122,7 @@ def _traced(job: loop.Job, words: Any, initial: Any, budget: int, mesh: Mesh | N
 @cache
 def _whole_run(budget: int) -> Callable[..., Result]:
     @jax.jit
-    def whole_run(job: loop.Job, seed: tuple[jax.Array, Any], _: None) -> Result:
+    def whole_run(job: loop.Job, seed: tuple[jax.Array, Candidates | None], _: None) -> Result:
         words, initial = seed
         run = loop.start(job, words)
         if initial is not None:

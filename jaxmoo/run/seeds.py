@@ -1,18 +1,21 @@
 """Every way to write a seed, turned into keys."""
 
-from typing import Any
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import UInt32
 
-from jaxmoo._checks import is_traced
-from jaxmoo.kernels.bits import THREEFRY, as_key
+from jaxmoo.core import is_traced
+from jaxmoo.core.random import THREEFRY, as_key, is_key
+from jaxmoo.core.types import AnyArray, Seeds
 
 MAX_SEEDS = 1_000_000
+Words: TypeAlias = UInt32[AnyArray, "*seeds 2"]
 
 
-def key_words(seed: Any) -> Any:
+def key_words(seed: Seeds) -> Words:
     """The two words of each seed's key: shape (2,) for one seed, and (n, 2) for a sequence."""
     if isinstance(seed, range | list | tuple):
         if not 0 < len(seed) <= MAX_SEEDS:
@@ -22,13 +25,13 @@ def key_words(seed: Any) -> Any:
     if isinstance(seed, int | np.integer) and not isinstance(seed, bool):
         return _from_integer(int(seed))
     if isinstance(seed, jax.Array | np.ndarray):
-        if jnp.issubdtype(seed.dtype, jax.dtypes.prng_key):
-            keys = seed if jax.random.key_impl(seed) == THREEFRY else _each(as_key, seed)
+        if is_key(seed):
+            keys = seed if jax.random.key_impl(seed) == THREEFRY else _as_keys(seed)
             return _one_axis(jax.random.key_data(keys))
         if seed.dtype == np.uint32 and seed.shape[-1:] == (2,):
             return _one_axis(seed)
         if jnp.issubdtype(seed.dtype, jnp.integer):
-            return _one_axis(jax.random.key_data(_each(as_key, seed))) if is_traced(seed) else key_words(seed.tolist())
+            return _one_axis(jax.random.key_data(_as_keys(seed))) if is_traced(seed) else key_words(seed.tolist())
     raise ValueError(f"seed must be an integer, a JAX key, or a sequence or array of them, got {seed!r}")
 
 
@@ -41,11 +44,11 @@ def _from_integer(seed: int) -> np.ndarray:
     return np.array(divmod(seed % 2**64, 2**32), np.uint32)
 
 
-def _each(fn: Any, seeds: Any) -> jax.Array:
-    return jax.vmap(fn)(seeds.ravel()).reshape(seeds.shape)
+def _as_keys(seeds: AnyArray) -> jax.Array:
+    return jax.vmap(as_key)(seeds.ravel()).reshape(seeds.shape)
 
 
-def _one_axis(words: Any) -> Any:
+def _one_axis(words: Words) -> Words:
     if words.ndim > 2 or not 0 < words.size <= 2 * MAX_SEEDS:
         raise ValueError(
             f"seed must be one seed or a flat sequence of 1 to {MAX_SEEDS:,}, got shape {words.shape[:-1]}"

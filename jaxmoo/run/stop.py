@@ -4,64 +4,72 @@ Each seed stops for itself. `result.stop_reason` names the rule, and `result.gen
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
-import jax
 import jax.numpy as jnp
 from jax import lax
+from jaxtyping import Array, Bool, Float, PyTree, Shaped
 
-from jaxmoo._checks import explained, numbers, whole
-from jaxmoo._module import Function, Module
+from jaxmoo.core import Function, Population, Record, integer, numbers, option, real
+from jaxmoo.core.checks import explain_tracing_errors
+from jaxmoo.core.types import ArrayLike, Count, Number, Objectives, Point, Scores
 from jaxmoo.indicators import igd_plus
-from jaxmoo.selection.population import Population
 
 __all__ = ["All", "NoProgress", "Target", "WallTime", "When"]
 
 
-class Rule(Module):
-    _reason: str
-    _static = ("_reason",)
+Flag: TypeAlias = Bool[Array, ""]
+OfPopulation: TypeAlias = Callable[[Population], ArrayLike]
 
-    def _first_memory(self, population: Population) -> Any:
+
+class Rule(Record):
+    @property
+    def _reason(self) -> str:
+        raise NotImplementedError
+
+    def _first_memory(self, population: Population) -> PyTree[Array]:
         return None
 
-    def _check(self, memory: Any, population: Population, sign: jax.Array, generation: jax.Array) -> tuple[Any, Any]:
+    def _check(self, memory: PyTree, population: Population, sign: Point, generation: Count) -> tuple[Flag, PyTree]:
         """Whether to stop after this generation, and the new memory. `f * sign` is a cost."""
         raise NotImplementedError
+
+
+def _function(name: str, fn: object) -> Function:
+    if not callable(fn):
+        raise ValueError(f"{name} must be a function of the population, got {fn!r}")
+    return Function(fn)
 
 
 class When(Rule):
     """Stop when `predicate(population)` is true. It is traced. A bare function as `stop=` means this."""
 
-    predicate: Function
+    predicate: OfPopulation = option(check=_function, kw_only=False)
+    name: str = option(default="predicate", check=lambda _, name: str(name), static=True, kw_only=False)
 
-    def __init__(self, predicate: Callable[[Population], Any], name: str = "predicate") -> None:
-        super().__init__(predicate=_function("predicate", predicate), _reason=str(name))
+    @property
+    def _reason(self) -> str:
+        return self.name
 
-    def _check(self, memory: Any, population: Population, sign: jax.Array, generation: jax.Array) -> tuple[Any, Any]:
+    def _check(self, memory: PyTree, population: Population, sign: Point, generation: Count) -> tuple[Flag, PyTree]:
         return _scalar("predicate", self.predicate, population).astype(bool), None
 
 
 class Target(Rule):
     """Stop when `indicator(population)` is `at_least` or `at_most` a value. It is traced."""
 
-    indicator: Function
-    at_least: Any
-    at_most: Any
+    indicator: OfPopulation = option(check=_function, kw_only=False)
+    at_least: Number | None = option(default=None, check=real())
+    at_most: Number | None = option(default=None, check=real())
+    _reason = "target"
 
-    def __init__(self, indicator: Callable[[Population], Any], *, at_least: Any = None, at_most: Any = None) -> None:
-        if (at_least is None) == (at_most is None):
+    def _check_options(self) -> None:
+        if (self.at_least is None) == (self.at_most is None):
             raise ValueError("Target needs exactly one of at_least= and at_most=")
-        super().__init__(
-            indicator=_function("indicator", indicator),
-            at_least=None if at_least is None else numbers("at_least", at_least),
-            at_most=None if at_most is None else numbers("at_most", at_most),
-            _reason="target",
-        )
 
-    def _check(self, memory: Any, population: Population, sign: jax.Array, generation: jax.Array) -> tuple[Any, Any]:
+    def _check(self, memory: PyTree, population: Population, sign: Point, generation: Count) -> tuple[Flag, PyTree]:
         value = _scalar("indicator", self.indicator, population).astype(sign.dtype)
-        return value >= self.at_least if self.at_most is None else value <= self.at_most, None
+        return value <= jnp.asarray(self.at_most) if self.at_least is None else value >= self.at_least, None
 
 
 class NoProgress(Rule):
@@ -72,17 +80,15 @@ class NoProgress(Rule):
     nothing. Until a member is feasible, the gain is the relative fall of the least violation.
     """
 
-    window: Any
-    tol: Any
+    window: int = option(default=30, check=integer(1), kw_only=False)
+    tol: Number = option(default=1e-4, check=real(0), kw_only=False)
+    _reason = "no progress"
 
-    def __init__(self, window: int = 30, tol: Any = 1e-4) -> None:
-        super().__init__(window=whole("window", window, 1), tol=numbers("tol", tol, 0), _reason="no progress")
-
-    def _first_memory(self, population: Population) -> Any:
+    def _first_memory(self, population: Population) -> PyTree[Array]:
         return population.f, population.violation, jnp.zeros((), bool)
 
-    def _check(self, memory: Any, population: Population, sign: jax.Array, generation: jax.Array) -> tuple[Any, Any]:
-        def compare() -> Any:
+    def _check(self, memory: PyTree, population: Population, sign: Point, generation: Count) -> tuple[Flag, PyTree]:
+        def compare() -> tuple[Objectives, Scores, Flag]:
             cost = population.f * sign[None]
             stalled = (generation > 0) & ~(_gain(memory[0], memory[1], cost, population.violation) > self.tol)
             return cost, population.violation, stalled
@@ -91,8 +97,8 @@ class NoProgress(Rule):
         return memory[2], memory
 
 
-def _gain(old: jax.Array, old_violation: jax.Array, new: jax.Array, new_violation: jax.Array) -> jax.Array:
-    def feasible_only(cost: jax.Array, violation: jax.Array) -> jax.Array:
+def _gain(old: Objectives, old_violation: Scores, new: Objectives, new_violation: Scores) -> Float[Array, ""]:
+    def feasible_only(cost: Objectives, violation: Scores) -> Objectives:
         return jnp.where(violation[:, None] <= 0, cost, cost[jnp.argmin(violation)][None])
 
     both = jnp.stack([feasible_only(old, old_violation), feasible_only(new, new_violation)])
@@ -107,33 +113,36 @@ class All(Rule):
 
     rules: tuple[Rule, ...]
 
-    def __init__(self, *rules: Any) -> None:
+    def __init__(self, *rules: "Stop") -> None:
         checked, seconds = as_rules(rules)
         if seconds is not None or not checked:
             raise ValueError("All needs one or more rules, and WallTime cannot be among them")
-        super().__init__(rules=checked, _reason=" and ".join(rule._reason for rule in checked))
+        super().__init__(rules=checked)
 
-    def _first_memory(self, population: Population) -> Any:
+    @property
+    def _reason(self) -> str:
+        return " and ".join(rule._reason for rule in self.rules)
+
+    def _first_memory(self, population: Population) -> PyTree[Array]:
         return [rule._first_memory(population) for rule in self.rules]
 
-    def _check(self, memory: Any, population: Population, sign: jax.Array, generation: jax.Array) -> tuple[Any, Any]:
+    def _check(self, memory: PyTree, population: Population, sign: Point, generation: Count) -> tuple[Flag, PyTree]:
         holds, memory = check_each(self.rules, memory, population, sign, generation)
         return holds.all(), memory
 
 
-class WallTime(Module):
+class WallTime(Record):
     """Stop after `seconds` of this call, compilation not counted. All seeds get equally far."""
 
-    seconds: float
-    _static = ("seconds",)
-
-    def __init__(self, seconds: float) -> None:
-        super().__init__(seconds=float(numbers("seconds", seconds, 0)))
+    seconds: float = option(check=lambda name, value: float(numbers(name, value, 0)), static=True, kw_only=False)
 
 
-def as_rules(stop: Any) -> tuple[tuple[Rule, ...], float | None]:
+Stop: TypeAlias = Rule | WallTime | OfPopulation
+
+
+def as_rules(stop: Stop | Sequence[Stop] | None) -> tuple[tuple[Rule, ...], float | None]:
     """The rules that run in compiled code, and the time limit that the host keeps."""
-    given = [] if stop is None else stop if isinstance(stop, list | tuple) else [stop]
+    given: Sequence[Any] = [] if stop is None else stop if isinstance(stop, list | tuple) else [stop]
     for rule in given:
         if isinstance(rule, type) or not (isinstance(rule, Rule | WallTime) or callable(rule)):
             raise ValueError(f"stop must be a rule such as stop.NoProgress(), a function, or a list; got {rule!r}")
@@ -141,19 +150,15 @@ def as_rules(stop: Any) -> tuple[tuple[Rule, ...], float | None]:
     return tuple(rules), min((rule.seconds for rule in given if isinstance(rule, WallTime)), default=None)
 
 
-def check_each(rules: Sequence[Rule], memories: Any, *seen: Any) -> tuple[jax.Array, list[Any]]:
+def check_each(
+    rules: Sequence[Rule], memories: list[PyTree], *seen: PyTree
+) -> tuple[Bool[Array, " rules"], list[PyTree]]:
     checks = [rule._check(memory, *seen) for rule, memory in zip(rules, memories, strict=True)]
     return jnp.stack([holds for holds, _ in checks]), [memory for _, memory in checks]
 
 
-def _function(name: str, fn: Any) -> Function:
-    if not callable(fn):
-        raise ValueError(f"{name} must be a function of the population, got {fn!r}")
-    return Function(fn)
-
-
-def _scalar(name: str, fn: Function, population: Population) -> jax.Array:
-    with explained(f"the stop {name}", fn):
+def _scalar(name: str, fn: OfPopulation, population: Population) -> Shaped[Array, ""]:
+    with explain_tracing_errors(f"the stop {name}", fn):
         value = jnp.asarray(fn(population))
     if value.shape:
         raise ValueError(f"the stop {name} must return one value, got shape {value.shape}")

@@ -4,56 +4,61 @@ Under every rule a failed evaluation loses to every other, and a result's `rank`
 Deb's rule on the values as they were evaluated.
 """
 
+from collections.abc import Sequence
 from functools import reduce
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Float, PyTree
 
-from jaxmoo._checks import known, numbers, whole
-from jaxmoo._module import Module
+from jaxmoo.core import Population, Record, integer, option, real, tree
+from jaxmoo.core.checks import known
+from jaxmoo.core.population import rescored
+from jaxmoo.core.types import Beats, Indices, Key, Mask, Number, Scores
 from jaxmoo.kernels.bits import below, chance, split, words
 from jaxmoo.kernels.dominance import beats, dominates
 from jaxmoo.kernels.pairs import column_sums, every_pair
-from jaxmoo.kernels.sorting import ordinal
+from jaxmoo.kernels.sorting import sort_key
 from jaxmoo.selection import density, mating
-from jaxmoo.selection.population import Population
+from jaxmoo.selection.fitness import normalize
 
 __all__ = ["CoelloMontes", "Deb", "FonsecaFleming", "Jimenez", "Penalty"]
 
 
-class Deb(Module):
-    """Constrained domination (Deb et al. 2002): feasible beats infeasible, and then less violation wins."""
+class Rule(Record):
+    """How candidates compare. Algorithms use `beats`, `dominance` and `severity`."""
 
-    _by_constraint: ClassVar[bool] = False  # it compares each constraint's violation, not their sum
-    _chooses_parents: ClassVar[bool] = False
+    by_constraint: ClassVar[bool] = False  # it compares each constraint's violation, not their sum
+    selects_parents: ClassVar[bool] = False
 
-    def __init__(self) -> None:
-        super().__init__()
-
-    def _seen(self, told: Population) -> Population:
-        """The candidates as selection sees them."""
-        return told
-
-    def _columns(self, rows: Population) -> Any:
-        return list(jnp.moveaxis(rows.f, -1, 0)), ordinal(rows.violation)
-
-    def _wins(self, a: Any, b: Any) -> jax.Array:
-        return beats(a, b)
-
-    def _beats(self, a: Population, b: Population) -> jax.Array:
+    def beats(self, a: Population, b: Population) -> Mask:
         """Whether each row of `a` beats the same row of `b`."""
         return self._wins(self._columns(a), self._columns(b))
 
-    def _matrix(self, a: Population, b: Population) -> jax.Array:
+    def dominance(self, a: Population, b: Population) -> Beats:
+        """Whether row i of `a` beats row j of `b`."""
         return every_pair(self._wins, self._columns(a), self._columns(b))
 
-    def _severity(self, rows: Population) -> jax.Array:
-        """What orders the infeasible for algorithms that need one number."""
+    def severity(self, rows: Population) -> Scores:
+        """What orders the infeasible, for algorithms that need one number. Lower is better."""
         return rows.violation
 
-    def _select(self, key: jax.Array, space: Any, pool: Population, n: int) -> jax.Array:
+    def penalised(self, told: Population) -> Population:
+        """The candidates as selection sees them."""
+        return told
+
+    def select_parents(self, key: Key, space: tree.Spaces, pool: Population, n: int) -> Indices:
         raise NotImplementedError
+
+    def _columns(self, rows: Population) -> PyTree[Array]:
+        return list(jnp.moveaxis(rows.f, -1, 0)), sort_key(rows.violation)
+
+    def _wins(self, a: PyTree[Array], b: PyTree[Array]) -> Array:
+        return beats(a, b)
+
+
+class Deb(Rule):
+    """Constrained domination (Deb et al. 2002): feasible beats infeasible, and then less violation wins."""
 
 
 class FonsecaFleming(Deb):
@@ -63,23 +68,23 @@ class FonsecaFleming(Deb):
     objectives dominate. So candidates that violate different constraints are incomparable.
     """
 
-    _by_constraint = True
+    by_constraint = True
 
-    def _columns(self, rows: Population) -> Any:
+    def _columns(self, rows: Population) -> PyTree[Array]:
         # 0 for an evaluation, 1 for a failure and 2 for an empty place.
-        trouble = (~rows._evaluated).astype(jnp.int32) + (~rows.occupied).astype(jnp.int32)
+        trouble = (~rows.evaluated).astype(jnp.int32) + (~rows.occupied).astype(jnp.int32)
         return (
             list(jnp.moveaxis(rows.f, -1, 0)),
-            [jnp.zeros_like(rows.violation), *jnp.moveaxis(rows._excess, -1, 0)],
+            [jnp.zeros_like(rows.violation), *jnp.moveaxis(rows.violations, -1, 0)],
             trouble,
         )
 
-    def _wins(self, a: Any, b: Any) -> jax.Array:
+    def _wins(self, a: PyTree[Array], b: PyTree[Array]) -> Array:
         equal = reduce(jnp.logical_and, map(jnp.equal, a[1], b[1]))
         return (a[2] < b[2]) | ((a[2] + b[2] == 0) & (dominates(a[1], b[1]) | (equal & dominates(a[0], b[0]))))
 
-    def _severity(self, rows: Population) -> jax.Array:
-        return 1 + column_sums(self._matrix(rows, rows).astype(rows.f.dtype))
+    def severity(self, rows: Population) -> Scores:
+        return 1 + column_sums(self.dominance(rows, rows).astype(rows.f.dtype))
 
 
 class CoelloMontes(Deb):
@@ -91,16 +96,13 @@ class CoelloMontes(Deb):
     decides between feasible candidates, and then a coin.
     """
 
-    ratio: Any
-    _chooses_parents = True
+    ratio: Number = option(default=0.9, check=real(0, 1), kw_only=False)
+    selects_parents = True
 
-    def __init__(self, ratio: Any = 0.9) -> None:
-        Module.__init__(self, ratio=numbers("ratio", ratio, 0, 1))
-
-    def _select(self, key: jax.Array, space: Any, pool: Population, n: int) -> jax.Array:
+    def select_parents(self, key: Key, space: tree.Spaces, pool: Population, n: int) -> Indices:
         draws = words(key, (3, n))
         a, b = below(draws[:2], pool.size)
-        return jnp.where(chance(draws[2], self.ratio) & self._beats(pool.take(b), pool.take(a)), b, a)
+        return jnp.where(chance(draws[2], self.ratio) & self.beats(pool.take(b), pool.take(a)), b, a)
 
 
 class Jimenez(Deb):
@@ -111,18 +113,14 @@ class Jimenez(Deb):
     radius `sigma`. This follows Konak, Coit and Smith (2006). Survival keeps Deb's order.
     """
 
-    sample: int
-    sigma: Any
-    _static = ("sample",)
-    _chooses_parents = True
+    sample: int = option(default=10, check=integer(1), static=True, kw_only=False)
+    sigma: Number = option(default=0.1, check=real(1e-30), kw_only=False)
+    selects_parents = True
 
-    def __init__(self, sample: int = 10, sigma: Any = 0.1) -> None:
-        Module.__init__(self, sample=whole("sample", sample, 1), sigma=numbers("sigma", sigma, 1e-30))
-
-    def _select(self, key: jax.Array, space: Any, pool: Population, n: int) -> jax.Array:
+    def select_parents(self, key: Key, space: tree.Spaces, pool: Population, n: int) -> Indices:
         draw, *samples = split(key, 3)
         a, b = below(words(draw, (2, n)), pool.size)
-        feasible, wins = pool.feasible, self._matrix(pool, pool)
+        feasible, wins = pool.feasible, self.dominance(pool, pool)
         kinds = [
             mating.proportionate(k, kind, n * self.sample)
             for k, kind in zip(samples, (feasible, ~feasible), strict=True)
@@ -140,31 +138,35 @@ class Penalty(Deb):
     `weight` is one number or one per objective. If it is too small, the run ends infeasible.
     """
 
-    weight: Any
-    power: Any
+    weight: Number | Sequence[float] = option(default=1e3, check=real(0), kw_only=False)
+    power: Number = option(default=1, check=real(1e-30), kw_only=False)
 
-    def __init__(self, weight: Any = 1e3, power: Any = 1) -> None:
-        Module.__init__(self, weight=numbers("weight", weight, 0), power=numbers("power", power, 1e-30))
-
-    def _seen(self, told: Population) -> Population:
-        n_obj, evaluated = told.f.shape[1], told._evaluated
-        if jnp.shape(self.weight) not in ((), (n_obj,)):
+    def penalised(self, told: Population) -> Population:
+        n_obj, evaluated, weight = told.f.shape[1], told.evaluated, jnp.asarray(self.weight)
+        if weight.shape not in ((), (n_obj,)):
             raise ValueError(f"weight must be one number or one for each of the {n_obj} objectives")
         largest = jnp.finfo(told.f.dtype).max
-        penalty = jnp.reshape(self.weight, (1, -1)) * jnp.minimum(told.violation[:, None] ** self.power, largest)
-        f, violation = jnp.minimum(told.f + penalty, largest), jnp.where(evaluated, 0, told.violation)
-        return told._replace(f=f, violation=violation, _actual=(told.f, told.violation))
+        penalty = weight.reshape(1, -1) * jnp.minimum(told.violation[:, None] ** self.power, largest)
+        return rescored(told, jnp.minimum(told.f + penalty, largest), jnp.where(evaluated, 0, told.violation))
 
 
 _RULES = {rule.__name__.lower(): rule for rule in (Deb, FonsecaFleming, CoelloMontes, Jimenez, Penalty)}
 
 
-def as_rule(constraints: Any) -> Deb | None:
+def as_rule(name: str, constraints: object) -> Rule:
     if isinstance(constraints, str):
         return _RULES[known("constraint rule", constraints, _RULES)]()
-    if constraints is not None and not isinstance(constraints, Deb):
+    if not isinstance(constraints, Rule):
         raise ValueError(
-            f"constraints must be a rule such as constraints.FonsecaFleming(), or its name, got {constraints!r}; "
+            f"{name} must be a rule such as constraints.FonsecaFleming(), or its name, got {constraints!r}; "
             "the constraints themselves go in Evaluation(f, g, h)"
         )
     return constraints
+
+
+def feasible_first(rule: Rule, rows: Population, cost: Float[Array, "... n"]) -> Float[Array, "... n"]:
+    """Deb's (2000) rule for a cost within [0, 1]: infeasible rows come after all others."""
+    severity = jnp.where(rows.evaluated & ~rows.feasible, rule.severity(rows), jnp.nan)
+    behind = jnp.where(rows.evaluated, 1.5 + normalize(severity[:, None])[:, 0], 3)
+    feasible, behind = (jnp.broadcast_to(each, cost.shape) for each in (rows.feasible, behind))
+    return jnp.where(feasible, cost, behind)

@@ -1,38 +1,38 @@
 """How crowded a point is. `points` may be objectives, or candidates through `decision_points`."""
 
-from typing import Any
+from typing import TypeAlias
 
-import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
 
-from jaxmoo._checks import default_float, whole
+from jaxmoo.core import default_float, tree, whole
+from jaxmoo.core.types import ArrayLike, Candidates, Count, Distances, Number, Ranks, Scores
 from jaxmoo.kernels import pairs
 from jaxmoo.selection.fitness import normalize
-from jaxmoo.spaces import tree
+
+Cells: TypeAlias = Int[Array, "n m"]
 
 
-def decision_points(space: Any, x: Any) -> jax.Array:
+def decision_points(space: tree.Spaces, x: Candidates) -> Float[Array, "n coordinates"]:
     """Candidates as rows of reals, whose distance is the root mean square of their scaled differences.
 
     A variable differs by at most 1: across its bounds, to another option, or from first place to last.
     """
-    parts = tree.each(lambda leaf, rows: leaf._coordinates(rows), space, tree.as_rows("x", space, x))
-    table = jnp.concatenate([part.reshape(len(part), -1) for part in jax.tree.leaves(parts)], axis=1)
-    return table / sum(leaf._example().size for leaf in tree.leaves(space)) ** 0.5
+    return tree.coordinates(space, tree.as_rows("x", space, x)) / tree.variable_count(space) ** 0.5
 
 
-def distances(points: Any, others: Any = None) -> jax.Array:
+def distances(points: ArrayLike, others: ArrayLike | None = None) -> Distances:
     """The Euclidean distance from each row of `points` to each of `others`, or to each other."""
     points = jnp.asarray(points, default_float())
     return jnp.sqrt(pairs.squared_distances(points, points if others is None else jnp.asarray(others, points.dtype)))
 
 
-def sharing(distance: Any, sigma: Any, alpha: Any = 1) -> jax.Array:
+def sharing(distance: ArrayLike, sigma: Number, alpha: Number = 1) -> Distances:
     """Goldberg and Richardson's sharing function: 1 - (distance / sigma)**alpha, and 0 beyond sigma."""
     return 1 - jnp.minimum(jnp.asarray(distance, default_float()) / sigma, 1) ** alpha
 
 
-def niche_count(distance: Any, sigma: Any, alpha: Any = 1, group: Any = None) -> jax.Array:
+def niche_count(distance: ArrayLike, sigma: Number, alpha: Number = 1, group: ArrayLike | None = None) -> Scores:
     """The sum of `sharing` over the points, itself included. With `group`, only over its own group."""
     shares = sharing(distance, sigma, alpha)
     if group is not None:
@@ -40,7 +40,7 @@ def niche_count(distance: Any, sigma: Any, alpha: Any = 1, group: Any = None) ->
     return pairs.column_sums(shares)
 
 
-def kth_neighbour(distance: Any, k: int = 1, mask: Any = None) -> jax.Array:
+def kth_neighbour(distance: ArrayLike, k: int = 1, mask: ArrayLike | None = None) -> Scores:
     """The distance to the k-th nearest other point among those in `mask`; infinite if there are fewer."""
     distance = jnp.asarray(distance, default_float())
     others = ~jnp.eye(len(distance), dtype=bool)
@@ -48,19 +48,19 @@ def kth_neighbour(distance: Any, k: int = 1, mask: Any = None) -> jax.Array:
     return pairs.column_minima(table) if whole("k", k, 1, len(distance)) == 1 else pairs.kth_smallest(table, k)
 
 
-def grid_cells(f: Any, divisions: Any, mask: Any = None) -> jax.Array:
+def grid_cells(f: ArrayLike, divisions: int | Count, mask: ArrayLike | None = None) -> Cells:
     """Each point's integer coordinates on a grid that spans the rows in `mask`."""
     return jnp.clip((normalize(f, mask) * jnp.asarray(divisions, default_float())).astype(jnp.int32), 0, divisions - 1)
 
 
-def same_cell(cells: jax.Array, others: jax.Array) -> jax.Array:
-    def equal(a: list[jax.Array], b: list[jax.Array]) -> jax.Array:
+def same_cell(cells: Cells, others: Cells) -> Bool[Array, "n others"]:
+    def equal(a: list[Array], b: list[Array]) -> Array:
         return jnp.stack([u == v for u, v in zip(a, b, strict=True)]).all(0)
 
     return pairs.every_pair(equal, list(cells.T), list(others.T))
 
 
-def cell_counts(cells: Any, mask: Any = None, divisions: int | None = None) -> jax.Array:
+def cell_counts(cells: ArrayLike, mask: ArrayLike | None = None, divisions: int | None = None) -> Ranks:
     """How many of the points in `mask` lie in each point's cell. Naming the grid's `divisions` can be faster."""
     cells = jnp.asarray(cells)
     n, n_obj = cells.shape

@@ -4,11 +4,12 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
-from jaxmoo._checks import is_traced, numbers, whole
+from jaxmoo.core import is_traced, numbers, whole
+from jaxmoo.core.types import AnyArray, ArrayLike
 
 __all__ = ["das_dennis", "layered", "spread"]
 
@@ -19,7 +20,7 @@ def _lattice_size(n_obj: int, partitions: int) -> int:
     return math.comb(n_obj + partitions - 1, partitions)
 
 
-def das_dennis(n_obj: int, partitions: int) -> np.ndarray:
+def das_dennis(n_obj: int, partitions: int) -> Float[np.ndarray, "directions m"]:
     """Every direction whose entries are multiples of 1 / `partitions` (Das and Dennis 1998).
 
     >>> das_dennis(2, 2).tolist()
@@ -36,7 +37,9 @@ def das_dennis(n_obj: int, partitions: int) -> np.ndarray:
     return (np.diff(bars, axis=1, prepend=-1, append=places) - 1) / partitions
 
 
-def layered(n_obj: int, partitions: Sequence[int], scales: Sequence[float] | None = None) -> np.ndarray:
+def layered(
+    n_obj: int, partitions: Sequence[int], scales: Sequence[float] | None = None
+) -> Float[np.ndarray, "directions m"]:
     """Lattices shrunk toward the centre, by default to 1, 1/2, 1/4 and so on (Deb and Jain 2014).
 
     >>> layered(10, [3, 2]).shape
@@ -52,7 +55,7 @@ def layered(n_obj: int, partitions: Sequence[int], scales: Sequence[float] | Non
     return points[np.sort(np.unique(points.round(12), axis=0, return_index=True)[1])]
 
 
-def spread(n_obj: int, n: int) -> np.ndarray:
+def spread(n_obj: int, n: int) -> Float[np.ndarray, "directions m"]:
     """Exactly `n` well-spread directions, by lowering their Riesz energy (Blank et al. 2021).
 
     They include the corners when there are enough.
@@ -61,7 +64,7 @@ def spread(n_obj: int, n: int) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=32)
-def _spread(n_obj: int, n: int) -> np.ndarray:
+def _spread(n_obj: int, n: int) -> Float[np.ndarray, "directions m"]:
     from scipy.spatial import KDTree
 
     if n_obj == 1 or n == 1:
@@ -85,12 +88,12 @@ def _spread(n_obj: int, n: int) -> np.ndarray:
     return points
 
 
-def _onto_simplex(points: np.ndarray) -> np.ndarray:
+def _onto_simplex(points: np.ndarray) -> Float[np.ndarray, "directions m"]:
     shifts = (np.cumsum(-np.sort(-points), axis=1) - 1) / np.arange(1, points.shape[1] + 1)
     return np.maximum(points - shifts.max(1, keepdims=True), 0)
 
 
-def of_size(n_obj: int, n: int) -> np.ndarray:
+def of_size(n_obj: int, n: int) -> Float[np.ndarray, "directions m"]:
     """A lattice, or two layers, if one has exactly `n` directions; otherwise `spread`."""
     counts = (
         list(itertools.takewhile(lambda count: _lattice_size(n_obj, count) <= n, range(1, n + 1))) if n_obj > 1 else []
@@ -105,8 +108,8 @@ def of_size(n_obj: int, n: int) -> np.ndarray:
     return spread(n_obj, n)
 
 
-def checked(directions: Any) -> Any:
-    table = numbers("directions", directions, 0)
+def checked(name: str, directions: ArrayLike) -> AnyArray:
+    table = numbers(name, directions, 0)
     if table.ndim != 2 or len(table) < 2:
         raise ValueError(f"directions must have shape (two or more, objectives), got {table.shape}")
     if not is_traced(table) and not table.any(1).all():

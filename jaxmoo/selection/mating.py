@@ -1,85 +1,106 @@
 """Choosing parents."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import Array, Float, Int
 
-from jaxmoo._checks import default_float
-from jaxmoo.kernels.bits import as_key, below, shuffled, split, uniform, words
-from jaxmoo.kernels.platform import take
-from jaxmoo.kernels.sorting import chosen_first, ordinal
+from jaxmoo.core import default_float
+from jaxmoo.core.random import as_key
+from jaxmoo.core.types import ArrayLike, Indices, Key, KeyLike, Mask, Number, Ranks, Scores
+from jaxmoo.kernels.bits import below, chance, shuffled, split, two_different, uniform, words
+from jaxmoo.kernels.platform import gather
+from jaxmoo.kernels.sorting import chosen_first, indices, sort_key
 
 
-def crowded_tournament(key: jax.Array, rank: jax.Array, distance: jax.Array, n: int) -> jax.Array:
+def crowded_tournament(key: Key, rank: Ranks, distance: Scores, n: int) -> Indices:
     """The winners of `n` contests between two different members: lower rank, then larger distance.
 
     The members stand in a random circle and each meets its two neighbours, so all play equally often.
     """
     size = len(rank)
     circle = shuffled(key, size)
-    a, b = (take(circle, (np.arange(n, dtype=np.int32) + step) % size) for step in (0, 1))
-    rank_a, rank_b = take(rank, a), take(rank, b)
+    a, b = (gather(circle, (np.arange(n, dtype=np.int32) + step) % size) for step in (0, 1))
+    rank_a, rank_b = gather(rank, a), gather(rank, b)
     # `a` takes ties, which is a fair coin because the circle is random.
-    return jnp.where((rank_a < rank_b) | ((rank_a == rank_b) & (take(distance, a) >= take(distance, b))), a, b)
+    return jnp.where((rank_a < rank_b) | ((rank_a == rank_b) & (gather(distance, a) >= gather(distance, b))), a, b)
 
 
-def least_violating(key: jax.Array, violation: jax.Array, n: int) -> jax.Array:
+def least_violating(key: Key, violation: Scores, n: int) -> Indices:
     """Random parents, except that of two the one with less violation is taken."""
-    return crowded_tournament(key, ordinal(violation), jnp.zeros_like(violation), n)
+    return crowded_tournament(key, sort_key(violation), jnp.zeros_like(violation), n)
 
 
-def any_of(key: jax.Array, mask: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+def any_of(key: Key, mask: Mask, shape: tuple[int, ...]) -> Int[Array, "..."]:
     """Uniform draws among the indices where `mask` is true."""
     count = jnp.maximum(mask.sum(dtype=jnp.uint32), 1)
-    return take(chosen_first(mask), (words(key, shape) % count).astype(jnp.int32))
+    return gather(chosen_first(mask), (words(key, shape) % count).astype(jnp.int32))
 
 
-def tournament(key: Any, cost: Any, n: int, size: int = 2) -> jax.Array:
+def three_others(key: Key, n: int) -> Int[Array, "3 n"]:
+    """For each of `n` members, three that differ from it and from each other, where there are enough."""
+    draws = words(key, (3, n))
+    a = 1 + below(draws[0], n - 1)
+    b = 1 + below(draws[1], max(n - 2, 1))
+    b += (b >= a).astype(jnp.int32)
+    c = 1 + below(draws[2], max(n - 3, 1))
+    c += (c >= jnp.minimum(a, b)).astype(jnp.int32)
+    c += (c >= jnp.maximum(a, b)).astype(jnp.int32)
+    return (indices(n)[None] + jnp.stack([a, b, c])) % n
+
+
+def two_neighbours(key: Key, neighbours: Int[Array, "n size"], of: Indices, rate: Number) -> Int[Array, "2 chosen"]:
+    """For each member in `of`, two different neighbours with probability `rate`, and otherwise any two members."""
+    (n, size), draws = neighbours.shape, words(key, (3, len(of)))
+    local = gather(neighbours.ravel(), size * of[None] + jnp.stack(two_different(draws, size)))
+    return jnp.where(chance(draws[2], rate)[None], local, below(draws[:2], n))
+
+
+def tournament(key: KeyLike, cost: ArrayLike, n: int, size: int = 2) -> Indices:
     """The lowest `cost` in each of `n` contests among `size` members drawn with replacement."""
     cost = jnp.asarray(cost)
     entrants = below(words(as_key(key), (n, size)), len(cost))
-    return jnp.take_along_axis(entrants, take(cost, entrants).argmin(1, keepdims=True), axis=1)[:, 0]
+    return jnp.take_along_axis(entrants, gather(cost, entrants).argmin(1, keepdims=True), axis=1)[:, 0]
 
 
-def proportionate(key: Any, fitness: Any, n: int) -> jax.Array:
+def proportionate(key: KeyLike, fitness: ArrayLike, n: int) -> Indices:
     """`n` spins of a roulette wheel. `fitness` is not negative, higher is better, and all zero is uniform."""
     return _on_wheel(fitness, uniform(words(as_key(key), (n,)), default_float()))
 
 
-def stochastic_universal(key: Any, fitness: Any, n: int) -> jax.Array:
+def stochastic_universal(key: KeyLike, fitness: ArrayLike, n: int) -> Indices:
     """Baker's sampling: one spin with `n` evenly spaced pointers, returned in random order."""
     spin, order = split(as_key(key))
     offset = uniform(words(spin, ()), default_float())
     return _on_wheel(fitness, (shuffled(order, n).astype(offset.dtype) + offset) / n)
 
 
-def rank_based(key: Any, cost: Any, n: int, pressure: Any = 2.0) -> jax.Array:
+def rank_based(key: KeyLike, cost: ArrayLike, n: int, pressure: Number = 2.0) -> Indices:
     """Baker's linear ranking: the lowest `cost` expects `pressure` times the mean, from 1 to 2. Ties share."""
-    position = mean_position(jnp.asarray(cost)) / max(len(cost) - 1, 1)
+    cost = jnp.asarray(cost)
+    position = mean_position(cost) / max(len(cost) - 1, 1)
     return stochastic_universal(key, pressure - 2 * (pressure - 1) * position, n)
 
 
-def mean_position(cost: jax.Array) -> jax.Array:
+def mean_position(cost: Scores | Ranks) -> Scores:
     """Each member's place in the order of `cost`, from 0, averaged over ties."""
     ascending = jnp.sort(cost)
     first, beyond = (jnp.searchsorted(ascending, cost, side=side) for side in ("left", "right"))
     return (first + beyond - 1).astype(default_float()) / 2
 
 
-def below_worst(cost: jax.Array) -> jax.Array:
+def below_worst(cost: Float[Array, "... n"]) -> Float[Array, "... n"]:
     """A cost as a fitness for the wheel: how far it is below the worst along the last axis."""
     return cost.max(-1, keepdims=True) - cost
 
 
-def among(key: jax.Array, weights: jax.Array) -> jax.Array:
+def among(key: Key, weights: Float[Array, "spins n"]) -> Indices:
     """One spin for each row of `weights`, which may also be a mask."""
     return jax.vmap(_on_wheel)(weights, uniform(words(key, (len(weights), 1)), default_float()))[:, 0]
 
 
-def _on_wheel(fitness: Any, pointers: jax.Array) -> jax.Array:
+def _on_wheel(fitness: ArrayLike, pointers: Array) -> Indices:
     fitness = jnp.asarray(fitness, default_float())
     shares = jnp.where(fitness.max() > 0, fitness / fitness.max(), 1)
     edges = jnp.cumsum(shares)

@@ -3,54 +3,61 @@
 import jax
 import jax.numpy as jnp
 
+from jaxmoo.core import Population
+from jaxmoo.core.types import Indices, Mask, Objectives, Ranks, Scores
 from jaxmoo.kernels import crowding, pruning
-from jaxmoo.kernels.platform import take
+from jaxmoo.kernels.copies import copies
+from jaxmoo.kernels.platform import gather
 from jaxmoo.kernels.ranking import front_ranks, unsorted_ranks
-from jaxmoo.kernels.sorting import argsort, by_objective, column_orders, ordinal, repeats
-from jaxmoo.selection.constraints import Deb
+from jaxmoo.kernels.sorting import argsort, by_objective, column_orders, repeats, sort_key
+from jaxmoo.selection.constraints import Rule
 from jaxmoo.selection.fitness import front_rank
-from jaxmoo.selection.population import Population
 
 
-def ranks(rule: Deb, rows: Population, needed: int) -> jax.Array:
+def distinct(rows: Population) -> Population:
+    """With an empty place for each later copy of an evaluated candidate."""
+    return rows.only(~copies(jax.tree.leaves(rows.x), rows.evaluated))
+
+
+def ranks(rule: Rule, rows: Population, needed: int) -> Ranks:
     """Fronts under a constraint rule, exact as far as they hold `needed` rows."""
-    if rule._by_constraint:
-        return front_rank(rule._matrix(rows, rows))
-    return unsorted_ranks(ordinal(by_objective(rows.f, rows._evaluated)), ordinal(rows.violation), needed)
+    if rule.by_constraint:
+        return front_rank(rule.dominance(rows, rows))
+    return unsorted_ranks(sort_key(by_objective(rows.f, rows.evaluated)), sort_key(rows.violation), needed)
 
 
-def last_front(rank: jax.Array, n: int) -> tuple[jax.Array, jax.Array]:
+def last_front(rank: Ranks, n: int) -> tuple[Mask, Mask]:
     """The masks of the fronts that fit whole before the `n`-th best point's, and of that front."""
     last = rank[argsort(rank, bound=len(rank))[n - 1]]
     return rank < last, rank == last
 
 
-def survivors(rule: Deb, rows: Population, n: int, prune: bool = False) -> tuple[jax.Array, jax.Array, jax.Array]:
+def survivors(rule: Rule, rows: Population, n: int, prune: bool = False) -> tuple[Indices, Ranks, Scores]:
     """`crowded_survival` under a constraint rule."""
-    rank = ranks(rule, rows, n) if rule._by_constraint else None
+    rank = ranks(rule, rows, n) if rule.by_constraint else None
     return crowded_survival(rows.f, rows.violation, n, prune, rank)
 
 
 def crowded_survival(
-    f: jax.Array, violation: jax.Array, n: int, prune: bool = False, rank: jax.Array | None = None
-) -> tuple[jax.Array, jax.Array, jax.Array]:
+    f: Objectives, violation: Scores, n: int, prune: bool = False, rank: Ranks | None = None
+) -> tuple[Indices, Ranks, Scores]:
     """The `n` best by front and then by crowding distance: their indices, ranks and distances.
 
     Of several points with the same objectives, one stands for all and the others get distance 0.
     Left in the sort, two copies of an extreme point would both get infinity and stay for good.
     """
     values = by_objective(f, jnp.isfinite(violation))
-    keys = ordinal(values)
+    keys = sort_key(values)
     orders = column_orders(keys)
-    rank = front_ranks(keys, orders, ordinal(violation), n) if rank is None else rank
+    rank = front_ranks(keys, orders, sort_key(violation), n) if rank is None else rank
     repeated = repeats([*keys, rank], orders[0])
     # With a repeat there are fewer fronts than points, so the last rank is free for the repeats.
-    chains = crowding.link_fronts(values, orders, jnp.where(repeated, len(rank) - 1, rank))
+    neighbours = crowding.link_fronts(values, orders, jnp.where(repeated, len(rank) - 1, rank))
     if prune:
         admitted, last = last_front(rank, n)
         last &= ~repeated
-        distance = pruning.prune(chains, last, (admitted | last).sum(dtype=jnp.int32) - n)
+        distance = pruning.prune(neighbours, last, (admitted | last).sum(dtype=jnp.int32) - n)
     else:
-        distance = crowding.crowding(chains)
+        distance = crowding.crowding(neighbours)
     kept = crowding.best_first(rank, jnp.where(repeated, -2, distance))[:n]  # repeats go first
-    return kept, take(rank, kept), take(jnp.where(repeated, 0, distance), kept)
+    return kept, gather(rank, kept), gather(jnp.where(repeated, 0, distance), kept)

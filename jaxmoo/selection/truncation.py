@@ -1,35 +1,42 @@
 """Cutting an archive down to size. Each function takes the mask of its members and returns the mask of those kept."""
 
-from typing import Any
-
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import Array
 
-from jaxmoo._checks import default_float
+from jaxmoo.core import Population, default_float
+from jaxmoo.core.random import as_key
+from jaxmoo.core.types import ArrayLike, Count, Distances, KeyLike, Mask
 from jaxmoo.kernels import pairs
-from jaxmoo.kernels.bits import as_key, shuffled, split
-from jaxmoo.kernels.platform import read, repeat, spread_out, write
-from jaxmoo.kernels.sorting import indices, refine
+from jaxmoo.kernels.bits import shuffled, split
+from jaxmoo.kernels.platform import read, repeat, scatter, write
+from jaxmoo.kernels.pruning import thinned
+from jaxmoo.kernels.sorting import by_objective, column_orders, indices, reorder, sort_key
 from jaxmoo.selection.density import same_cell
 
 
-def _excess(mask: jax.Array, size: Any) -> jax.Array:
+def _excess(mask: Mask, size: int) -> Count:
     return mask.sum(dtype=jnp.int32) - size
 
 
-def _between_others(distance: Any, mask: jax.Array) -> jax.Array:
+def _between_others(distance: ArrayLike, mask: Mask) -> Distances:
     pair = mask[:, None] & mask[None] & ~jnp.eye(len(mask), dtype=bool)
     return jnp.where(pair, jnp.asarray(distance, default_float()), jnp.inf)
 
 
-def cut_by_clustering(distance: Any, mask: Any, size: int) -> jax.Array:
+def cut_by_crowding(rows: Population, mask: Mask, size: int) -> Mask:
+    """Drop the most crowded member, one at a time."""
+    values = by_objective(rows.f, rows.evaluated)
+    return thinned(values, column_orders(sort_key(values)), mask, size) >= 0
+
+
+def cut_by_clustering(distance: ArrayLike, mask: ArrayLike, size: int) -> Mask:
     """SPEA's: merge by average linkage into `size` clusters, and keep each one's most central member."""
     mask = jnp.asarray(mask)
-    n = len(mask)
+    n, distance = len(mask), jnp.asarray(distance, default_float())
 
-    def merge(_: Any, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def merge(_: Count, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         linkage, weight, label = carry
         a = pairs.column_minima(linkage).argmin().astype(jnp.int32)
         b = linkage[a].argmin().astype(jnp.int32)
@@ -37,27 +44,27 @@ def cut_by_clustering(distance: Any, mask: Any, size: int) -> jax.Array:
         linkage = linkage.at[a].set(merged).at[:, a].set(merged).at[b].set(jnp.inf).at[:, b].set(jnp.inf)
         return linkage, weight.at[a].add(weight[b]), jnp.where(label == b, a, label)
 
-    start: tuple[jax.Array, ...] = (_between_others(distance, mask), jnp.ones(n, default_float()), indices(n))
+    start: tuple[Array, ...] = (_between_others(distance, mask), jnp.ones(n, default_float()), indices(n))
     label = repeat(_excess(mask, size), merge, start)[2]
     together = label[:, None] == label[None]
-    total = pairs.column_sums(jnp.where(together, jnp.asarray(distance, default_float()), 0))
+    total = pairs.column_sums(jnp.where(together, distance, 0))
     return mask & (jnp.where(together, total[None], jnp.inf).argmin(1).astype(jnp.int32) == indices(n))
 
 
-def cut_by_neighbours(distance: Any, mask: Any, size: int) -> jax.Array:
+def cut_by_neighbours(distance: ArrayLike, mask: ArrayLike, size: int) -> Mask:
     """SPEA2's: drop the member nearest to another, with ties going by the second nearest, and so on."""
     mask = jnp.asarray(mask)
     n, table = len(mask), _between_others(distance, mask)
 
-    def row(i: jax.Array, alive: jax.Array) -> jax.Array:
+    def row(i: Array, alive: Array) -> Array:
         return jnp.where(alive, read(table, i), jnp.inf)
 
-    def drop_one(_: Any, carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+    def drop_one(_: Count, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         alive, nearest = carry
         least = nearest.min()
         tied = alive & (nearest == least)
 
-        def challenge(duel: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        def challenge(duel: tuple[Array, Array]) -> tuple[Array, Array]:
             loser, rival = duel
             # Copies have the same distances to everything, which is not worth reading through.
             differ = read(read(table, loser), rival) > 0
@@ -70,7 +77,7 @@ def cut_by_neighbours(distance: Any, mask: Any, size: int) -> jax.Array:
         alive = alive & (indices(n) != loser)
         stale = alive & (read(table, loser) == nearest)
 
-        def refresh(carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        def refresh(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             nearest, i = carry
             return write(nearest, i, row(i, alive).min()), _next(stale, i)
 
@@ -80,16 +87,16 @@ def cut_by_neighbours(distance: Any, mask: Any, size: int) -> jax.Array:
     return repeat(_excess(mask, size), drop_one, (mask, pairs.column_minima(table)))[0]
 
 
-def _next(flags: jax.Array, after: Any) -> jax.Array:
+def _next(flags: Mask, after: Count | np.int32) -> Count:
     """The first flagged index past `after`, or the length."""
     own = indices(len(flags))
     return jnp.where(flags & (own > after), own, len(flags)).min()
 
 
-def _is_tighter(a: jax.Array, b: jax.Array, differ: jax.Array) -> jax.Array:
+def _is_tighter(a: Array, b: Array, differ: Array) -> Array:
     """Whether `a` comes before `b` lexicographically once both are sorted."""
 
-    def next_value(carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+    def next_value(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         value = jnp.minimum(jnp.where(a > carry[0], a, jnp.inf), jnp.where(b > carry[0], b, jnp.inf)).min()
         return value, ((a == value).astype(jnp.int32) - (b == value).astype(jnp.int32)).sum(dtype=jnp.int32)
 
@@ -97,7 +104,7 @@ def _is_tighter(a: jax.Array, b: jax.Array, differ: jax.Array) -> jax.Array:
     return lax.while_loop(lambda carry: (carry[1] == 0) & (carry[0] < jnp.inf), next_value, start)[1] > 0
 
 
-def cut_by_grid(key: Any, cells: Any, mask: Any, size: int) -> jax.Array:
+def cut_by_grid(key: KeyLike, cells: ArrayLike, mask: ArrayLike, size: int) -> Mask:
     """PESA's: again and again, drop a random member of a fullest cell."""
     cells, mask = jnp.asarray(cells), jnp.asarray(mask)
     n = len(mask)
@@ -106,4 +113,4 @@ def cut_by_grid(key: Any, cells: Any, mask: Any, size: int) -> jax.Array:
     turn = shuffled(within, n)
     earlier = same_cell(cells, cells) & mask[:, None] & (turn[:, None] < turn[None])
     number = jnp.where(mask, pairs.column_sums(earlier.astype(jnp.int32)), n)
-    return mask & (spread_out(indices(n), refine(shuffled(across, n), number, bound=n + 1)) < size)
+    return mask & (scatter(indices(n), reorder(shuffled(across, n), number, bound=n + 1)) < size)

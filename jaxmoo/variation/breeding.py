@@ -1,49 +1,73 @@
 """Crossover and then mutation, over every leaf of a space."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import PyTree, PyTreeDef
 
-from jaxmoo._module import Function, Module
-from jaxmoo.kernels.bits import split
-from jaxmoo.kernels.platform import take
-from jaxmoo.spaces import tree
-from jaxmoo.spaces.real import Real
+from jaxmoo.core import Binary, BinaryCoded, Choice, Function, Integer, Module, Permutation, Real, Space, Spaces, tree
+from jaxmoo.core.random import split
+from jaxmoo.core.types import Column, Genes, Indices, Key
+from jaxmoo.kernels.platform import gather
 from jaxmoo.variation.base import Crossover, GeneMutation, Mutation, Operator
+from jaxmoo.variation.permutation import InversionMutation, OrderCrossover
+from jaxmoo.variation.real import SBX, PolynomialMutation
+from jaxmoo.variation.strings import BitFlipMutation, OnePointCrossover, ResetMutation, UniformCrossover
 
+CrossoverFn: TypeAlias = Callable[..., tuple[Column, Column]]  # of a key, both parents' genes and their space
+MutationFn: TypeAlias = Callable[..., Column]  # of a key, the genes and their space
 _KINDS = {"crossover": Crossover, "mutation": Mutation}
 
 
-def _is_operator(node: Any) -> bool:
-    return callable(node)
+class Operators(NamedTuple):
+    crossover: CrossoverFn
+    mutation: MutationFn
 
 
-def checked(role: str, operators: Any) -> Any:
+def default_operators(leaf: Space) -> Operators:
+    match leaf:
+        case Real():
+            return Operators(SBX(), PolynomialMutation())
+        case Integer():  # wider than for reals, or rounding would undo most steps
+            return Operators(SBX(eta=5), PolynomialMutation(eta=5))
+        case BinaryCoded():
+            return Operators(OnePointCrossover(), BitFlipMutation())
+        case Binary():
+            return Operators(UniformCrossover(), BitFlipMutation())
+        case Choice():
+            return Operators(UniformCrossover(), ResetMutation())
+        case Permutation():
+            return Operators(OrderCrossover(), InversionMutation())
+    raise ValueError(f"{type(leaf).__name__} has no default operators")
+
+
+def checked(role: str, operators: PyTree) -> PyTree:
     """A user's `crossover` or `mutation` argument as a pytree that `jit` accepts."""
 
-    def check(operator: Any) -> Any:
+    def check(operator: object) -> object:
         if isinstance(operator, type):
             raise ValueError(f"{role} must be an instance: write {operator.__name__}()")
         if not callable(operator) or (isinstance(operator, Operator) and not isinstance(operator, _KINDS[role])):
             raise ValueError(f"{role} must be a {role} operator, got {operator!r}")
         return operator if isinstance(operator, Module | jax.tree_util.Partial) else Function(operator)
 
-    return jax.tree.map(check, operators, is_leaf=_is_operator)
+    return jax.tree.map(check, operators, is_leaf=callable)
 
 
-def _for_each_leaf(role: str, given: Any, space: Any, label: str = "") -> list[Any]:
+def _for_each_leaf(role: str, given: PyTree, space: Spaces, label: str = "") -> list[PyTree]:
     """The operator for each leaf under `space`, or None for its default."""
     leaves = tree.leaves(space)
-    if given is None or _is_operator(given):
-        suits = [not isinstance(given, Operator) or given._suits(leaf._genome()) for leaf in leaves]
+    if given is None or callable(given):
+        suits = [not isinstance(given, Operator) or isinstance(tree.genome(leaf), given._spaces) for leaf in leaves]
         # An operator that suits no leaf is passed on, so that calling it explains why.
         return [given if fits or not any(suits) else None for fits in suits]
     if isinstance(given, dict) and isinstance(space, dict):
         if unknown := [key for key in given if key not in space]:
             raise ValueError(f"{role}{label} names {unknown[0]!r}, but the space has only {list(space)}")
         given = jax.tree.map(lambda _: None, space, is_leaf=lambda node: node is not space) | given
-    structure: Any
+    structure: PyTreeDef
     children, structure = jax.tree.flatten_with_path(space, is_leaf=lambda node: node is not space)
     try:
         parts = structure.flatten_up_to(given)
@@ -56,46 +80,48 @@ def _for_each_leaf(role: str, given: Any, space: Any, label: str = "") -> list[A
     ]
 
 
-def resolve(space: Any, crossover: Any, mutation: Any, for_reals: Any = None) -> list[tuple[Any, Any]]:
+def resolve(
+    space: Spaces, crossover: PyTree[CrossoverFn], mutation: PyTree[MutationFn], for_reals: CrossoverFn | None = None
+) -> list[Operators]:
     """The crossover and the mutation of each leaf."""
     pairs = []
     chosen = _for_each_leaf("crossover", crossover, space), _for_each_leaf("mutation", mutation, space)
     for leaf, cross, mutate in zip(tree.leaves(space), *chosen, strict=True):
-        defaults = leaf._operators()
-        if for_reals is not None and isinstance(leaf, Real):
-            defaults = for_reals, defaults[1]
-        cross, mutate = defaults[0] if cross is None else cross, defaults[1] if mutate is None else mutate
+        defaults = default_operators(leaf)
+        if cross is None:
+            cross = for_reals if for_reals is not None and isinstance(leaf, Real) else defaults.crossover
+        mutate = defaults.mutation if mutate is None else mutate
         if isinstance(mutate, GeneMutation) and mutate.rate is None:
-            mutate = mutate._replace(rate=1 / tree.gene_count(space))
-        pairs.append((cross, mutate))
+            mutate = mutate._replace(rate=1 / tree.variable_count(tree.genome(space)))
+        pairs.append(Operators(cross, mutate))
     return pairs
 
 
-def breed(key: jax.Array, space: Any, genes: Any, parents: jax.Array, operators: list[tuple[Any, Any]]) -> Any:
+def breed(key: Key, space: Spaces, genes: Genes, parents: Indices, operators: list[Operators]) -> Genes:
     """A child for each of the indices `parents`, whose first half mates with the second."""
     columns, n = jax.tree.leaves(genes), len(parents)
     keys, half = split(key, 2 * len(columns)).reshape(-1, 2), -(-n // 2)
     first, second = parents[:half], jnp.concatenate([parents[half:], parents[: n % 2]])
     children = []
     for i, (leaf, (cross, mutation)) in enumerate(zip(tree.leaves(space), operators, strict=True)):
-        a, b = take(columns[i], first), take(columns[i], second)
-        pair = [_like("crossover", a, child) for child in cross(keys[i, 0], a, b, leaf._genome())]
+        a, b = gather(columns[i], first), gather(columns[i], second)
+        pair = [_like("crossover", a, child) for child in cross(keys[i, 0], a, b, tree.genome(leaf))]
         children.append(_mutated(keys[i, 1], leaf, jnp.concatenate(pair)[:n], mutation))
     return tree.structure(space).unflatten(children)
 
 
-def mutate(key: jax.Array, space: Any, genes: Any, operators: list[tuple[Any, Any]]) -> Any:
+def mutate(key: Key, space: Spaces, genes: Genes, operators: list[Operators]) -> Genes:
     mutations = tree.structure(space).unflatten([mutation for _, mutation in operators])
     return tree.each(
         lambda leaf, key, *given: _mutated(key, leaf, *given), space, tree.keys_for(key, space), genes, mutations
     )
 
 
-def _mutated(key: jax.Array, leaf: Any, genes: jax.Array, mutation: Any) -> jax.Array:
-    return _like("mutation", genes, mutation(key, genes, leaf._genome()))
+def _mutated(key: Key, leaf: Space, genes: Column, mutation: MutationFn) -> Column:
+    return _like("mutation", genes, mutation(key, genes, tree.genome(leaf)))
 
 
-def _like(role: str, parents: jax.Array, children: Any) -> jax.Array:
+def _like(role: str, parents: Column, children: Column) -> Column:
     if jnp.shape(children) != parents.shape:
         raise ValueError(f"{role} returned shape {jnp.shape(children)} for parents of shape {parents.shape}")
     return jnp.asarray(children, parents.dtype)

@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxmoo._checks import numbers, whole
 from jaxmoo.analysis.plot import _canvas, _inputs
 from jaxmoo.analysis.plot._canvas import LITERAL
 from jaxmoo.analysis.plot._inputs import Maximize, Names
-from jaxmoo.run.result import Result
-from jaxmoo.selection.population import Population
+from jaxmoo.core import Population, numbers, whole
+from jaxmoo.storage.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation

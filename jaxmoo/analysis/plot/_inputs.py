@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmoo._checks import per_objective
-from jaxmoo.run.result import Result
+from jaxmoo.core import per_objective
+from jaxmoo.storage.result import Result
 
 Names = Sequence[str] | None
 Maximize = bool | Sequence[bool] | None

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxmoo.analysis.plot import _canvas, _inputs
 from jaxmoo.analysis.plot._inputs import EMPTY, Maximize, Names
-from jaxmoo.run.result import Result
+from jaxmoo.storage.result import Result, why_empty
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +40,7 @@ def attainment(
     sign = np.where(objectives.maximize, -1, 1)
     costs = [f * sign for f in runs if len(f)]
     if not costs:
-        why = result._why_empty() if isinstance(result, Result) else "no run has a row of finite numbers"
+        why = why_empty(result) if isinstance(result, Result) else "no run has a row of finite numbers"
         warnings.warn(f"{EMPTY}: {why}", stacklevel=2)
     canvas = _canvas.axes(ax)
     style = _canvas.next_style(canvas, color)

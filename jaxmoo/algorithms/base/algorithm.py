@@ -1,0 +1,259 @@
+"""Ask and tell, written once. An algorithm adds how it breeds and who survives."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, ClassVar, Generic
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Int, PyTree
+
+from jaxmoo.algorithms.base.state import Memory, State, flip
+from jaxmoo.core import Population, Spaces, default_float, integer, per_objective, random, tree, whole
+from jaxmoo.core.evaluation import Evaluation, as_told, excess, failed, maximized
+from jaxmoo.core.module import Record, fields, option
+from jaxmoo.core.population import constraint_count, detailed
+from jaxmoo.core.types import ArrayLike, Beats, Candidates, Genes, Indices, Key, KeyLike, Maximize
+from jaxmoo.selection import survival
+from jaxmoo.selection.constraints import Deb, Rule, as_rule
+from jaxmoo.variation import breeding
+from jaxmoo.variation.breeding import CrossoverFn, MutationFn
+
+_MOST_PAIRWISE = 5000
+
+
+class Algorithm(Record, Generic[Memory]):
+    """An immutable pytree with three pure methods: `init`, `ask` and `tell`.
+
+    A subclass writes `survive`, either `breed` or `choose_parents`, and `first_memory` if it keeps
+    anything besides its members. There, every objective is a cost. Its annotated fields are its
+    options: they are traced, unless declared with `field(default, static=True)`.
+
+    Args:
+        pop_size: The number of members, and unless the algorithm says otherwise, of candidates in an ask.
+        crossover: An operator, or a pytree of them like the space. None takes the space's default.
+        mutation: Likewise.
+        constraints: A rule from `jaxmoo.constraints`, or its name. None is Deb's.
+    """
+
+    pop_size: int = option(default=100, check=integer(2), static=True, kw_only=False)
+    crossover: PyTree[CrossoverFn] | None = option(default=None, check=breeding.checked)
+    mutation: PyTree[MutationFn] | None = option(default=None, check=breeding.checked)
+    constraints: Rule | str | None = option(default=None, check=as_rule)
+
+    compares_all_pairs: ClassVar[bool] = True  # so its memory is quadratic, and `pop_size` has a limit
+    selects_parents: ClassVar[bool] = True  # by a step that a constraint rule's tournament can replace
+    needs_each_violation: ClassVar[bool] = False  # it reads `Population.violations`
+    survives_outsiders: ClassVar[bool] = False  # `survive` takes any rows, not only those that `breed` made
+
+    def _check_options(self) -> None:
+        name, rule = type(self).__name__, self.constraint_rule
+        if rule.selects_parents and not self.selects_parents:
+            raise ValueError(
+                f"{type(rule).__name__} is a tournament for parents, and {name} holds none that it could replace; "
+                "use Deb, FonsecaFleming or Penalty"
+            )
+        if is_quadratic(self) and self.pop_size > _MOST_PAIRWISE:
+            raise ValueError(
+                f"{name} with these settings compares all pairs, which takes {16 * self.pop_size**2 / 2**30:,.1f} GiB "
+                f"a table at pop_size={self.pop_size:,}; the limit is {_MOST_PAIRWISE:,}. NSGA2 by default has none"
+            )
+
+    def init(
+        self, key: KeyLike, space: Spaces, n_obj: int = 2, n_constraints: int = 0, *, maximize: Maximize = False
+    ) -> State[Memory]:
+        """The state before the first population. `maximize` gives the meaning of plain arrays in `tell`."""
+        n_obj, n_constraints = whole("n_obj", n_obj, 1), whole("n_constraints", n_constraints, 0)
+        flags = np.array(per_objective(maximize, n_obj))
+        check_traceable(self)
+        return _init(self, random.as_key(key), tree.checked(space), flags, n_constraints)
+
+    def ask(self, state: State[Memory]) -> tuple[Candidates, State[Memory]]:
+        """The candidates to evaluate next, a row each. The first ask gives the first population."""
+        return _ask(self, state)
+
+    def tell(self, state: State[Memory], x: Candidates, f: Evaluation | ArrayLike) -> State[Memory]:
+        """Take in candidates with their objectives: an array with a row each, or an `Evaluation`.
+
+        As many rows as an ask gives count as its answer, in order. Any other number join as outsiders.
+        """
+        x = tree.as_rows("x", state._space, x)
+        told, n_obj, kept = as_told(f, tree.count(x)), len(state._maximize), constraint_count(state._members)
+        if told.f.shape[1] != n_obj:
+            raise ValueError(f"f has {told.f.shape[1]} objectives, but init was given n_obj={n_obj}")
+        if kept is not None and (given := told.g.shape[1] + told.h.shape[1]) != kept:
+            raise ValueError(f"f has {given} constraints, but init was given n_constraints={kept}")
+        return _tell(self, state, x, told)
+
+    # What a subclass writes.
+
+    def first_memory(self, key: Key, space: Spaces, members: Population) -> Memory:
+        """Any pytree of arrays that `breed` and `survive` pass along. The members are all empty."""
+        return None  # type: ignore[return-value]
+
+    def breed(self, key: Key, space: Spaces, members: Population, memory: Memory) -> tuple[Genes, Memory]:
+        """The genes of `ask_size` candidates, from `vary`, `vary_pairs` or `mutate`, and the memory."""
+        choice, variation = random.split(key)
+        return self.vary(variation, space, members, self.choose_parents(choice, space, members, memory)), memory
+
+    def choose_parents(self, key: Key, space: Spaces, members: Population, memory: Memory) -> Indices:
+        """A member for each child, where that is all that `breed` needs."""
+        raise NotImplementedError(f"{type(self).__name__} must define breed or choose_parents")
+
+    def survive(
+        self, key: Key, space: Spaces, members: Population, children: Population, memory: Memory
+    ) -> tuple[Population, Memory]:
+        """The next members, as many as before, and the memory."""
+        raise NotImplementedError
+
+    def take_outsiders(
+        self, key: Key, space: Spaces, members: Population, outsiders: Population, memory: Memory
+    ) -> tuple[Population, Memory]:
+        """As `survive`, for any number of rows that `breed` did not make: known solutions, or migrants."""
+        if self.survives_outsiders:
+            return self.survive(key, space, members, outsiders, memory)
+        return crowded_best(self, space, outsiders, members), memory
+
+    @property
+    def ask_size(self) -> int:
+        """The number of candidates in an ask; at most `pop_size`."""
+        return self.pop_size
+
+    def crossover_for_reals(self) -> CrossoverFn | None:
+        """The default for `Real` variables, where the algorithm's paper has its own."""
+        return None
+
+    # What a subclass uses.
+
+    @property
+    def constraint_rule(self) -> Rule:
+        return self.constraints if isinstance(self.constraints, Rule) else Deb()
+
+    def dominance(self, rows: Population, others: Population | None = None) -> Beats:
+        """Whether row i beats row j of `others`, or of `rows` itself, under the constraint rule."""
+        return self.constraint_rule.dominance(rows, rows if others is None else others)
+
+    def vary(self, key: Key, space: Spaces, pool: Population, parents: Indices) -> Genes:
+        """A child for each index in `parents`, by crossover and mutation. The first half mates with the second."""
+        if self.constraint_rule.selects_parents:
+            choice, key = random.split(key)
+            parents = self.constraint_rule.select_parents(choice, space, pool, len(parents))
+        return breeding.breed(key, space, pool.genes, parents, self._operators(space))
+
+    def vary_pairs(self, key: Key, space: Spaces, pool: Population, pairs: Int[Array, "2 n"]) -> Genes:
+        """One child for each column of `pairs`."""
+        return jax.tree.map(lambda leaf: leaf[: pairs.shape[1]], self.vary(key, space, pool, pairs.ravel()))
+
+    def mutate(self, key: Key, space: Spaces, parents: Population) -> Genes:
+        """A mutant of each row."""
+        return breeding.mutate(key, space, parents.genes, self._operators(space))
+
+    def merge(self, space: Spaces, children: Population, members: Population) -> Population:
+        """The children and then the members. In a discrete space, copies become empty places."""
+        merged = children.join(members)
+        return survival.distinct(merged) if tree.is_discrete(space) else merged
+
+    def _operators(self, space: Spaces) -> list[breeding.Operators]:
+        return breeding.resolve(space, self.crossover, self.mutation, self.crossover_for_reals())
+
+
+def share_of_population(usual: Callable[[int], int], least: int = 1, spare: int = 0) -> Any:
+    """An option that counts up to `pop_size - spare` members. Its default, None, is `usual(pop_size)`."""
+
+    def resolve(self: Algorithm, name: str, count: int | None) -> int:
+        return whole(name, usual(self.pop_size) if count is None else count, least, self.pop_size - spare)
+
+    return option(default=None, check=integer(least), resolve=resolve, static=True)
+
+
+def crowded_best(algorithm: Algorithm, space: Spaces, outsiders: Population, members: Population) -> Population:
+    """As many as there are members, by NSGA-II's survival."""
+    merged = algorithm.merge(space, outsiders, members)
+    return merged.take(survival.survivors(algorithm.constraint_rule, merged, members.size)[0])
+
+
+def is_quadratic(algorithm: Algorithm) -> bool:
+    rule = algorithm.constraint_rule
+    return algorithm.compares_all_pairs or rule.by_constraint or rule.selects_parents
+
+
+def check_traceable(algorithm: Record) -> None:
+    for path, leaf in jax.tree.leaves_with_path(algorithm):
+        if not isinstance(leaf, Array) and np.asarray(leaf).dtype.kind not in "biufcV":
+            raise TypeError(
+                f"{type(algorithm).__name__}{jax.tree_util.keystr(path)} is traced, so it must be a number or an "
+                f"array, got {leaf!r}; declare the option with jaxmoo.field(default, static=True)"
+            )
+
+
+@contextmanager
+def _hint_at_static(algorithm: Algorithm) -> Iterator[None]:
+    """JAX's errors about a traced size or condition do not say what to do with an option."""
+    try:
+        yield
+    except (TypeError, ValueError, IndexError) as error:
+        traced = [name for name, each in fields(algorithm).items() if not each.static and each.check is None]
+        if traced and "trace" in str(error).lower():
+            error.add_note(
+                f"These options of {type(algorithm).__name__} are traced: {', '.join(traced)}. Declare one that sets "
+                "a size or decides an `if` with jaxmoo.field(default, static=True)."
+            )
+        raise
+
+
+@partial(jax.jit, static_argnames="n_constraints")
+def _init(algorithm: Algorithm, key: Key, space: Spaces, maximize: Bool[Array, " m"], n_constraints: int) -> State:
+    key, draw, own = random.split(key, 3)
+    genes, n, rule = tree.sample(draw, space, algorithm.pop_size), algorithm.pop_size, algorithm.constraint_rule
+    unknown = jnp.full((n, len(maximize)), jnp.nan, default_float())
+    members = Population(tree.decode(space, genes), unknown, unknown[:, 0])
+    each = algorithm.needs_each_violation or rule.by_constraint
+    violations = jnp.zeros((n, n_constraints), default_float()) if each else None
+    members = rule.penalised(detailed(members, tree.coded_only(space, genes), violations))
+    first = members.take(slice(algorithm.ask_size))
+    with _hint_at_static(algorithm):
+        memory = algorithm.first_memory(own, space, members)
+    asked, started = (tree.coded_only(space, first.x), tree.coded_only(space, first.genes)), jnp.zeros((), bool)
+    return State(
+        _key=key, _space=space, _members=members, _memory=memory, _asked=asked, _maximize=maximize, _started=started
+    )
+
+
+@jax.jit
+def _ask(algorithm: Algorithm, state: State) -> tuple[Candidates, State]:
+    key, draw = random.split(state._key)
+    space, first = state._space, state._members.take(slice(algorithm.ask_size))
+
+    def breed() -> tuple[Candidates, Genes, object]:
+        with _hint_at_static(algorithm):
+            genes, memory = algorithm.breed(draw, space, state._members, state._memory)
+        return tree.decode(space, genes), tree.coded_only(space, genes), memory
+
+    unchanged = first.x, tree.coded_only(space, first.genes), state._memory
+    x, codes, memory = lax.cond(state._started, breed, lambda: unchanged)
+    return x, state._replace(_key=key, _memory=memory, _asked=(tree.coded_only(space, x), codes))
+
+
+@jax.jit
+def _tell(algorithm: Algorithm, state: State, x: Candidates, told: Evaluation) -> State:
+    maximize = state._maximize if maximized(told) is None else jnp.array(maximized(told))
+    # Only a failed evaluation has infinite violation, which puts it behind every infeasible one.
+    violation = jnp.minimum(told.violation, jnp.finfo(told.f.dtype).max)
+    children = detailed(
+        Population(x, flip(told.f, maximize), jnp.where(failed(told.f, violation), jnp.inf, violation)),
+        tree.encode(state._space, x, *state._asked),
+        None if constraint_count(state._members) is None else excess(told),
+    )
+    state, children = state._replace(_maximize=maximize), algorithm.constraint_rule.penalised(children)
+    return admit(algorithm, state, children, bred=children.size == algorithm.ask_size)
+
+
+def admit(algorithm: Algorithm, state: State, rows: Population, bred: bool) -> State:
+    # The next ask moves the key on, so a third of its splits is free here.
+    given = (random.split(state._key, 3)[2], state._space, state._members, rows, state._memory)
+    with _hint_at_static(algorithm):
+        members, memory = algorithm.survive(*given) if bred else algorithm.take_outsiders(*given)
+    return state._replace(_members=members, _memory=memory, _started=jnp.ones((), bool))

@@ -1,0 +1,39 @@
+"""What the algorithms with reference directions share."""
+
+from typing import ClassVar, cast
+
+import jax.numpy as jnp
+
+from jaxmoo.algorithms.base.algorithm import Algorithm
+from jaxmoo.algorithms.base.state import Memory
+from jaxmoo.core import Population, default_float, integer, option
+from jaxmoo.core.types import ArrayLike, Size
+from jaxmoo.selection import directions as reference
+from jaxmoo.selection.niching import Directions
+
+
+def _pop_size(self: "DirectionBased", name: str, size: int | None) -> int:
+    if self.directions is None:
+        return size or 100
+    count = len(cast(Directions, self.directions))
+    if self.one_member_each and size not in (None, count):
+        raise ValueError(f"{type(self).__name__} keeps a member per direction, so {name} must be {count}, not {size}")
+    return size or count
+
+
+class DirectionBased(Algorithm[Memory]):
+    """Steered by `directions`, a row each. None derives `pop_size` of them, and `pop_size=None` is their number."""
+
+    pop_size: Size = option(default=None, check=integer(2), resolve=_pop_size, static=True, kw_only=False)  # type: ignore[assignment]
+    directions: ArrayLike | None = option(default=None, check=reference.checked)
+
+    one_member_each: ClassVar[bool] = True
+
+    def direction_weights(self, members: Population) -> Directions:
+        """The directions, each scaled to a sum of one."""
+        n_obj = members.f.shape[1]
+        table = reference.of_size(n_obj, self.pop_size) if self.directions is None else self.directions
+        weights = jnp.asarray(table, default_float())
+        if weights.shape[1] != n_obj:
+            raise ValueError(f"directions have {weights.shape[1]} columns, but there are {n_obj} objectives")
+        return weights / weights.sum(1, keepdims=True)

@@ -1,0 +1,1 @@
+"""The historical algorithms, for teaching and comparison."""

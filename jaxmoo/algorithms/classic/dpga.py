@@ -1,0 +1,60 @@
+"""The distance-based Pareto genetic algorithm."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxmoo.algorithms.base import Archiving
+from jaxmoo.core import Population, Spaces, default_float, random
+from jaxmoo.core.types import Count, Genes, Key, Mask, Scores
+from jaxmoo.selection import mating, order
+
+
+class Grades(NamedTuple):
+    population: Population
+    fitness: Scores
+    elite_fitness: Float[Array, ""]  # what every elite has after a generation
+
+
+class DPGA(Archiving[Grades]):
+    """The distance-based Pareto genetic algorithm: fitness grows with the distance ahead of the nearest elite.
+
+    Osyczka and Kundu, "A new method to solve generalized multicriteria optimization problems using the
+    simple genetic algorithm", 1995. Distances are relative to the elite's objectives, floored here at a
+    thousandth of their range. Fitness only ever grows, which would flatten the wheel, so its slots
+    start from the lowest fitness. The result is the elite set, unbounded there and cut to `pop_size` here.
+    """
+
+    def first_memory(self, key: Key, space: Spaces, members: Population) -> Grades:
+        return Grades(members, jnp.zeros_like(members.violation), jnp.ones((), default_float()))
+
+    def breed(self, key: Key, space: Spaces, members: Population, memory: Grades) -> tuple[Genes, Grades]:
+        choice, variation = random.split(key)
+        parents = mating.proportionate(choice, memory.fitness - memory.fitness.min(), self.pop_size)
+        return self.vary(variation, space, memory.population, parents), memory
+
+    def survive(
+        self, key: Key, space: Spaces, members: Population, children: Population, memory: Grades
+    ) -> tuple[Population, Grades]:
+        merged = members.join(children)
+        beats, usable = self.dominance(merged), merged.evaluated
+        f = jnp.where(usable[:, None], merged.f, 0)
+        unit = jnp.maximum(jnp.maximum(jnp.abs(f), 1e-3 * jnp.ptp(f, 0, keepdims=True)), 1e-30)
+
+        def grade(carry: tuple[Mask, Scores], i: Count) -> tuple[tuple[Mask, Scores], None]:
+            elite, score = carry
+            distance = jnp.where(elite, jnp.linalg.norm((f - f[i][None]) / unit, axis=1), jnp.inf)
+            nearest, joins = distance.argmin(), usable[i] & ~(elite & beats[:, i]).any()
+            step = jnp.where(elite.any(), distance[nearest], 0)
+            own = jnp.where(
+                joins, score[nearest] + step, jnp.where(usable[i], jnp.maximum(score[nearest] - step, 0), 0)
+            )
+            return (jnp.where(joins, (elite & ~beats[i]).at[i].set(True), elite), score.at[i].set(own)), None
+
+        own = order.indices(merged.size)
+        start = (usable & (own < members.size), jnp.full(merged.size, memory.elite_fitness))
+        (elite, score), _ = lax.scan(grade, start, own[members.size :])
+        top = jnp.where(elite, score, memory.elite_fitness).max()
+        return self.archived(key, members, children), Grades(children, score[members.size :], top)

@@ -1,0 +1,66 @@
+"""Multi-objective genetic local search."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxmoo.algorithms.base import Archiving
+from jaxmoo.algorithms.classic.rwga import weighted_parents
+from jaxmoo.core import Population, Spaces, integer, option, random, real, where
+from jaxmoo.core.types import Genes, Key, Number
+from jaxmoo.selection import fitness, mating
+
+
+class Searches(NamedTuple):
+    population: Population  # where each slot's last search ended
+    current: Population  # where its present search stands; empty until the child is evaluated
+    weights: Float[Array, "n m"]
+    misses: Int[Array, " n"]
+
+
+class MOGLS(Archiving[Searches]):
+    """Genetic local search: each child climbs under the random weights that chose its parents.
+
+    Ishibuchi and Murata, "A multi-objective genetic local search algorithm and its application to
+    flowshop scheduling", 1998; not Jaszkiewicz's algorithm of the same name. A neighbour is a mutant,
+    and each counts as an evaluation. The searches run side by side, and one that ends starts its next
+    child at once instead of waiting for the generation. The result is the archive, bounded at `pop_size`.
+
+    Args:
+        patience: A search ends after this many neighbours in a row that are no better.
+        elite_rate: The chance that a search starts from a member of the archive instead of a child.
+    """
+
+    patience: int = option(default=2, check=integer(1))
+    elite_rate: Number = option(default=0.15, check=real(0, 1))
+
+    def first_memory(self, key: Key, space: Spaces, members: Population) -> Searches:
+        return Searches(
+            members, members, fitness.random_weights(key, *members.f.shape), jnp.zeros(self.pop_size, jnp.int32)
+        )
+
+    def breed(self, key: Key, space: Spaces, members: Population, memory: Searches) -> tuple[Genes, Searches]:
+        choice, variation, elite, coins, step = random.split(key, 5)
+        n, ended = self.pop_size, memory.misses >= self.patience
+        parents, weights = weighted_parents(self.constraint_rule, choice, memory.population, n)
+        children = self.vary_pairs(variation, space, memory.population, parents)
+        from_archive = ended & random.bernoulli(coins, (n,), self.elite_rate)
+        elites = members.take(mating.any_of(elite, members.occupied, (n,)))
+        current = where(from_archive, elites, memory.current.only(~ended))
+        memory = memory._replace(
+            current=current, weights=where(ended, weights, memory.weights), misses=jnp.where(ended, 0, memory.misses)
+        )
+        return where(current.occupied, self.mutate(step, space, current), children), memory
+
+    def survive(
+        self, key: Key, space: Spaces, members: Population, children: Population, memory: Searches
+    ) -> tuple[Population, Searches]:
+        n, current = self.pop_size, memory.current
+        cost = fitness.weighted_sum(fitness.scaled(children.join(current)).reshape(2, n, -1), memory.weights[None])
+        better = jnp.where(
+            children.feasible & current.feasible, cost[0] < cost[1], self.constraint_rule.beats(children, current)
+        )
+        current, misses = where(better, children, current), jnp.where(better, 0, memory.misses + 1)
+        population = where((misses >= self.patience) | ~memory.population.occupied, current, memory.population)
+        return self.archived(key, members, children), Searches(population, current, memory.weights, misses)

@@ -1,0 +1,45 @@
+"""NPGA."""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Int
+
+from jaxmoo.algorithms.base import Algorithm, Generational
+from jaxmoo.core import Population, Spaces, integer, option, random, real
+from jaxmoo.core.types import Count, Indices, Key, Mask, Number, Scores, Size
+from jaxmoo.selection import density, fitness
+
+
+def _sample_size(self: Algorithm, name: str, size: int | None) -> int:
+    return size or -(-self.pop_size // 10)
+
+
+class NPGA(Generational[None]):
+    """The niched Pareto genetic algorithm: two candidates meet a random sample, and niches break ties.
+
+    Horn, Nafpliotis and Goldberg, "A niched Pareto genetic algorithm for multiobjective optimization",
+    1994. Niches are counted among the parents chosen so far, so the contests run one after another.
+    The sample is drawn with replacement.
+
+    Args:
+        sample: The size of the comparison set. None is a tenth of the population.
+        sigma: The sharing radius, with each objective scaled by its range.
+    """
+
+    sample: Size = option(default=None, check=integer(1), resolve=_sample_size, static=True)
+    sigma: Number = option(default=0.1, check=real(1e-30))
+
+    def _winners(self, members: Population, contests: Int[Array, "n 2"], samples: Int[Array, "n sample"]) -> Indices:
+        beaten = self.dominance(members)[samples[:, :, None], contests[:, None]].any(1)
+        shares = density.sharing(density.distances(fitness.scaled(members)), self.sigma)
+
+        def decide(niche: Scores, contest: tuple[Indices, Mask]) -> tuple[Scores, Count]:
+            (a, b), (a_beaten, b_beaten) = contest
+            winner = jnp.where(jnp.where(a_beaten != b_beaten, b_beaten, niche[a] <= niche[b]), a, b)
+            return niche + shares[winner], winner
+
+        return lax.scan(decide, jnp.zeros_like(members.violation), (contests, beaten))[1]
+
+    def choose_parents(self, key: Key, space: Spaces, members: Population, memory: None) -> Indices:
+        draws = random.integers(key, (self.pop_size, 2 + self.sample), self.pop_size)
+        return self._winners(members, draws[:, :2], draws[:, 2:])

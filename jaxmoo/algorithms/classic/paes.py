@@ -1,0 +1,63 @@
+"""PAES."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxmoo.algorithms.base import GridArchiving, Working
+from jaxmoo.core import Population, Spaces, default_float, integer, option, random, where
+from jaxmoo.core.types import Genes, Key
+from jaxmoo.selection import density
+
+
+class PAES(GridArchiving[Working]):
+    """The (1+1) Pareto archived evolution strategy: one parent, one mutant, and a grid to decide between them.
+
+    Knowles and Corne, "Approximating the nondominated front using the Pareto archived evolution
+    strategy", 2000. An ask has one row, so give the budget in evaluations. `pop_size` is the size of
+    the archive, which is the result. The grid spans the archive and the mutant anew at every step.
+
+    Args:
+        depth: The grid halves each objective this many times.
+    """
+
+    depth: int = option(default=4, check=integer(1, 20), static=True)
+
+    selects_parents = False
+
+    @property
+    def divisions(self) -> int:
+        return 2**self.depth
+
+    @property
+    def ask_size(self) -> int:
+        return 1
+
+    def first_memory(self, key: Key, space: Spaces, members: Population) -> Working:
+        return Working(members.take(slice(1)))  # the one current solution
+
+    def breed(self, key: Key, space: Spaces, members: Population, memory: Working) -> tuple[Genes, Working]:
+        return self.mutate(key, space, memory.population), memory
+
+    def survive(
+        self, key: Key, space: Spaces, members: Population, children: Population, memory: Working
+    ) -> tuple[Population, Working]:
+        parent, rivals = memory.population, members.without_x().join(memory.population.without_x())
+        same = (rivals.f == children.f).all(1) & (rivals.violation == children.violation)
+        discarded = (self.dominance(rivals, children.without_x())[:, 0] | same).any()
+
+        def consider() -> tuple[Population, Working]:
+            beaten = self.dominance(children.without_x(), rivals)[0]
+            staying = members.occupied & ~beaten[:-1]
+            everyone = jnp.concatenate([members.f, parent.f, children.f])
+            cells = density.grid_cells(everyone, self.divisions, jnp.append(staying, np.array([False, True])))
+            crowd = density.cell_counts(cells, jnp.append(staying, np.array([False, False])), self.divisions)
+            # A free place if there is one, and otherwise a random member of a fullest cell.
+            claim = jnp.where(staying, crowd[:-2], members.size + 1).astype(default_float())
+            place = (claim + random.uniform(key, claim.shape) / 2).argmax()
+            enters = crowd[-1].astype(claim.dtype) < claim[place]
+            moves = (beaten & rivals.occupied).any() | beaten[-1] | (crowd[-1] < crowd[-2])
+            archive = members.only(staying).put(jnp.where(enters, place, members.size)[None], children)
+            return archive, Working(where(moves, children, parent))
+
+        return lax.cond(discarded, lambda: (members, memory), consider)

@@ -1,0 +1,72 @@
+"""The predator-prey evolution strategy."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Int
+
+from jaxmoo.algorithms.base import Algorithm, share_of_population
+from jaxmoo.core import Population, Spaces, random, where
+from jaxmoo.core.types import Count, Genes, Indices, Key, Size
+from jaxmoo.selection import fitness, order
+from jaxmoo.selection.constraints import feasible_first
+
+
+class Predators(NamedTuple):
+    nodes: Indices
+    caught: Indices  # the nodes that the last ask refills
+
+
+class PredatorPrey(Algorithm[Predators]):
+    """The spatial predator-prey model: each predator removes the neighbour that is worst in its objective.
+
+    Laumanns, Rudolph and Schwefel, "A spatial predator-prey approach to multi-objective optimization",
+    1998. Prey sit on a twisted torus, which has any number of nodes, and a caught one gives way to a
+    child of two of its neighbours. Predators hunt at the same time, not in turn, and the operators are
+    the space's, not a shrinking Gaussian. The first asks fill the torus.
+
+    Args:
+        predators: How many there are, which is the size of an ask; they take the objectives in turn.
+            None is a tenth of the prey, and at least 2.
+    """
+
+    predators: Size = share_of_population(lambda n: max(2, n // 10))
+
+    compares_all_pairs = selects_parents = False
+
+    @property
+    def ask_size(self) -> int:
+        return self.predators
+
+    def _neighbours(self, nodes: Indices) -> Int[Array, "chosen 4"]:
+        width = round(self.pop_size**0.5)
+        return (nodes[:, None] + np.array([[-1, 1, -width, width]], np.int32)) % self.pop_size
+
+    def first_memory(self, key: Key, space: Spaces, members: Population) -> Predators:
+        return Predators(random.integers(key, (self.predators,), self.pop_size), order.indices(self.predators))
+
+    def _catch(self, members: Population, predators: Indices, turn: Count) -> Indices:
+        around, n_obj = self._neighbours(predators), members.f.shape[1]
+        # With fewer predators than objectives, the assignment moves on at random so that none is left out.
+        objective = (order.indices(self.predators) + (turn % n_obj if self.predators < n_obj else 0)) % n_obj
+        cost = feasible_first(self.constraint_rule, members, fitness.scaled(members).T)[objective[:, None], around]
+        return around[order.indices(self.predators), cost.argmax(1)]
+
+    def breed(self, key: Key, space: Spaces, members: Population, memory: Predators) -> tuple[Genes, Predators]:
+        moves, variation = random.split(key)
+        each, draws = order.indices(self.predators), random.integers(moves, (4, self.predators), 2**20)
+        walk, donors = draws[0] % 4, draws[1:3] % 4
+        caught = self._catch(members, memory.nodes, draws[3, 0])
+        children = self.vary_pairs(variation, space, members, self._neighbours(caught)[each[None], donors])
+        vacant = order.chosen_first(~members.occupied)[: self.predators]
+        filling = ~members.occupied[vacant]
+        memory = Predators(self._neighbours(memory.nodes)[each, walk], jnp.where(filling, vacant, caught))
+        return where(filling, members.take(vacant).genes, children), memory
+
+    def survive(
+        self, key: Key, space: Spaces, members: Population, children: Population, memory: Predators
+    ) -> tuple[Population, Predators]:
+        # Where two predators caught the same prey, the first one's replacement stays.
+        second = order.repeated(memory.caught)
+        return members.put(jnp.where(second, self.pop_size, memory.caught), children), memory

@@ -1,0 +1,62 @@
+"""The algorithm of Ray, Tai and Seow."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxmoo.algorithms.base import Algorithm
+from jaxmoo.core import Population, Spaces, random
+from jaxmoo.core.pareto import dominance_matrix
+from jaxmoo.core.types import Indices, Key, Ranks
+from jaxmoo.selection import density, fitness, mating, order, survival
+from jaxmoo.variation.breeding import CrossoverFn
+from jaxmoo.variation.real import UniformOrBlend
+
+
+class RayTaiSeow(Algorithm[None]):
+    """Three rankings, of objectives, of violations and of both, steer mating and elitism.
+
+    Ray, Tai and Seow, "An evolutionary algorithm for multiobjective optimization", 2001. The rankings
+    and the elitism are as Deb et al. (2002) describe them; the mating could not be checked against the
+    original. The original stops breeding once the elite fill the population. Here a full generation
+    is bred, and too large an elite is cut at random. A real variable's default is a uniform crossover
+    for a third of the children and a blend for the rest.
+    """
+
+    needs_each_violation = survives_outsiders = True
+
+    def crossover_for_reals(self) -> CrossoverFn:
+        return UniformOrBlend()
+
+    def choose_parents(self, key: Key, space: Spaces, members: Population, memory: None) -> Indices:
+        first, second, pairs = *random.split(key), -(-self.pop_size // 2)
+        by_objectives, by_constraints = (_ranks(members, table) for table in (members.f, members.violations))
+        a = mating.rank_based(first, by_objectives, pairs)
+        b, c = mating.rank_based(second, by_constraints, 2 * pairs).reshape(2, pairs)
+        distance = density.distances(density.decision_points(space, members.x))
+        niche = (distance < distance.mean(0, keepdims=True)).sum(0, dtype=jnp.int32)
+        met = members.violations <= 0
+
+        def merit(mate: Indices) -> list[Ranks]:
+            feasible, overlap = members.feasible[mate], (met[mate] & met[a]).sum(1, dtype=jnp.int32)
+            rank = jnp.where(feasible, by_objectives[mate], by_constraints[mate])
+            return [(~feasible).astype(jnp.int32), rank, jnp.where(feasible, niche[mate], overlap)]
+
+        c_wins = jnp.zeros(pairs, bool)
+        for ours, theirs in reversed(list(zip(merit(c), merit(b), strict=True))):
+            c_wins = (ours < theirs) | ((ours == theirs) & c_wins)
+        return jnp.concatenate([a, jnp.where(c_wins, c, b)])[: self.pop_size]
+
+    def survive(
+        self, key: Key, space: Spaces, members: Population, children: Population, memory: None
+    ) -> tuple[Population, None]:
+        merged = survival.distinct(children.join(members))
+        elite = merged.feasible & (_ranks(merged, jnp.hstack([merged.f, merged.violations])) == 0)
+        group = jnp.select([elite, ~merged.occupied, order.indices(merged.size) < children.size], [0, 3, 1], 2)
+        kept = order.by_group(group, 4, ties=random.shuffled(key, merged.size))[: self.pop_size]
+        return merged.take(kept), memory
+
+
+def _ranks(rows: Population, table: Float[Array, "n columns"]) -> Ranks:
+    """Fronts by `table` alone, with failures and empty places last."""
+    table = jnp.pad(table, ((0, 0), (0, 1)))  # there may be no constraints
+    return fitness.front_rank(dominance_matrix(jnp.where(rows.evaluated[:, None], table, jnp.nan)))

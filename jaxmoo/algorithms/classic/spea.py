@@ -1,0 +1,62 @@
+"""SPEA."""
+
+import jax.numpy as jnp
+
+from jaxmoo.algorithms.base import Algorithm, crowded_best, share_of_population
+from jaxmoo.core import Population, Spaces, default_float
+from jaxmoo.core.types import Indices, Key, Scores, Size
+from jaxmoo.selection import density, fitness, mating, truncation
+from jaxmoo.selection.archive import compacted, undominated
+
+
+class SPEA(Algorithm[None]):
+    """The strength Pareto evolutionary algorithm: an archive whose members' strengths grade the population.
+
+    Zitzler and Thiele, "Multiobjective evolutionary algorithms: a comparative case study and the
+    strength Pareto approach", 1999. `pop_size` counts the archive and the population together, so the
+    default is the paper's 20 and 80, and an ask has 80 rows.
+
+    Args:
+        archive_size: None is a fifth of `pop_size`.
+    """
+
+    archive_size: Size = share_of_population(lambda n: max(1, n // 5), spare=1)
+
+    @property
+    def ask_size(self) -> int:
+        return self.pop_size - self.archive_size
+
+    def _parts(self, members: Population) -> tuple[Population, Population]:
+        return members.take(slice(self.archive_size)), members.take(slice(self.archive_size, None))
+
+    def _fitness(self, members: Population) -> Scores:
+        archive, population = self._parts(members)
+        equal = (archive.f[:, None] == population.f[None]).all(2) & (
+            archive.violation[:, None] == population.violation[None]
+        )
+        covers = self.dominance(archive, population) | equal
+        strength = covers.sum(1, dtype=default_float()) / (population.size + 1)
+        both = jnp.concatenate([strength, 1 + fitness.dominator_sum(covers, strength)])
+        return jnp.where(members.occupied, both, jnp.inf)
+
+    def choose_parents(self, key: Key, space: Spaces, members: Population, memory: None) -> Indices:
+        a, b = mating.any_of(key, members.occupied, (2, self.ask_size))
+        cost = self._fitness(members)
+        return jnp.where(cost[a] <= cost[b], a, b)
+
+    def _archive(self, archive: Population, newcomers: Population) -> Population:
+        merged = archive.join(newcomers)
+        distance = density.distances(jnp.where(jnp.isfinite(merged.f), merged.f, 0))
+        kept = truncation.cut_by_clustering(distance, undominated(merged, self.dominance(merged)), archive.size)
+        return compacted(merged, kept, archive.size)
+
+    def survive(
+        self, key: Key, space: Spaces, members: Population, children: Population, memory: None
+    ) -> tuple[Population, None]:
+        return self._archive(self._parts(members)[0], children).join(children), memory
+
+    def take_outsiders(
+        self, key: Key, space: Spaces, members: Population, outsiders: Population, memory: None
+    ) -> tuple[Population, None]:
+        archive, population = self._parts(members)
+        return self._archive(archive, outsiders).join(crowded_best(self, space, outsiders, population)), memory

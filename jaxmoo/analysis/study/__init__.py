@@ -1,0 +1,1 @@
+"""Comparing algorithms: running the cells, scoring them, and the report."""

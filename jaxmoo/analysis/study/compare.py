@@ -1,0 +1,107 @@
+"""Comparing algorithms over problems and seeds."""
+
+import itertools
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxmoo import algorithms as known_algorithms
+from jaxmoo import problems as known_problems
+from jaxmoo.analysis.study.cells import Cell, run_cells
+from jaxmoo.analysis.study.merging import merged_problems
+from jaxmoo.analysis.study.study import Study
+from jaxmoo.core import Function, flag, whole
+from jaxmoo.evaluation.problem import Problem
+from jaxmoo.run.drive import progress_bar
+from jaxmoo.run.seeds import MAX_SEEDS, key_words
+from jaxmoo.storage import files
+from jaxmoo.storage.result import Result
+
+__all__ = ["Study", "compare"]
+
+
+def compare(
+    problems: Any,
+    algorithms: Any,
+    seeds: Any = 30,
+    *,
+    evaluations: int = 25_000,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> Study:
+    """Run every algorithm on every problem with the same seeds and budget, and score the runs alike.
+
+    Args:
+        problems: Names or `Problem`s, as a list or as a dict from labels.
+        algorithms: Names or algorithms, likewise.
+        seeds: A count, or a sequence of different integers.
+        evaluations: The cap for every run.
+        out: A folder for `Study.write`. Each finished cell is kept there too, so the same call resumes.
+        progress: Show a progress bar.
+
+    A cell that fails gives a warning and an entry in `failures`, and the others go on.
+    """
+    problems = _labelled("problems", problems, known_problems.get, lambda each: isinstance(each, Problem))
+    algorithms = _labelled("algorithms", algorithms, known_algorithms.get, lambda each: hasattr(each, "ask"))
+    seeds = seeds if np.iterable(seeds) else range(whole("seeds", seeds, 1, MAX_SEEDS))
+    seeds = [whole("each of seeds", seed, 0, 2**63) for seed in itertools.islice(seeds, MAX_SEEDS + 1)]
+    if len(set(seeds)) < len(seeds):
+        raise ValueError("seeds must be different, or the same run would count as two")
+    words, evaluations = np.asarray(key_words(seeds)), whole("evaluations", evaluations, 1)
+    for name, algorithm in algorithms.items():
+        if evaluations < (first := getattr(algorithm, "ask_size", algorithm.pop_size)):
+            raise ValueError(f"evaluations={evaluations} is less than the first population of {name}, {first}")
+    folder = None if out is None else files.writable("out", Path(out) / "cells" / "cell").parent
+
+    listed, labels = list(problems.items()), list(itertools.product(problems, algorithms))
+    groups = [
+        [Cell((listed[i][0], name), listed[i][1], merged[i], algorithm, words, evaluations, folder) for i in merged]
+        for merged in merged_problems(list(problems.values()))
+        for name, algorithm in algorithms.items()
+    ]
+    outcomes: dict[tuple[str, str], Result | Exception] = {}
+    with progress_bar(flag("progress", progress), len(labels) * len(seeds), 0, unit="run") as report:
+        shares: list[float] = []
+
+        def advance(share: float) -> None:
+            shares.append(share)
+            report(share * len(seeds))
+
+        for label, outcome in run_cells(groups, advance):
+            outcomes[label] = outcome
+            advance(len(outcomes) - sum(shares))  # a stored or failed cell reports nothing itself
+
+    study = Study(problems, algorithms, seeds, evaluations, {label: outcomes[label] for label in labels})
+    if out is not None:
+        study.write(out)
+    for (problem, name), error in study.failures.items():
+        warnings.warn(f"{name} failed on {problem}: {error}", stacklevel=2)
+    return study
+
+
+def _labelled(role: str, given: Any, get: Callable[[str], Any], suits: Callable[[Any], bool]) -> dict[str, Any]:
+    if isinstance(given, Mapping):
+        pairs = [(str(label), each) for label, each in given.items()]
+    else:
+        listed = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
+        pairs = [(_label(each), each) for each in listed]
+    if not pairs:
+        raise ValueError(f"{role} is empty")
+    found: dict[str, Any] = {}
+    for label, each in pairs:
+        if label in found:
+            raise ValueError(f"two of {role} are both called {label!r}; pass a dict from labels to {role}")
+        found[label] = get(each) if isinstance(each, str) else each
+        if isinstance(found[label], type) or not suits(found[label]):
+            raise ValueError(f"{role} must hold names or instances, got {each!r}")
+    return found
+
+
+def _label(each: Any) -> str:
+    if isinstance(each, Problem):
+        return getattr(each, "name", None) or Function(each.fn).name
+    return each if isinstance(each, str) else type(each).__name__.lower()

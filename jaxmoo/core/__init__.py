@@ -1,0 +1,11 @@
+"""The nouns: spaces, evaluations and populations, with the pytree base and the names of types."""
+
+from jaxmoo.core.checks import default_float, flag, integer, is_traced, numbers, per_objective, real, whole
+from jaxmoo.core.evaluation import Evaluation
+from jaxmoo.core.module import Function, Module, Record, field, option
+from jaxmoo.core.population import Population, where
+from jaxmoo.core.spaces import tree
+from jaxmoo.core.spaces.base import Space
+from jaxmoo.core.spaces.discrete import Binary, Choice, Integer, Permutation
+from jaxmoo.core.spaces.real import BinaryCoded, Real
+from jaxmoo.core.spaces.tree import Spaces

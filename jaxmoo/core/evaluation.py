@@ -1,0 +1,119 @@
+"""Objective and constraint values, and the forms in which users may write them."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jax.typing import DTypeLike
+from jaxtyping import Array, Float
+
+from jaxmoo.core.checks import default_float
+from jaxmoo.core.module import Module, field
+from jaxmoo.core.types import ArrayLike, Mask, Number, Objectives, Scores
+from jaxmoo.kernels.platform import unfused
+
+EQ_TOL = 1e-4
+Table: TypeAlias = Float[Array, "n columns"]
+
+
+class Evaluation(Module):
+    """Objectives `f`, inequality constraints `g <= 0` and equality constraints `h == 0`.
+
+    An objective function returns one for a candidate. `Problem.evaluate` returns one whose
+    fields have a row per candidate.
+
+    >>> float(Evaluation(f=[1.0, 2.0], g=[0.5, -3.0, 0.25]).violation)
+    0.75
+    """
+
+    f: Objectives
+    g: Float[Array, "n inequalities"]
+    h: Float[Array, "n equalities"]
+    _eq_tol: Number | None
+    _maximize: tuple[bool, ...] | None = field(static=True)
+
+    def __init__(self, f: ArrayLike, g: ArrayLike | None = None, h: ArrayLike | None = None) -> None:
+        super().__init__(f=f, g=g, h=h, _eq_tol=None, _maximize=None)
+
+    @property
+    def violation(self) -> Scores:
+        """The sum of the constraints' excesses; 0 means feasible."""
+        return excess(self).sum(-1)
+
+
+def excess(told: Evaluation) -> Table:
+    """Each constraint's violation."""
+    rows = _floats("f", told.f).shape[:-1]
+    g, h = (
+        _floats(name, () if value is None else value).reshape((*rows, -1)) if rows else as_row(name, value)
+        for name, value in (("g", told.g), ("h", told.h))
+    )
+    tolerance = EQ_TOL if told._eq_tol is None else told._eq_tol
+    return jnp.maximum(jnp.concatenate([g, jnp.abs(h) - tolerance], axis=-1), 0)
+
+
+def with_meaning(told: Evaluation, eq_tol: Number, maximize: tuple[bool, ...]) -> Evaluation:
+    """With a problem's tolerance and signs, so that `tell` needs no problem."""
+    return told._replace(_eq_tol=eq_tol, _maximize=maximize)
+
+
+def maximized(told: Evaluation) -> tuple[bool, ...] | None:
+    return told._maximize
+
+
+def failed(f: Objectives, violation: Scores) -> Mask:
+    """Which candidates have a NaN or infinite objective, or a NaN constraint."""
+    return reduce(jnp.logical_or, (~jnp.isfinite(column) for column in f.T), jnp.isnan(violation))
+
+
+def as_told(f: Evaluation | ArrayLike, n: int) -> Evaluation:
+    """What `tell` was given, as tables with `n` rows."""
+    told = f if isinstance(f, Evaluation) else Evaluation(f)
+    return told._replace(**{name: as_table(name, getattr(told, name), n, lists_are_columns=False) for name in "fgh"})
+
+
+def as_row(name: str, value: ArrayLike | None) -> Float[Array, " columns"]:
+    """One candidate's values, from a number, an array, or a list of either."""
+    parts = value if isinstance(value, list | tuple) else () if value is None else [value]
+    arrays = [_floats(name, part) for part in parts]
+    if name == "f" and any(sum(length > 1 for length in array.shape) > 1 for array in arrays):
+        raise ValueError(
+            f"fn must return one number per objective, got shapes {[array.shape for array in arrays]}; "
+            "a function that takes a whole population needs batched=True"
+        )
+    if len(arrays) > 1:
+        arrays = unfused(list, arrays)  # or the objectives' arithmetic is fused into the concatenation
+    return jnp.concatenate([array.ravel() for array in arrays]) if arrays else _floats(name, ())
+
+
+def as_table(name: str, value: ArrayLike | None, n: int, *, lists_are_columns: bool) -> Table:
+    """`n` candidates' values, a row each. A list of columns is told from a list of rows by its length."""
+    if value is None or (isinstance(value, list | tuple) and not value):
+        return jnp.zeros((n, 0), default_float())
+    if isinstance(value, list | tuple) and (lists_are_columns or len(value) != n):
+        return jnp.concatenate([_rows(name, part, n) for part in value], axis=1)
+    return _rows(name, value, n)
+
+
+def _rows(name: str, value: ArrayLike, n: int) -> Table:
+    array = _floats(name, value)
+    if array.ndim not in (1, 2) or array.shape[0] != n:
+        raise ValueError(f"{name} must have a row for each of the {n} candidates, got shape {array.shape}")
+    return array[:, None] if array.ndim == 1 else array
+
+
+def check_numbers(name: str, kinds: Sequence[DTypeLike]) -> None:
+    if name != "f" and any(jnp.issubdtype(kind, jnp.bool_) for kind in kinds):
+        # True would count as a violation, the opposite of what `g=x <= limit` means.
+        raise ValueError(f"{name} must be numbers, not conditions: g <= 0 is feasible, so write a <= b as a - b")
+    if any(jnp.issubdtype(kind, jnp.complexfloating) for kind in kinds):
+        raise ValueError(f"{name} must be real numbers, got complex ones")
+
+
+def _floats(name: str, value: ArrayLike) -> Array:
+    if value is None or isinstance(value, dict | str):
+        raise ValueError(f"{name} must be numbers (an array, list or tuple), got {value!r}")
+    check_numbers(name, [getattr(leaf, "dtype", type(leaf)) for leaf in jax.tree.leaves(value)])
+    return jnp.asarray(value, default_float())

@@ -1,0 +1,249 @@
+"""The base classes of every jaxmoo object: immutable pytrees whose fields are their annotations."""
+
+import inspect
+from collections.abc import Callable, Hashable, Iterable
+from functools import partial
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar, dataclass_transform, overload
+
+import jax
+
+from jaxmoo.core.checks import Check, flag
+
+T = TypeVar("T")
+Resolve: TypeAlias = Callable[[Any, str, Any], object]
+_REQUIRED = inspect.Parameter.empty
+
+
+class Field(NamedTuple):
+    default: object = _REQUIRED
+    static: bool = False  # part of the tree's structure, and not one of its children
+    check: Check | None = None
+    resolve: Resolve | None = None
+    kw_only: bool = True
+    init: bool = True
+    annotation: object = None
+
+
+@overload
+def field(default: T, static: bool = False) -> T: ...
+@overload
+def field(*, static: bool = False) -> Any: ...
+def field(default: object = _REQUIRED, static: bool = False) -> object:
+    """Declare an option of your own algorithm. Without a default, the constructor requires it.
+
+    An option is traced, so new values do not recompile, and it can be vmapped. A `static` one stays a
+    plain Python value: it may set a shape, be a string or decide an `if`, and each value compiles anew.
+
+    >>> from jaxmoo import Algorithm
+    >>> class Mine(Algorithm):
+    ...     sigma: float = 0.1
+    ...     entrants: int = field(2, static=True)
+    >>> Mine(pop_size=40, entrants=3).entrants
+    3
+    """
+    return Field(default, flag("static", static))
+
+
+def option(
+    *,
+    default: object = _REQUIRED,
+    check: Check | None = None,
+    resolve: Resolve | None = None,
+    static: bool = False,
+    kw_only: bool = True,
+    init: bool = True,
+) -> Any:
+    """`field` for our own classes.
+
+    `check(name, value)` gives what to keep, and is skipped for a default of None. Then `resolve(self, name, value)`
+    does the same for an option that depends on others.
+    """
+    return Field(default, static, check, resolve, kw_only, init)
+
+
+class Module:
+    """An immutable pytree. Its annotations are its fields, and those that are not static are its children."""
+
+    _fields: ClassVar[dict[str, Field]] = {}
+    _static: ClassVar[tuple[str, ...]] = ()
+    _dynamic: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls._fields = _declared_fields(cls)
+        cls._static = tuple(name for name, each in cls._fields.items() if each.static)
+        cls._dynamic = tuple(name for name, each in cls._fields.items() if not each.static)
+        jax.tree_util.register_pytree_with_keys(cls, cls._flatten_with_keys, cls._unflatten, cls._flatten)
+
+    def __init__(self, **fields: object) -> None:
+        vars(self).update(fields)
+
+    def _flatten(self) -> tuple[list[object], tuple[object, ...]]:
+        # The type is in the structure, or two classes with the same fields would share a compilation.
+        structure = (type(self), *(getattr(self, name) for name in self._static))
+        return [getattr(self, name) for name in self._dynamic], structure
+
+    def _flatten_with_keys(self) -> tuple[list[tuple[Hashable, object]], tuple[object, ...]]:
+        children, structure = self._flatten()
+        return list(zip(map(jax.tree_util.GetAttrKey, self._dynamic), children, strict=True)), structure
+
+    @classmethod
+    def _unflatten(cls, structure: tuple[object, ...], children: Iterable[object]) -> Self:
+        # JAX unflattens with placeholders, which a validating constructor would refuse.
+        self = object.__new__(cls)
+        vars(self).update(zip(cls._static + cls._dynamic, (*structure[1:], *children), strict=True))
+        return self
+
+    def _replace(self, **fields: object) -> Self:
+        """A changed copy, as of a named tuple."""
+        new = object.__new__(type(self))
+        vars(new).update(vars(self), **fields)
+        return new
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable: build a new one to change {name!r}")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable")
+
+    def __repr__(self) -> str:
+        names = (name for name in self._static + self._dynamic if not name.startswith("_"))
+        return f"{type(self).__name__}({', '.join(f'{n}={_brief(getattr(self, n))}' for n in names)})"
+
+
+def fields(module: Module) -> dict[str, Field]:
+    return module._fields
+
+
+def _declared_fields(cls: type) -> dict[str, Field]:
+    found = {name: each for base in cls.__mro__[:0:-1] for name, each in vars(base).get("_fields", {}).items()}
+    annotations = {name: kind for name, kind in inspect.get_annotations(cls).items() if "ClassVar" not in str(kind)}
+    for name in dict.fromkeys([*annotations, *vars(cls)]):
+        if isinstance(given := vars(cls).get(name), Field):
+            delattr(cls, name) if given.default is _REQUIRED else setattr(cls, name, given.default)
+            # A user's new default for one of our options keeps its check, and its place in the constructor.
+            if given.check is not None or found.get(name, given).check is None:
+                found[name] = given
+        if name in annotations:
+            found[name] = found.get(name, Field())._replace(annotation=annotations[name])
+    defaults = {name: default for name in found if not isinstance(default := getattr(cls, name, _REQUIRED), property)}
+    return {name: each._replace(default=defaults.get(name, each.default)) for name, each in found.items()}
+
+
+def _brief(value: Any) -> str:
+    if not hasattr(value, "dtype"):
+        return getattr(value, "__name__", None) or repr(value)
+    if isinstance(value, jax.core.Tracer) or value.size > 6:
+        return f"{value.dtype}{list(value.shape)}"
+    return str(value)
+
+
+class OptionError(TypeError, ValueError):
+    """A constructor's arguments do not fit its options."""
+
+
+class _Signature:
+    """Shows the options to `help` and to editors, unless the class has a constructor of its own."""
+
+    def __get__(self, instance: object, owner: type["Record"]) -> inspect.Signature | None:
+        if instance is not None or owner.__init__ is not Record.__init__:
+            return None
+        kinds = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY
+        parameters = [
+            inspect.Parameter(name, kinds[each.kw_only], default=each.default, annotation=each.annotation or _REQUIRED)
+            for name, each in owner._fields.items()
+            if each.init
+        ]
+        return inspect.Signature(sorted(parameters, key=lambda parameter: parameter.kind))
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False, field_specifiers=(option,))
+class Record(Module):
+    """A `Module` whose constructor follows from its fields, as a dataclass's does."""
+
+    __signature__ = _Signature()
+
+    def __init__(self, /, *args: object, **given: object) -> None:
+        kind, options = type(self).__name__, {name: each for name, each in self._fields.items() if each.init}
+        places = [name for name, each in options.items() if not each.kw_only]
+        if len(args) > len(places):
+            raise OptionError(f"{kind} takes only {', '.join(places) or 'nothing'} by position; name other options")
+        for name, value in zip(places, args, strict=False):
+            if name in given:
+                raise OptionError(f"{kind} got {name} twice")
+            given[name] = value
+        if unknown := [name for name in given if name not in options]:
+            raise OptionError(f"{kind} has no option {unknown[0]!r}; it takes {', '.join(options) or 'none'}")
+        for name, each in options.items():
+            value = given.get(name, vars(self).get(name, each.default))
+            if value is not _REQUIRED:
+                vars(self)[name] = _checked(name, each, value)
+            elif type(self).__init__ is Record.__init__ and not hasattr(self, name):  # or a subclass may set it
+                raise OptionError(f"{kind} needs {name}=, which has no default")
+        for name, each in options.items():
+            if each.resolve is not None:
+                vars(self)[name] = each.resolve(self, name, getattr(self, name))
+        self._check_options()
+
+    def _check_options(self) -> None:
+        """Refuse options that do not go together."""
+
+
+def _checked(name: str, declared: Field, value: object) -> object:
+    if declared.check is not None and not (value is None and declared.default is None):
+        value = declared.check(name, value)
+    if declared.static:
+        try:
+            hash(value)
+        except TypeError:
+            raise ValueError(
+                f"{name} is static, so it must be a plain value such as a number, a string or a tuple, got {value!r}"
+            ) from None
+    return value
+
+
+class Function(Module):
+    """A plain callable as part of a pytree's structure: equal ones share a compilation."""
+
+    _held: "_Hashable" = field(static=True)
+
+    def __init__(self, fn: Callable[..., Any]) -> None:
+        super().__init__(_held=_Hashable(fn))
+
+    @property
+    def fn(self) -> Callable[..., Any]:
+        return self._held.fn
+
+    def __call__(self, *args: object, **kwargs: object) -> Any:
+        return self.fn(*args, **kwargs)
+
+    @property
+    def name(self) -> str:
+        """A name without a memory address, so the same in every process."""
+        fn = self.fn
+        while isinstance(fn, partial):
+            fn = fn.func
+        return getattr(fn, "__name__", type(fn).__name__)
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+class _Hashable:
+    """Compares by value where the callable can be hashed, and otherwise by identity."""
+
+    def __init__(self, fn: Callable[..., object]) -> None:
+        self.fn = fn
+
+    def _identity(self) -> Hashable:
+        try:
+            hash(self.fn)
+        except TypeError:
+            return id(self.fn)
+        return self.fn
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Hashable) and (self.fn is other.fn or self._identity() == other._identity())

@@ -1,0 +1,45 @@
+"""Independent rows, such as seeds, islands or candidates, on one device or divided among several."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh, PartitionSpec
+from jaxtyping import PyTree
+
+from jaxmoo.core.types import Column
+from jaxmoo.kernels.platform import map_rows
+
+__all__ = ["AXIS", "DIVIDED", "WHOLE", "map_rows", "on_each_device", "padded", "rotated"]
+
+T = TypeVar("T")
+AXIS = "jaxmoo"  # of the mesh of devices
+WHOLE, DIVIDED = PartitionSpec(), PartitionSpec(AXIS)
+
+
+def on_each_device(mesh: Mesh | None, fn: Callable[[PyTree, PyTree], T], common: PyTree, rows: PyTree[Column]) -> T:
+    """`fn(common, part)` for each device's part of the rows, joined again."""
+    if mesh is None:
+        return fn(common, rows)
+    return jax.shard_map(fn, mesh=mesh, in_specs=(WHOLE, DIVIDED), out_specs=DIVIDED, check_vma=False)(common, rows)
+
+
+def rotated(mesh: Mesh | None, rows: Column) -> Column:
+    """Within `on_each_device`: every row moves one place on, and the last of all comes first."""
+    if mesh is None:
+        return jnp.roll(rows, 1, axis=0)
+    ring = [(i, (i + 1) % mesh.size) for i in range(mesh.size)]
+    return jnp.concatenate([lax.ppermute(rows[-1:], AXIS, ring), rows[:-1]])
+
+
+def padded(rows: PyTree[Column], parts: int) -> PyTree[Column]:
+    """A pytree of rows, with the first ones repeated at the end until they divide into `parts`."""
+
+    def pad(leaf: Array) -> Array:
+        spare = -len(leaf) % parts
+        return leaf[np.arange(len(leaf) + spare) % len(leaf)] if spare else leaf
+
+    return jax.tree.map(pad, rows)

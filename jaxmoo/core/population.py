@@ -1,0 +1,110 @@
+"""Evaluated candidates."""
+
+from typing import Self, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, PyTree
+
+from jaxmoo.core.module import Module
+from jaxmoo.core.types import AnyArray, Candidates, Column, Genes, Mask, Objectives, Scores
+from jaxmoo.kernels.platform import gather
+
+T = TypeVar("T")
+
+
+class Population(Module):
+    """Candidates `x`, their objectives `f` and their constraint `violation`, with a row each.
+
+    A failed evaluation has infinite violation. An empty place has NaN, and still holds a valid `x`.
+    """
+
+    x: Candidates
+    f: Objectives
+    violation: Scores
+    _codes: PyTree[Column | None]  # the genes of coded leaves; None at the others, whose genes are `x`
+    _excess: Float[Array, "n constraints"] | None
+    _actual: tuple[Objectives, Scores] | None  # `f` and `violation` as they were told, where a penalty has changed them
+
+    def __init__(self, x: Candidates, f: Objectives, violation: Scores) -> None:
+        super().__init__(x=x, f=f, violation=violation, _codes=None, _excess=None, _actual=None)
+
+    @property
+    def size(self) -> int:
+        """The number of places."""
+        return self.violation.shape[-1]
+
+    @property
+    def feasible(self) -> Mask:
+        """Which rows were evaluated, did not fail and meet every constraint."""
+        return self.violation <= 0
+
+    @property
+    def occupied(self) -> Mask:
+        """Which places are not empty."""
+        return ~jnp.isnan(self.violation)
+
+    @property
+    def evaluated(self) -> Mask:
+        """Which places are neither empty nor failed."""
+        return jnp.isfinite(self.violation)
+
+    @property
+    def genes(self) -> Genes:
+        """What operators work on: `x`, or in a coded space its bits or logarithms."""
+        if self._codes is None:
+            return self.x
+        return jax.tree.map(lambda x, code: x if code is None else code, self.x, self._codes)
+
+    @property
+    def violations(self) -> Float[Array, "n constraints"]:
+        """Each constraint's share of `violation`, inside an algorithm that sets `needs_each_violation`."""
+        if self._excess is None:
+            raise AttributeError("violations are kept only inside an algorithm that sets needs_each_violation = True")
+        return self._excess
+
+    def without_x(self) -> Self:
+        """Only what comparisons need, which is cheaper to copy and to keep."""
+        return self._replace(x=None, _codes=None, _actual=None)
+
+    def take(self, index: AnyArray | slice | int) -> Self:
+        """The rows at an array of indices, or in a slice."""
+        return jax.tree.map(lambda leaf: leaf[index] if isinstance(index, slice) else gather(leaf, index), self)
+
+    def join(self, other: Self) -> Self:
+        """These rows, and then the other's."""
+        return jax.tree.map(lambda *leaves: jnp.concatenate(leaves), self, other)
+
+    def only(self, mask: Mask) -> Self:
+        """The same places, empty where `mask` is false."""
+        return self._replace(violation=jnp.where(mask, self.violation, jnp.nan))
+
+    def put(self, index: AnyArray | tuple[AnyArray, ...], rows: Self) -> Self:
+        """With `rows` in the places `index`. An index past the end drops its row."""
+        return jax.tree.map(lambda old, new: old.at[index].set(new, mode="drop"), self, rows)
+
+
+def detailed(rows: Population, codes: PyTree[Column | None], excess: Array | None) -> Population:
+    """With the genes of the coded leaves, and perhaps each constraint's violation."""
+    return rows._replace(_codes=codes, _excess=excess)
+
+
+def constraint_count(rows: Population) -> int | None:
+    """None where only the sum of the violations is kept."""
+    return None if rows._excess is None else rows._excess.shape[1]
+
+
+def rescored(rows: Population, f: Objectives, violation: Scores) -> Population:
+    """With other values for selection to see. `as_evaluated` gives the true ones back."""
+    return rows._replace(f=f, violation=violation, _actual=(rows.f, rows.violation))
+
+
+def as_evaluated(rows: Population) -> tuple[Objectives, Scores]:
+    return rows._actual or (rows.f, rows.violation)
+
+
+def where(mask: Bool[Array, "..."], chosen: T, otherwise: T) -> T:
+    """`jnp.where` by row, for populations and other pytrees."""
+    return jax.tree.map(
+        lambda a, b: jnp.where(jnp.expand_dims(mask, range(mask.ndim, a.ndim)), a, b), chosen, otherwise
+    )

@@ -1,0 +1,49 @@
+"""What every search space provides."""
+
+from typing import ClassVar
+
+import jax
+import numpy as np
+
+from jaxmoo.core.module import Module
+from jaxmoo.core.types import Column, Key
+
+
+class Space(Module):
+    """The values that one array of a candidate can take.
+
+    Operators work on genes. In most spaces the genes are the values themselves; a coded space
+    names another space for its genes, and translates between the two. Other rooms use spaces through `tree`.
+    """
+
+    _discrete: ClassVar[bool] = False  # copies are common, so survival must look for them
+
+    @property
+    def _coded(self) -> bool:
+        return False
+
+    def _example(self) -> jax.ShapeDtypeStruct:
+        """The shape and type of what the objective function gets."""
+        raise NotImplementedError
+
+    def _genome(self) -> "Space":
+        """The space of the genes."""
+        return self
+
+    def _decode(self, genes: Column) -> Column:
+        return genes
+
+    def _encode(self, x: Column) -> Column:
+        return x
+
+    def _sample(self, key: Key, n: int) -> Column:
+        """`n` uniform draws. Only spaces of genes need this."""
+        raise NotImplementedError
+
+    def _fault(self, x: np.ndarray) -> tuple[np.ndarray, str]:
+        """Which entries of a user's rows are not in the space, and what they should be."""
+        raise NotImplementedError
+
+    def _coordinates(self, x: Column) -> Column:
+        """Reals in which each variable's two most different values are 1 apart."""
+        raise NotImplementedError

@@ -1,0 +1,113 @@
+"""Boxes of real numbers, searched directly or through a binary code."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoo.core.checks import first, flag, is_traced, whole
+from jaxmoo.core.module import field
+from jaxmoo.core.spaces.base import Space
+from jaxmoo.core.spaces.bounds import Shape, real_bounds
+from jaxmoo.core.spaces.discrete import Binary
+from jaxmoo.core.types import AnyArray, ArrayLike, Column, Key
+
+
+class _Box(Space):
+    lower: AnyArray
+    upper: AnyArray
+
+    def _example(self) -> jax.ShapeDtypeStruct:
+        return jax.ShapeDtypeStruct(self.lower.shape, self.lower.dtype)
+
+    def _fault(self, x: np.ndarray) -> tuple[np.ndarray, str]:
+        with np.errstate(over="ignore"):
+            x = x.astype(self.lower.dtype)
+        return ~((np.asarray(self.lower) <= x) & (x <= np.asarray(self.upper))), "within the bounds"
+
+    def _coordinates(self, x: Column) -> Column:
+        lower, upper = 0.5 * self.lower[None], 0.5 * self.upper[None]
+        return (0.5 * x - lower) / jnp.where(upper > lower, upper - lower, 1)
+
+    def _between(self, fraction: Column, from_upper: Column) -> Column:
+        """Points at a fraction of the range, at most a half, from either bound. No range overflows."""
+        lower, upper = self.lower[None], self.upper[None]
+        step = fraction * upper - fraction * lower
+        return jnp.clip(jnp.where(from_upper, upper - step, lower + step), lower, upper)
+
+
+class Real(_Box):
+    """Real variables between `lower` and `upper`, both included. The bounds broadcast to `shape`.
+
+    With `log=True` the search is uniform in the logarithm, so every decade gets the same attention.
+
+    >>> Real(0, 1, shape=3).upper.tolist()
+    [1.0, 1.0, 1.0]
+    """
+
+    log: bool = field(static=True)
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike, shape: Shape | None = None, *, log: bool = False) -> None:
+        lower, upper = real_bounds(lower, upper, shape)
+        if flag("log", log) and not is_traced(lower) and (small := np.less(lower, np.finfo(lower.dtype).tiny)).any():
+            index, at = first(small)
+            raise ValueError(f"lower{at} must be positive in {lower.dtype} when log=True, got {lower[index]!s}")
+        super().__init__(lower=lower, upper=upper, log=bool(log))
+
+    @property
+    def _coded(self) -> bool:
+        return self.log
+
+    def _genome(self) -> Space:
+        return self._replace(lower=jnp.log(self.lower), upper=jnp.log(self.upper), log=False) if self.log else self
+
+    def _decode(self, genes: Column) -> Column:
+        return jnp.clip(jnp.exp(genes), self.lower[None], self.upper[None]) if self.log else genes
+
+    def _encode(self, x: Column) -> Column:
+        return jnp.log(jnp.clip(x, self.lower[None], self.upper[None])) if self.log else x
+
+    def _coordinates(self, x: Column) -> Column:
+        return self._genome()._coordinates(self._encode(x)) if self.log else super()._coordinates(x)
+
+    def _sample(self, key: Key, n: int) -> Column:
+        u = jax.random.uniform(key, (n, *self.lower.shape), self.lower.dtype)
+        return self._between(jnp.minimum(u, 1 - u), u > 0.5)
+
+
+class BinaryCoded(_Box):
+    """Real variables searched as one string, with `bits` bits (at most 32) for each.
+
+    The objective function and the result see the decoded reals. All zeros is `lower`, all ones `upper`.
+    """
+
+    bits: int = field(static=True)
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike, bits: int = 30, *, shape: Shape | None = None) -> None:
+        lower, upper = real_bounds(lower, upper, shape)
+        super().__init__(lower=lower, upper=upper, bits=whole("bits", bits, 1, 32))
+
+    @property
+    def _coded(self) -> bool:
+        return True
+
+    def _genome(self) -> Space:
+        return Binary(self.lower.size * self.bits)
+
+    def _place_values(self) -> np.ndarray:
+        values = 2 ** np.arange(self.bits, dtype=np.uint32)[::-1]
+        return values.reshape((1,) * (self.lower.ndim + 1) + (self.bits,))
+
+    def _decode(self, genes: Column) -> Column:
+        digits = genes.reshape(len(genes), *self.lower.shape, self.bits)
+        high = digits[..., :1]
+        # Counting from the nearer bound hits both exactly, and keeps float32's precision there.
+        steps = jnp.where(digits ^ high, self._place_values(), 0).sum(-1, dtype=jnp.uint32)
+        return self._between(steps.astype(self.lower.dtype) / float(2**self.bits - 1), high[..., 0])
+
+    def _encode(self, x: Column) -> Column:
+        lower, upper, x = 0.5 * self.lower[None], 0.5 * self.upper[None], 0.5 * x
+        fraction = jnp.minimum(x - lower, upper - x) / jnp.where(upper > lower, upper - lower, 1)
+        steps = jnp.round(jnp.maximum(fraction, 0) * float(2**self.bits - 1)).astype(jnp.uint32)
+        steps = jnp.minimum(steps, 2 ** (self.bits - 1) - 1)
+        digits = ((steps[..., None] & self._place_values()) != 0) ^ (x - lower > upper - x)[..., None]
+        return digits.reshape(len(x), -1)

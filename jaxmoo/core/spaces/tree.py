@@ -1,0 +1,154 @@
+"""A search space as a whole: one `Space`, or any pytree of them."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PyTree, PyTreeDef
+
+from jaxmoo.core.population import where
+from jaxmoo.core.random import split
+from jaxmoo.core.spaces.base import Space
+from jaxmoo.core.types import ArrayLike, Candidates, Column, Genes, Key
+
+Spaces: TypeAlias = PyTree[Space]
+
+
+def is_space(node: object) -> bool:
+    return isinstance(node, Space)
+
+
+def each(fn: Callable[..., object], space: Spaces, *trees: PyTree) -> PyTree:
+    """Map `fn(leaf_space, *leaf_values)` over a space."""
+    return jax.tree.map(fn, space, *trees, is_leaf=is_space)
+
+
+def leaves(space: Spaces) -> list[Space]:
+    return jax.tree.leaves(space, is_leaf=is_space)
+
+
+def structure(space: Spaces) -> PyTreeDef:
+    return jax.tree.structure(space, is_leaf=is_space)
+
+
+def labels(space: Spaces) -> PyTree[str]:
+    """Each leaf's path as a subscript, for messages."""
+    return jax.tree.map_with_path(lambda path, _: jax.tree_util.keystr(path), space, is_leaf=is_space)
+
+
+def checked(space: Spaces) -> Spaces:
+    def check(leaf: object, label: str) -> None:
+        if not is_space(leaf):
+            raise ValueError(f"space{label} must be a search space such as Real(lower, upper), got {leaf!r}")
+
+    if not leaves(space):
+        raise ValueError(f"space must be a search space such as Real(lower, upper), got {space!r}")
+    each(check, space, labels(space))
+    return space
+
+
+def example(space: Spaces, n: int | None = None) -> PyTree[jax.ShapeDtypeStruct]:
+    """The shapes and types of one candidate, or of `n`."""
+    rows = () if n is None else (n,)
+    return each(lambda leaf: jax.ShapeDtypeStruct(rows + leaf._example().shape, leaf._example().dtype), space)
+
+
+def as_rows(name: str, space: Spaces, x: PyTree[ArrayLike]) -> Candidates:
+    """A user's candidates as arrays of the space's types, with a row each."""
+
+    def convert(leaf: Space, label: str, value: ArrayLike) -> Column:
+        wanted = leaf._example()
+        array = jnp.asarray(value, wanted.dtype)
+        if array.ndim == 0 or array.shape[1:] != wanted.shape:
+            shape = ", ".join(map(str, ("candidates", *wanted.shape)))
+            raise ValueError(f"{name}{label} must have shape ({shape}), a row per candidate; got {array.shape}")
+        return array
+
+    x = each(convert, space, labels(space), matching(name, space, x))
+    if len(counts := {len(leaf) for leaf in jax.tree.leaves(x)}) > 1:
+        raise ValueError(f"every part of {name} must have the same number of rows, got {sorted(counts)}")
+    return x
+
+
+def matching(name: str, space: Spaces, x: PyTree) -> PyTree:
+    """`x`, once it is known to have a value for each leaf of the space."""
+    try:
+        structure(space).flatten_up_to(x)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must have the structure of the space, {example(space)}") from error
+    return x
+
+
+def count(x: Candidates) -> int:
+    return len(jax.tree.leaves(x)[0])
+
+
+def keys_for(key: Key, space: Spaces) -> PyTree[Key]:
+    """An independent key for each leaf."""
+    n = len(leaves(space))
+    return structure(space).unflatten([key] if n == 1 else list(split(key, n)))
+
+
+def sample(key: Key, space: Spaces, n: int) -> Genes:
+    """The genes of `n` uniform draws."""
+    return each(lambda leaf, key: leaf._genome()._sample(key, n), space, keys_for(key, space))
+
+
+def decode(space: Spaces, genes: Genes) -> Candidates:
+    return each(lambda leaf, value: leaf._decode(value), space, genes)
+
+
+def coded_only(space: Spaces, values: PyTree[Column]) -> PyTree[Column | None]:
+    """None at the leaves whose genes are their values."""
+    return each(lambda leaf, value: value if leaf._coded else None, space, values)
+
+
+def encode(space: Spaces, x: Candidates, asked_x: Candidates, asked_genes: Genes) -> PyTree[Column | None]:
+    """The coded leaves' genes: those that were asked for, unless the caller changed the row. Decoding may round."""
+
+    def one(leaf: Space, x: Column, asked_x: Column, asked_genes: Column) -> Column | None:
+        if not leaf._coded:
+            return None
+        if x.shape != asked_x.shape:
+            return leaf._encode(x)
+        same = (x == asked_x).reshape(len(x), -1).all(1)
+        return jax.lax.cond(same.all(), lambda: asked_genes, lambda: where(same, asked_genes, leaf._encode(x)))
+
+    return each(one, space, x, asked_x, asked_genes)
+
+
+def genome(space: Spaces) -> Spaces:
+    """The space of the genes."""
+    return each(lambda leaf: leaf._genome(), space)
+
+
+def coordinates(space: Spaces, x: Candidates) -> Float[Array, "n coordinates"]:
+    """A row of reals for each candidate, in which each variable's two most different values are 1 apart."""
+    parts = jax.tree.leaves(each(lambda leaf, rows: leaf._coordinates(rows), space, x))
+    return jnp.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
+
+
+def check_inside(name: str, space: Spaces, x: PyTree[ArrayLike]) -> None:
+    def check(leaf: Space, label: str, value: ArrayLike) -> None:
+        x = np.asarray(value)
+        faults, wanted = leaf._fault(x.astype(np.uint8) if x.dtype == bool else x)
+        if len(bad := np.flatnonzero(faults.reshape(len(x), -1).any(1))):
+            shown = np.array2string(x[bad[0]], threshold=12)
+            raise ValueError(f"row {bad[0]} of {name}{label} must be {wanted}, got {shown}")
+
+    each(check, space, labels(space), x)
+
+
+def is_coded(space: Spaces) -> bool:
+    return any(leaf._coded for leaf in leaves(space))
+
+
+def is_discrete(space: Spaces) -> bool:
+    """Whether any leaf is, so that copies are common."""
+    return any(leaf._discrete for leaf in leaves(space))
+
+
+def variable_count(space: Spaces) -> int:
+    return sum(leaf._example().size for leaf in leaves(space))

@@ -1,0 +1,1 @@
+"""The user's function, traced by JAX or run on the host."""

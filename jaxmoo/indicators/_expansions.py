@@ -1,0 +1,61 @@
+"""Numbers wider than the default float type, held as sums of it.
+
+With x64 off, 1e9 + 1 rounds to 1e9. Indicators depend only on differences, so each input is split
+into limbs, largest first, and is rounded only after the subtraction. Most device arrays are one limb.
+Limbs compare lexicographically as the numbers do.
+"""
+
+from itertools import zip_longest
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoo.core import default_float
+
+Expansion = tuple[Any, ...]
+
+_LOW_BITS = {4: 2**8 - 1, 8: 2**11 - 1}  # what float32 drops of an int32, and float64 of an int64
+
+
+def split(array: Any) -> Expansion:
+    """Arrays that add up to `array`. Values beyond the float type's range become infinite."""
+    dtype = default_float()
+    wide_integer = array.dtype.kind in "iu" and array.dtype.itemsize >= dtype.itemsize
+    if isinstance(array, jax.Array):
+        if not wide_integer:
+            return (array.astype(dtype),)
+        return _split_integer(array, dtype)
+    if wide_integer and array.dtype.itemsize == 8:
+        value, rest = _split_integer(array, np.dtype(np.float64))
+    else:
+        value, rest = array.astype(np.float64), 0.0
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        terms = [value.astype(dtype)]
+        while len(terms) < 3:  # three float32 hold any 64-bit number
+            value = np.where(np.isfinite(terms[0]), value - terms[-1], 0)
+            term = (value + rest).astype(dtype)
+            if not term.any():
+                break
+            terms.append(term)
+    return tuple(terms)
+
+
+def _split_integer(array: Any, dtype: np.dtype) -> Expansion:
+    low = array & _LOW_BITS[dtype.itemsize]
+    rounded = array.astype(dtype)
+    return rounded, ((array - low).astype(dtype) - rounded) + low.astype(dtype)
+
+
+def take(terms: Expansion, index: Any) -> Expansion:
+    return tuple(term[index] for term in terms)
+
+
+def subtract(a: Expansion, b: Expansion) -> jax.Array:
+    """`a - b` as one array."""
+    total = jnp.subtract(a[0], b[0])
+    for plus, minus in zip_longest(a[1:], b[1:]):
+        total = total if plus is None else total + plus
+        total = total if minus is None else total - minus
+    return total

@@ -1,0 +1,1 @@
+"""Laying a call's seeds over cores and devices."""

@@ -1,0 +1,68 @@
+"""The devices of a call, and moving arrays between them and the host."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Literal, TypeAlias
+
+import jax
+import numpy as np
+from jax import Device
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh
+from jaxtyping import Array
+
+from jaxmoo.core import whole
+from jaxmoo.core.parallel import AXIS
+from jaxmoo.core.random import is_key
+from jaxmoo.core.types import AnyArray
+
+Devices: TypeAlias = Literal["all"] | int | Device | Sequence[Device] | Mesh
+
+
+def default_device() -> Device:
+    return next(iter(jax.device_put(np.int32(0)).devices()))
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def as_mesh(devices: Devices) -> Mesh:
+    """A user's `devices` as a mesh with one axis."""
+    available = jax.devices()
+    if isinstance(devices, str) and devices == "all":
+        devices = available
+    elif isinstance(devices, int | np.integer):
+        if whole("devices", devices, 1) > len(available):
+            raise ValueError(
+                f"devices={devices}, but JAX has {len(available)}; on a CPU, set JAX_NUM_CPU_DEVICES before it starts"
+            )
+        devices = available[:devices]
+    chosen = np.asarray(devices.devices if isinstance(devices, Mesh) else devices, object).ravel()
+    if not len(chosen) or not all(isinstance(each, jax.Device) for each in chosen) or len(set(chosen)) < len(chosen):
+        raise ValueError(f'devices must be "all", a count, or a list of different JAX devices, got {devices!r}')
+    return Mesh(chosen, (AXIS,))
+
+
+def to_device(leaf: AnyArray, sharding: jax.sharding.Sharding) -> Array:
+    """Place an array that every process holds whole."""
+    if sharding.is_fully_addressable:
+        return jax.device_put(leaf, sharding, may_alias=False)  # a copy, since advancing overwrites its input
+    if is_key(leaf):
+        words = to_device(jax.random.key_data(leaf), sharding)
+        return jax.random.wrap_key_data(words, impl=jax.random.key_impl(leaf))
+    array = np.asarray(leaf, jax.dtypes.canonicalize_dtype(np.asarray(leaf).dtype))
+    return jax.make_array_from_callback(array.shape, sharding, lambda index: array[index].copy())
+
+
+def to_host(leaf: Array) -> np.ndarray:
+    """The whole of an array, in every process."""
+    return np.asarray(leaf if leaf.is_fully_addressable else multihost_utils.process_allgather(leaf, tiled=True))
+
+
+def gathered(parts: tuple[Array, ...], join: Callable[[list[np.ndarray]], np.ndarray]) -> Array:
+    """`join` of the parts as one local array. It runs in NumPy; JAX would compile for every count."""
+    if is_key(parts[0]):
+        words = gathered(tuple(map(jax.random.key_data, parts)), join)
+        return jax.random.wrap_key_data(words, impl=jax.random.key_impl(parts[0]))
+    return jax.device_put(join([to_host(part) for part in parts]))

@@ -1,0 +1,166 @@
+"""Three ways to lay a call's seeds over the hardware. A group of seeds is what one call of a program advances."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import TypeAlias
+
+import jax
+import numpy as np
+from jax import Device, lax
+from jax.sharding import Mesh, NamedSharding
+from jaxtyping import PyTree
+
+from jaxmoo.algorithms.islands import Archipelago, Islands, on_devices
+from jaxmoo.core.parallel import DIVIDED, WHOLE, map_rows
+from jaxmoo.core.random import is_key
+from jaxmoo.core.types import AnyArray
+from jaxmoo.run import loop
+from jaxmoo.run.hardware import devices, memory
+
+Program: TypeAlias = Callable[[loop.Job, PyTree, PyTree], PyTree]  # of the job, a seed's part and what all seeds share
+
+
+def _on_cpu(device: Device) -> bool:
+    return device.platform == "cpu"
+
+
+def choose(mesh: Mesh | None, seeds: int, need: memory.Needs) -> "Layout":
+    device = devices.default_device() if mesh is None else mesh.local_devices[0]
+    at_once = memory.seeds_at_once(need, device)
+    if mesh is None and not _on_cpu(device):
+        # Many seeds take every local accelerator, unless the user has set a default device.
+        every = seeds > 1 and jax.config.jax_default_device is None  # type: ignore[attr-defined]
+        mesh = devices.as_mesh(jax.local_devices()[:seeds] if every else device)
+    if mesh is None or (mesh.size == 1 and _on_cpu(device)):
+        return Layout(device, min(devices.cores(), at_once))
+    return OneSeed(mesh) if seeds == 1 and mesh.size > 1 else Batches(mesh, seeds, at_once)
+
+
+class Layout:
+    """A group for each seed, with the cores taking turns.
+
+    This is the way on a CPU: no seed waits for another's loops, and a seed gives the same bits alone
+    or among others.
+    """
+
+    mesh: Mesh | None = None
+
+    def __init__(self, device: Device, threads: int) -> None:
+        self._alone, self.threads = jax.device_put(np.int32(0), device).sharding, threads
+
+    def sharding(self, node: PyTree) -> PyTree[jax.sharding.Sharding]:
+        """Where the leaves of a group's `node` live."""
+        return self.shared
+
+    @property
+    def shared(self) -> jax.sharding.Sharding:
+        return self._alone if self.mesh is None else NamedSharding(self.mesh, WHOLE)
+
+    def share(self, job: loop.Job) -> loop.Job:
+        return jax.tree.map(lambda leaf: devices.to_device(leaf, self.shared), job)
+
+    def program(self, fn: Program) -> Program:
+        """What to compile for a group."""
+        return fn
+
+    def split(self, seeds: PyTree) -> list[PyTree]:
+        """Groups from a pytree with a row per seed."""
+        seeds = jax.tree.map(_indexable, seeds)
+        return [
+            self._place(jax.tree.map(lambda leaf, i=i: leaf[i], seeds)) for i in range(len(jax.tree.leaves(seeds)[0]))
+        ]
+
+    def join(self, groups: list[PyTree]) -> PyTree:
+        """The inverse of `split`, on the default device of every process."""
+        return jax.tree.map(lambda *parts: devices.gathered(parts, np.stack), *groups)
+
+    def _place(self, group: PyTree) -> PyTree:
+        return jax.tree.map(devices.to_device, group, jax.tree.broadcast(self.sharding(group), group))
+
+
+class Batches(Layout):
+    """Seeds divided among devices, in as few equal batches as their memory allows."""
+
+    mesh: Mesh
+
+    def __init__(self, mesh: Mesh, seeds: int, at_once: int) -> None:
+        self.mesh, self.threads, self._seeds = mesh, 1, seeds
+        self._groups = math.ceil(seeds / (at_once * mesh.size))
+        self._width = math.ceil(seeds / (self._groups * mesh.size)) * mesh.size
+
+    def sharding(self, node: PyTree) -> PyTree[jax.sharding.Sharding]:
+        return NamedSharding(self.mesh, DIVIDED)
+
+    def program(self, fn: Program) -> Program:
+        return over_seeds(fn, self.mesh)
+
+    def split(self, seeds: PyTree) -> list[PyTree]:
+        # Spare places repeat the last seed.
+        rows = np.minimum(np.arange(self._groups * self._width), self._seeds - 1).reshape(self._groups, -1)
+        return super().split(jax.tree.map(lambda leaf: _indexable(leaf)[rows], seeds))
+
+    def join(self, groups: list[PyTree]) -> PyTree:
+        def unpadded(parts: list[np.ndarray]) -> np.ndarray:
+            return np.concatenate(parts)[: self._seeds]
+
+        return jax.tree.map(lambda *parts: devices.gathered(parts, unpadded), *groups)
+
+
+class OneSeed(Layout):
+    """One seed on several devices, which divide its islands or else its evaluations."""
+
+    mesh: Mesh
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh, self.threads = mesh, 1
+
+    def sharding(self, node: PyTree) -> PyTree[jax.sharding.Sharding]:
+        return _mesh_shardings(node, self.mesh)
+
+    def share(self, job: loop.Job) -> loop.Job:
+        return super().share(on_mesh(job, self.mesh))
+
+    def program(self, fn: Program) -> Program:
+        return _pinned(fn, self.mesh)
+
+
+def on_mesh(job: loop.Job, mesh: Mesh) -> loop.Job:
+    """The job of one seed that uses every device of `mesh`."""
+    algorithm = on_devices(job.algorithm, mesh) if isinstance(job.algorithm, Islands) else job.algorithm
+    return job._replace(algorithm=algorithm, mesh=mesh)
+
+
+def _mesh_shardings(node: PyTree, mesh: Mesh) -> PyTree[NamedSharding]:
+    def choose(part: PyTree) -> NamedSharding:
+        return NamedSharding(mesh, DIVIDED if isinstance(part, Archipelago) else WHOLE)
+
+    return jax.tree.map(choose, node, is_leaf=lambda part: isinstance(part, Archipelago))
+
+
+@cache
+def _pinned(fn: Program, mesh: Mesh) -> Program:
+    """`fn`, with its output laid out as the next program expects its input."""
+
+    def pinned(*args: PyTree) -> PyTree:
+        out = fn(*args)
+        return lax.with_sharding_constraint(out, _mesh_shardings(out, mesh))
+
+    return pinned
+
+
+@cache
+def over_seeds(fn: Program, mesh: Mesh | None) -> Program:
+    """`fn(job, group, common)` for a row of `group` per seed. The rows must divide among the devices."""
+
+    def local(job: loop.Job, group: PyTree, common: PyTree) -> PyTree:
+        return map_rows(lambda seed: fn(job, seed, common), group)
+
+    if mesh is None:
+        return local
+    return jax.shard_map(local, mesh=mesh, in_specs=(WHOLE, DIVIDED, WHOLE), out_specs=DIVIDED, check_vma=False)
+
+
+def _indexable(leaf: AnyArray) -> AnyArray:
+    """NumPy where it can hold the leaf, since indexing in JAX compiles."""
+    return leaf if is_key(leaf) else np.asarray(leaf)

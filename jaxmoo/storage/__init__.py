@@ -1,0 +1,1 @@
+"""What is written and read: results, checkpoints, states and tables."""

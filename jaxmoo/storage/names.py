@@ -1,0 +1,68 @@
+"""What files call the parts of our own classes, so that the code can rename its attributes.
+
+A class's names stand in the order of its fields. Changing a name here, or that order, makes a new format version.
+"""
+
+import jax
+from jaxtyping import PyTree
+
+from jaxmoo.algorithms import moead, nsga3, rvea
+from jaxmoo.algorithms.base import Working
+from jaxmoo.algorithms.base.state import State
+from jaxmoo.algorithms.classic import dpga, microga, mogls, mpaes, predatorprey
+from jaxmoo.algorithms.islands import Archipelago, IslandState
+from jaxmoo.core import Population
+from jaxmoo.core.types import AnyArray
+from jaxmoo.evaluation.pymoo import Adapter
+
+VERSION = 2  # of checkpoints and states
+_RUN = {
+    1: "state key steps evaluations failures stopped watch archive history",
+    2: "state key steps evaluations failures stopped stop archive history",
+}
+NAMES: dict[type, str] = {
+    State: "key space members memory asked maximize started",
+    IslandState: "islands space tells",
+    Archipelago: "states",
+    Population: "x f violation codes excess actual",
+    Adapter: "problem batched",
+    Working: "population",
+    nsga3.Normalisation: "units ideal extremes scale",
+    moead.Subproblems: "weights neighbours ideal turn",
+    rvea.Vectors: "original units spacing ideal generation",
+    dpga.Grades: "population fitness elite_fitness",
+    microga.Cycle: "population stock sampled tells",
+    mogls.Searches: "population current weights misses",
+    mpaes.Slots: "population origin trail moves fails trials parents",
+    predatorprey.Predators: "predators caught",
+}
+_NAMES_1 = NAMES | {
+    State: "_key _space _members _memory _asked _maximize _started",
+    IslandState: "_islands _space _tells",
+    Population: "x f violation _codes _excess _actual",
+}
+
+
+def stored_names(node: object, version: int) -> list[str] | None:
+    """None for a user's class, whose own names are stored."""
+    names = (_NAMES_1 if version == 1 else NAMES).get(type(node))
+    return None if names is None else names.split()
+
+
+def by_name(node: PyTree, version: int = VERSION, name: str = "") -> dict[str, AnyArray]:
+    """The leaves of a pytree, in its order, under their paths in a file."""
+    if jax.tree_util.all_leaves([node]):
+        return {name: node}
+    children = jax.tree.leaves_with_path(node, is_leaf=lambda child: child is not node)
+    ours = stored_names(node, version)
+    steps = [jax.tree_util.keystr(path) for path, _ in children] if ours is None else [f".{each}" for each in ours]
+    return _joined(name, steps, [child for _, child in children], version)
+
+
+def run_by_name(run: tuple[PyTree, ...], version: int = VERSION) -> dict[str, AnyArray]:
+    return _joined("", [f".{each}" for each in _RUN[version].split()], list(run), version)
+
+
+def _joined(name: str, steps: list[str], children: list[PyTree], version: int) -> dict[str, AnyArray]:
+    parts = (by_name(child, version, name + step) for step, child in zip(steps, children, strict=True))
+    return {path: leaf for part in parts for path, leaf in part.items()}

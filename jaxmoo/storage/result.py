@@ -1,0 +1,176 @@
+"""What a run returns."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any, Self, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, PyTree
+
+from jaxmoo.core import Population, Record, is_traced, option
+from jaxmoo.core.random import is_key
+from jaxmoo.core.types import AnyArray, FilePath
+from jaxmoo.storage import container, files
+
+_FORMAT, _VERSION = "result", 1
+_STORED = "x f violation rank optimal generations evaluations failures history archive stop_code".split()  # noqa: SIM905
+Index: TypeAlias = Any  # whatever indexes a NumPy array
+
+
+class Result(Record):
+    """The last population of one run, or of many along a leading axis. It is a pytree.
+
+    Attributes:
+        x: The candidates, a row each.
+        f: Their objectives, in the user's signs.
+        violation: Their constraint violation: 0 if feasible, infinite if the evaluation failed.
+        rank: Their front; 0 is the best.
+        optimal: Which are feasible and non-dominated.
+        generations: Rounds after the first population.
+        evaluations: Calls of the objective function.
+        failures: Evaluations with a NaN or infinite objective, a NaN constraint or a simulator's error.
+        history: What `record` returned, with a row per generation; otherwise None.
+        archive: With `archive=`, the best points of the whole run as `.x`, `.f` and the mask
+            `.feasible` of the places in use; otherwise None.
+        stop_code: 0 if the budget ended the run. `stop_reason` has the words.
+        names: The objectives' labels, or None.
+        maximize: One bool per objective.
+    """
+
+    x: PyTree[Array]
+    f: Float[Array, "*runs n m"]
+    violation: Float[Array, "*runs n"]
+    rank: Int[Array, "*runs n"]
+    optimal: Bool[Array, "*runs n"]
+    generations: Int[Array, "*runs"]
+    evaluations: Int[Array, "*runs"]
+    failures: Int[Array, "*runs"]
+    history: PyTree[Array]
+    archive: Population | None
+    stop_code: Int[Array, "*runs"]
+    names: tuple[str, ...] | None = option(static=True)
+    maximize: tuple[bool, ...] = option(static=True)
+    _reasons: tuple[str, ...] = option(static=True)
+
+    @property
+    def stop_reason(self) -> str | list[str]:
+        """Why the run ended: "budget", "wall time" or a rule's name. Many runs give a list."""
+        return np.array(self._reasons)[np.asarray(self.stop_code)].tolist()
+
+    def __len__(self) -> int:
+        if self.f.ndim == 2:
+            raise TypeError("this result is a single run; pass a sequence of seeds to get many")
+        return len(self.f)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator[Self]:
+        return (self[i] for i in range(len(self)))
+
+    def __getitem__(self, index: Index) -> Self:
+        """One run, or several."""
+        len(self)
+        if not is_traced(index):
+            # NumPy refuses an index out of range, where JAX would clamp it.
+            runs = self.f.shape[:-2]
+            axes = np.unravel_index(np.arange(np.prod(runs)).reshape(runs)[index], runs)
+            index = tuple(axis if np.ndim(axis) else int(axis) for axis in axes)
+        return jax.tree.map(lambda leaf: _select(leaf, index), self)
+
+    def front(self) -> tuple[PyTree[np.ndarray], Float[np.ndarray, "points m"]]:
+        """The optimal points as NumPy `(x, f)`: each once, sorted by the first objective.
+
+        Many runs are pooled, and only what no other run dominates is kept. With an archive, the
+        points are the archive's.
+        """
+        if is_traced(self):
+            raise ValueError("front() has no fixed size, so it cannot be traced; use the mask `optimal` instead")
+        from moocore import is_nondominated
+
+        source, mask = (self, self.optimal) if self.archive is None else (self.archive, self.archive.feasible)
+        x, f = jax.tree.map(lambda leaf: np.asarray(leaf)[np.asarray(mask)], (source.x, source.f))
+        if not len(f):
+            warnings.warn(f"the front is empty: {why_empty(self)}", stacklevel=2)
+            return x, f
+        cost = np.where(self.maximize, -f, f).astype(np.float64)
+        rows = np.flatnonzero(is_nondominated(np.tile(cost, 2) if f.shape[1] == 1 else cost, keep_weakly=True))
+        designs = np.hstack([leaf[rows].reshape(len(rows), -1).copy().view(np.uint8) for leaf in jax.tree.leaves(x)])
+        rows = rows[np.unique(designs, axis=0, return_index=True)[1]]
+        rows = rows[np.lexsort(f[rows].T[::-1])]
+        return jax.tree.map(lambda leaf: leaf[rows], (x, f))
+
+    def to_csv(self, path: FilePath) -> None:
+        """Write `front()` with a header: the variables, then the objectives."""
+        x, f = self.front()
+        files.write_csv(path, [*files.variable_columns(x), *zip(labels(self), f.T, strict=True)])
+
+    def save(self, path: FilePath) -> None:
+        """Write everything to one file, which `jaxmoo.load` reads. It is an `.npz` without pickle."""
+        fields = {name: getattr(self, name) for name in _STORED}
+        settings = {"names": self.names, "maximize": self.maximize, "reasons": self._reasons}
+        container.write(path, _FORMAT, _VERSION, settings, fields)
+
+    def __repr__(self) -> str:
+        if is_traced(self) or not isinstance(self.f, jax.Array | np.ndarray) or not self.f.size:
+            return super().__repr__()
+        *runs, size, n_obj = self.f.shape
+        counts = {
+            "generations": self.generations,
+            "evaluations": self.evaluations,
+            "optimal": np.asarray(self.optimal).sum(-1),
+            "failures": self.failures,
+        }
+        parts = [f"{' x '.join(map(str, runs))} runs"] if runs else []
+        parts += [f"{size} members", f"{n_obj} objectives"]
+        parts += [f"{_span(values)} {name}" for name, values in counts.items()]
+        if np.any(self.stop_code):
+            parts.append(f"stopped by {' or '.join(np.unique(self.stop_reason))}")
+        return f"Result({', '.join(parts)})"
+
+
+def why_empty(result: Result) -> str:
+    least = np.min(np.asarray(result.violation), initial=np.inf)
+    if least == np.inf:
+        return "every evaluation failed, with a NaN or infinite value (the least violation is inf)"
+    return f"no feasible point was found; the least constraint violation is {least:.6g}"
+
+
+def labels(result: Result) -> tuple[str, ...]:
+    return result.names or tuple(f"f{i + 1}" for i in range(len(result.maximize)))
+
+
+def _span(values: AnyArray) -> str:
+    low, high = np.asarray(values).min(), np.asarray(values).max()
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"
+
+
+def _select(leaf: AnyArray, index: Index) -> AnyArray:
+    if not isinstance(leaf, jax.Array):
+        return jnp.asarray(leaf)[index] if is_traced(index) else leaf[index]
+    if is_traced((leaf, index)) or is_key(leaf) or not _on_host(leaf):
+        return leaf[index]
+    return jax.device_put(np.asarray(leaf)[index])  # indexing in JAX would compile for every shape
+
+
+def _on_host(leaf: jax.Array) -> bool:
+    return all(device.platform == "cpu" for device in leaf.devices())
+
+
+def load(path: FilePath) -> Result:
+    """Read what `Result.save` wrote. The fields are NumPy arrays, so float64 stays whole with x64 off."""
+    with container.read(path, _FORMAT, _VERSION) as (_, settings, fields):
+        names, maximize = settings["names"], tuple(map(bool, settings["maximize"]))
+        result = Result(
+            **{name: fields[name] for name in _STORED},
+            names=None if names is None else tuple(map(str, names)),
+            maximize=maximize,
+            _reasons=tuple(map(str, settings["reasons"])),
+        )
+        members = result.f.shape[:-1]
+        per_member = jax.tree.leaves((result.x, result.violation, result.rank, result.optimal))
+        if result.f.shape[-1] != len(maximize) or any(leaf.shape[: len(members)] != members for leaf in per_member):
+            raise ValueError("its arrays do not fit each other")
+    return result
