@@ -5,6 +5,7 @@ import re
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 import jaxmoo as moo
 
@@ -20,6 +21,11 @@ def tradeoff(x):
 BOX = moo.Real([0, -1, -1], [1, 1, 1])
 TRADEOFF = moo.Problem(tradeoff, BOX)
 SMALL = moo.NSGA2(pop_size=20)
+
+
+def slow_except(cases, *quick):
+    """Parameters that only CI runs, apart from the quick ones."""
+    return [case if case in quick else pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
 def assert_same_bits(a, b):
