@@ -3,6 +3,7 @@
 import gc
 import os
 import tempfile
+import time
 from pathlib import Path
 
 import jax
@@ -47,12 +48,15 @@ def _mode(request, monkeypatch):
         monkeypatch.setattr("jax.lax.platform_dependent", lambda *args, cpu, default: default(*args))
         monkeypatch.setattr("jax.local_devices", lambda: jax.devices()[:2])
         monkeypatch.setattr("jaxmoo.run.hardware.layouts._on_cpu", lambda device: False)
-    if _MAPS.exists() and _MAPS.read_bytes().count(b"\n") > 30_000:
-        # Every compiled kernel holds memory mappings, and XLA crashes at Linux's limit of 65,530.
-        jax.clear_caches()
-        gc.collect()
     jax.config.update("jax_disable_most_optimizations", not optimised)
     if not optimised and jax.__version_info__ < (0, 11):
         monkeypatch.setattr(compiler, "get_compile_options", _with_quick_emitters)
+        monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false", prepend=" ")
+    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", str(not optimised))  # for child processes
+    began = time.monotonic()
     with _MODE((accelerator, optimised)):
         yield
+    # Every compiled kernel holds memory mappings, and XLA crashes at Linux's limit of 65,530.
+    if time.monotonic() - began > 0.2 and _MAPS.exists() and _MAPS.read_bytes().count(b"\n") > 30_000:
+        jax.clear_caches()
+        gc.collect()

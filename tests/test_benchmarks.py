@@ -12,6 +12,7 @@ from benchmarks import paper, sides, speed
 pytestmark = pytest.mark.optimised
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("peer", speed.PEERS)
 def test_peers_solve_the_same_problem_as_well(peer):
     pytest.importorskip(peer)
@@ -22,6 +23,7 @@ def test_peers_solve_the_same_problem_as_well(peer):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["kur", "zdt3"])
 def test_the_papers_means_are_reached(name):
     column, scores = paper.PROBLEMS.index(name), paper.scores(name, "real")

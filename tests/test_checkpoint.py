@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
-from helpers import BOX, FLOAT, SMALL, TRADEOFF, assert_same_bits, assert_survives_damage, tradeoff
+from helpers import BOX, FLOAT, SMALL, TRADEOFF, assert_same_bits, assert_survives_damage, slow_except, tradeoff
 from simulators import troubled
 
 import jaxmoo as moo
@@ -43,6 +43,7 @@ def steps_in(path):
 
 
 @pytest.mark.optimised
+@pytest.mark.parametrize("path", slow_except(["cpu", "accelerator"], "cpu"))
 def test_resuming_and_a_larger_budget_end_on_the_bits_of_an_unbroken_run(path, tmp_path):
     file, unbroken = tmp_path / "run.npz", everything(60)
     everything(33, checkpoint=file, checkpoint_every=7)
@@ -78,6 +79,7 @@ def test_an_interrupted_simulator_loses_at_most_one_interval(tmp_path):
     assert_same_bits(result, run())
 
 
+@pytest.mark.slow
 @pytest.mark.process
 @pytest.mark.optimised
 def test_real_kills_and_ctrl_c(tmp_path):

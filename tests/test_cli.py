@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import slow_except
 
 import jaxmoo as moo
 from jaxmoo.cli import main
@@ -128,7 +129,7 @@ def test_a_mistake_is_one_line_and_exit_2(jaxmoo, line, message):
 
 
 @pytest.mark.process
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", slow_except(["wheel", "git"], "wheel"))
 def test_installed_outside_the_checkout(tmp_path, source):
     def run(*command, **options):
         return subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True, **options).stdout

@@ -191,6 +191,7 @@ def test_bad_studies_are_refused_before_anything_runs(arguments, message):
         moo.compare(*arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.process
 def test_the_command_line_keeps_compiled_programs(tmp_path):
     environment = {key: value for key, value in os.environ.items() if key != "JAX_COMPILATION_CACHE_DIR"}

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import moocore
 import numpy as np
 import pytest
-from helpers import assert_same_bits, lowered_text
+from helpers import assert_same_bits, lowered_text, slow_except
 from numpy.testing import assert_allclose
 
 import jaxmoo as moo
@@ -40,8 +40,16 @@ def random_search():
     return min(moocore.igd_plus(moocore.filter_dominated(np.asarray(f)), ZDT1.pareto_front()) for f in tables)
 
 
-@pytest.mark.optimised
-@every_algorithm
+@pytest.mark.parametrize(
+    "name",
+    [
+        *moo.algorithms.names(),
+        *(
+            pytest.param(name, marks=[pytest.mark.optimised, pytest.mark.slow], id=f"{name}-optimised")
+            for name in moo.algorithms.names()
+        ),
+    ],
+)
 def test_it_beats_random_search_from_the_command_line_and_resumes(name, tmp_path):
     line = f"run zdt1 --algorithm {name} --seeds 2 --out {tmp_path} --checkpoint {tmp_path / 'run.npz'}"
     moo.minimize(ZDT1, moo.algorithms.get(name), range(2), evaluations=1000, checkpoint=tmp_path / "run.npz")
@@ -53,7 +61,7 @@ def test_it_beats_random_search_from_the_command_line_and_resumes(name, tmp_path
     assert max(moocore.igd_plus(run.front()[1], ZDT1.pareto_front()) for run in result) < random_search() / 2
 
 
-@every_algorithm
+@pytest.mark.parametrize("name", slow_except(moo.algorithms.names(), "nsga2", "moead", "gde3", "microga"))
 def test_ask_and_tell_on_every_space_with_constraints_under_jit_scan_and_vmap(name):
     # Compiling all the leaves for every algorithm takes too long, and their operators do not depend on
     # it. So each algorithm runs on reals and one other leaf in turn, and is lowered on them all.

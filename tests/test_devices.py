@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import pytest
 from distributed_runs import CALLS, PROBLEM, call
-from helpers import BOX, SMALL, TRADEOFF, assert_same_bits, lowered_text
+from helpers import BOX, SMALL, TRADEOFF, assert_same_bits, lowered_text, slow_except
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmoo as moo
@@ -16,13 +16,13 @@ from jaxmoo.evaluation.problem import evaluate_across
 from jaxmoo.run.hardware.devices import as_mesh
 
 
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("name", slow_except(CALLS, "seeds", "evaluations"))
 def test_three_devices_give_the_result_of_one(name, tmp_path):
     call(name, 10, checkpoint=tmp_path / "run.npz")
     assert_same_bits(call(name, devices=3, checkpoint=tmp_path / "run.npz"), call(name))
 
 
-@pytest.mark.parametrize("name", ["seeds", "islands"])
+@pytest.mark.parametrize("name", slow_except(["seeds", "islands"], "seeds"))
 def test_devices_inside_jit(name):
     assert_same_bits(jax.jit(lambda: call(name, devices="all"))(), call(name))
 
@@ -83,13 +83,14 @@ def test_bad_devices_are_named(changes, message):
         moo.minimize(**{"problem": TRADEOFF, "algorithm": SMALL, "seed": 0, "generations": 1, "devices": 3} | changes)
 
 
+@pytest.mark.slow
 @pytest.mark.process
 def test_two_processes_give_the_result_of_one_device(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     script = Path(__file__).with_name("distributed_runs.py")
-    environment = os.environ | {"PYTHONPATH": str(script.parents[1]), "JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+    environment = os.environ | {"PYTHONPATH": str(script.parents[1])}
     runs = [subprocess.Popen([sys.executable, script, address, i], cwd=tmp_path, env=environment) for i in "01"]
     try:
         assert [run.wait(600) for run in runs] == [0, 0]

@@ -118,6 +118,7 @@ def test_a_real_process_pool():
         assert (result.failures, result.generations) == (1, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.process
 @pytest.mark.filterwarnings("ignore:Port .* is already in use")
 def test_a_real_dask_cluster():

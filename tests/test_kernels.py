@@ -19,7 +19,9 @@ from jaxmoo.selection.survival import crowded_survival
 pytestmark = pytest.mark.optimised
 
 NAN, INF = np.nan, np.inf
-LARGE = [pytest.param(*shape, marks=pytest.mark.heavy) for shape in ((2048, 4), (2049, 3), (2305, 4))]
+LARGE = [
+    pytest.param(*shape, marks=[pytest.mark.heavy, pytest.mark.slow]) for shape in ((2048, 4), (2049, 3), (2305, 4))
+]
 
 
 def tables(n, m, seed=0):

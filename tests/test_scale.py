@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import moocore
 import numpy as np
 import pytest
-from helpers import FLOAT, SMALL, TRADEOFF, lowered_text
+from helpers import FLOAT, SMALL, TRADEOFF, lowered_text, slow_except
 from numpy.testing import assert_array_equal
 
 import jaxmoo as moo
@@ -15,7 +15,7 @@ from jaxmoo.kernels import ranking, sorting
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize("m", [2, 3, 5])
+@pytest.mark.parametrize("m", slow_except([2, 3, 5], 3))
 def test_large_tables_equal_moocore_and_chains_finish(path, m):
     n, rng = 4501, np.random.default_rng(m)
     for f in (rng.random((n, m)), rng.integers(0, 30, (n, m)), rng.random((n, 1)) + 0.01 * rng.random((n, m))):
@@ -50,6 +50,7 @@ def everything_on(n, m):
     return lambda seed: moo.minimize(problem, moo.NSGA2(n, prune=True), seed, **options).f
 
 
+@pytest.mark.slow
 def test_nothing_builds_a_pairwise_array(path):
     n = 100_000
     memory = jax.jit(everything_on(n, 4)).lower(0).compile().memory_analysis()
