@@ -11,14 +11,6 @@ from jaxmoo.indicators._hypervolume import hypervolume
 from jaxmoo.indicators._spread import spread
 
 __all__ = [
-    "convergence",
-    "epsilon",
-    "gd",
-    "hypervolume",
-    "hypervolume_contributions",
-    "hypervolume_estimate",
-    "igd",
-    "igd_plus",
-    "spacing",
-    "spread",
-]
+    "convergence", "epsilon", "gd", "hypervolume", "hypervolume_contributions", "hypervolume_estimate",
+    "igd", "igd_plus", "spacing", "spread",
+]  # fmt: skip

@@ -1,18 +1,19 @@
 """What each point adds to the hypervolume, and an estimate of it for many objectives."""
 
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jaxtyping import Array, Float
 
 from jaxmoo.core import is_traced, whole
 from jaxmoo.core.pareto import non_dominated_rank
 from jaxmoo.core.random import as_key
-from jaxmoo.indicators._hypervolume import _boxes, _most_points, _refuse_above
-from jaxmoo.indicators._inputs import Inputs, Maximize, unless_broken, with_point
+from jaxmoo.core.types import AnyArray, ArrayLike, Key, KeyLike, Maximize, Objectives, Scores
+from jaxmoo.indicators._hypervolume import box_sides, most_points, refuse_above
+from jaxmoo.indicators._inputs import Inputs, PerSet, unless_broken, with_point
 from jaxmoo.kernels import volumes
 from jaxmoo.kernels.bits import uniform, words
 from jaxmoo.kernels.pairs import column_minima, every_pair
@@ -24,11 +25,13 @@ _MOST_TRACED = 20_000  # each point meets every other
 
 
 class Estimate(NamedTuple):
-    value: jax.Array
-    error: jax.Array  # the standard error
+    value: PerSet
+    error: PerSet  # the standard error
 
 
-def hypervolume_contributions(f: Any, ref: Any, *, mask: Any = None, maximize: Maximize = False) -> jax.Array:
+def hypervolume_contributions(
+    f: ArrayLike, ref: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False
+) -> Float[Array, "*batch n"]:
     """For each row, the exact volume that no other non-dominated row dominates.
 
     Dominated rows get 0 and are otherwise ignored, as in moocore, and so do rows that have a copy. Up
@@ -37,28 +40,27 @@ def hypervolume_contributions(f: Any, ref: Any, *, mask: Any = None, maximize: M
     >>> hypervolume_contributions([[1, 3], [2, 1], [3, 3]], [4, 4]).round(5).tolist()
     [1.0, 4.0, 0.0]
     """
-    boxes = _boxes(with_point(f, ref, mask, maximize))
+    boxes = box_sides(with_point(f, ref, mask, maximize))
     *_, n, n_obj = boxes.shape
     if n_obj > 3:  # a contribution costs about as much as the whole
-        _refuse_above(int(_most_points(n_obj) ** 0.8), n, n_obj, traced=True)
+        refuse_above(int(most_points(n_obj) ** 0.8), n, n_obj, traced=True)
     if not is_traced(boxes):
         return jnp.asarray(_on_host(boxes))
     if n_obj > 3:
-        return jax.pure_callback(
-            _on_host, jax.ShapeDtypeStruct(boxes.shape[:-1], boxes.dtype), boxes, vmap_method="expand_dims"
-        )
-    _refuse_above(_MOST_TRACED, n, n_obj, traced=True)
+        result = jax.ShapeDtypeStruct(boxes.shape[:-1], boxes.dtype)
+        return jax.pure_callback(_on_host, result, boxes, vmap_method="expand_dims")
+    refuse_above(_MOST_TRACED, n, n_obj, traced=True)
     return map_rows(_exact, boxes.reshape(-1, n, n_obj)).reshape(boxes.shape[:-1]) if boxes.size else boxes.sum(-1)
 
 
-def _exact(sides: jax.Array) -> jax.Array:
+def _exact(sides: Objectives) -> Scores:
     longest = jnp.maximum(sides.max(0), jnp.finfo(sides.dtype).tiny)
     best = (non_dominated_rank(-sides) == 0) & (sides > 0).all(1)
     contribution = volumes.exact_contribution((1 - sides / longest[None]).T)
-    return jnp.where(best, lax.map(lambda i: contribution(i, best), indices(len(sides))) * longest.prod(), 0)
+    return jnp.where(best, jax.lax.map(lambda i: contribution(i, best), indices(len(sides))) * longest.prod(), 0)
 
 
-def _on_host(boxes: Any) -> np.ndarray:
+def _on_host(boxes: Float[AnyArray, "*batch n m"]) -> Float[np.ndarray, "*batch n"]:
     import moocore
 
     boxes = np.asarray(boxes)
@@ -66,16 +68,16 @@ def _on_host(boxes: Any) -> np.ndarray:
     for index in np.ndindex(boxes.shape[:-2]):
         inside = (boxes[index] > 0).all(-1)
         if inside.any():
-            points = np.pad(
-                -boxes[index][inside].astype(np.float64), ((0, 0), (0, int(boxes.shape[-1] == 1))), constant_values=-1
-            )
+            points = -boxes[index][inside].astype(np.float64)
+            points = np.pad(points, ((0, 0), (0, int(boxes.shape[-1] == 1))), constant_values=-1)
             shares[index][inside] = moocore.hv_contributions(points, ref=np.zeros(points.shape[1]))
     return shares
 
 
 def hypervolume_estimate(
-    f: Any, ref: Any, key: Any = 0, samples: int = 10_000, *, mask: Any = None, maximize: Maximize = False
-) -> Estimate:
+    f: ArrayLike, ref: ArrayLike, key: KeyLike = 0, samples: int = 10_000,
+    *, mask: ArrayLike | None = None, maximize: Maximize = False,
+) -> Estimate:  # fmt: skip
     """An unbiased estimate of the hypervolume and its standard error, in pure JAX for any number of objectives.
 
     Random rays run from `ref` through the box that holds the points, and each gives its dominated
@@ -90,24 +92,24 @@ def hypervolume_estimate(
 
 
 @partial(jax.jit, static_argnums=2)
-def _estimate(inputs: Inputs, key: jax.Array, samples: int) -> Estimate:
-    boxes = _boxes(inputs)
+def _estimate(inputs: Inputs, key: Key, samples: int) -> Estimate:
+    boxes = box_sides(inputs)
     *batch, n, n_obj = boxes.shape
     blocks = -(-samples // _RAYS_AT_ONCE)
 
-    def reach(side: list[jax.Array], slope: list[jax.Array]) -> jax.Array:
+    def reach(side: list[Array], slope: list[Array]) -> Array:
         return -reduce(jnp.minimum, (a * b for a, b in zip(side, slope, strict=True)))
 
-    def one(sides: jax.Array) -> Estimate:
+    def one(sides: Array) -> Estimate:
         longest = sides.max(0)
         columns = list((sides / jnp.where(longest > 0, longest, 1)[None]).T)
 
-        def moments(block: jax.Array) -> tuple[jax.Array, jax.Array]:
+        def moments(block: Array) -> tuple[Array, Array]:
             slopes = volumes.ray_slopes(uniform(words(key, (n_obj, _RAYS_AT_ONCE), block), sides.dtype))
             shares = (-column_minima(every_pair(reach, columns, list(slopes)))) ** n_obj
             return shares.mean(), shares.var()
 
-        means, variances = lax.map(moments, indices(blocks))
+        means, variances = jax.lax.map(moments, indices(blocks))
         error = jnp.sqrt((variances.mean() + means.var()) / (blocks * _RAYS_AT_ONCE - 1))
         return Estimate(means.mean() * longest.prod(), error * longest.prod())
 

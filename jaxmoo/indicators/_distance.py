@@ -1,28 +1,19 @@
 """Indicators made of distances to nearest neighbours."""
 
-from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array
 
+from jaxmoo.core.types import ArrayLike, Mask, Maximize, Scores
 from jaxmoo.indicators._expansions import Expansion, subtract, take
-from jaxmoo.indicators._inputs import (
-    Inputs,
-    Maximize,
-    alone,
-    in_blocks,
-    minimised,
-    over_sets,
-    unless_broken,
-    with_front,
-)
-
-Batch = tuple[int, ...]
+from jaxmoo.indicators._inputs import Inputs, PerSet, alone, in_blocks, minimised, over_sets, unless_broken, with_front
+from jaxmoo.kernels.types import Value
 
 
-def gd(f: Any, front: Any, *, mask: Any = None, maximize: Maximize = False) -> jax.Array:
+def gd(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
     """Generational distance: the mean Euclidean distance from a row of `f` to the nearest of `front`.
 
     Lower is better, and an empty set gives inf. This is the plain mean, not the root of the summed
@@ -32,10 +23,10 @@ def gd(f: Any, front: Any, *, mask: Any = None, maximize: Maximize = False) -> j
     >>> float(gd([[3, 5], [1, 0]], [[0, 1], [0, 0]]))
     3.0
     """
-    return _against(_gd, with_front(f, front, mask, maximize))
+    return _against("gd", with_front(f, front, mask, maximize))
 
 
-def convergence(f: Any, front: Any, *, mask: Any = None, maximize: Maximize = False) -> jax.Array:
+def convergence(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
     """The convergence metric Υ, which is `gd` under the name that the NSGA-II paper gives it.
 
     Deb, Pratap, Agarwal and Meyarivan (2002), "A fast and elitist multiobjective genetic algorithm:
@@ -48,7 +39,7 @@ def convergence(f: Any, front: Any, *, mask: Any = None, maximize: Maximize = Fa
     return gd(f, front, mask=mask, maximize=maximize)
 
 
-def igd(f: Any, front: Any, *, mask: Any = None, maximize: Maximize = False) -> jax.Array:
+def igd(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
     """Inverted generational distance: the mean distance from a row of `front` to the nearest of `f`.
 
     Lower is better, and an empty set gives inf. Coello Coello and Reyes Sierra (2004), "A study of
@@ -57,10 +48,10 @@ def igd(f: Any, front: Any, *, mask: Any = None, maximize: Maximize = False) -> 
     >>> float(igd([[0, 4]], [[0, 4], [3, 0]]))
     2.5
     """
-    return _against(_igd, with_front(f, front, mask, maximize))
+    return _against("igd", with_front(f, front, mask, maximize))
 
 
-def igd_plus(f: Any, front: Any, *, mask: Any = None, maximize: Maximize = False) -> jax.Array:
+def igd_plus(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
     """IGD+: `igd` over only the objectives in which the row of `f` is the worse one.
 
     Lower is better, and an empty set gives inf. Unlike `igd`, it never prefers a set to one that
@@ -70,10 +61,10 @@ def igd_plus(f: Any, front: Any, *, mask: Any = None, maximize: Maximize = False
     >>> float(igd_plus([[0, 4]], [[0, 4], [3, 0]]))
     2.0
     """
-    return _against(_igd_plus, with_front(f, front, mask, maximize))
+    return _against("igd_plus", with_front(f, front, mask, maximize))
 
 
-def epsilon(f: Any, front: Any, *, mask: Any = None, maximize: Maximize = False) -> jax.Array:
+def epsilon(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
     """Additive epsilon: the least improvement in every objective with which `f` weakly dominates `front`.
 
     Lower is better, it is negative if `f` is ahead of all of `front`, and an empty set gives inf.
@@ -83,10 +74,10 @@ def epsilon(f: Any, front: Any, *, mask: Any = None, maximize: Maximize = False)
     >>> float(epsilon([[1, 4], [3, 2]], [[0, 4], [3, 0]]))
     2.0
     """
-    return _against(_epsilon, with_front(f, front, mask, maximize))
+    return _against("epsilon", with_front(f, front, mask, maximize))
 
 
-def spacing(f: Any, *, mask: Any = None, maximize: Maximize = False) -> jax.Array:
+def spacing(f: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
     """The standard deviation, with divisor n - 1, of each row's L1 distance to its nearest neighbour.
 
     Lower is more even, and fewer than two rows give NaN. `maximize` changes nothing. Schott (1995),
@@ -99,41 +90,38 @@ def spacing(f: Any, *, mask: Any = None, maximize: Maximize = False) -> jax.Arra
 
 
 @partial(jax.jit, static_argnums=0)
-def _against(measure: Callable[..., jax.Array], inputs: Inputs) -> jax.Array:
+def _against(name: Literal["gd", "igd", "igd_plus", "epsilon"], inputs: Inputs) -> PerSet:
     f, front, valid = minimised(inputs)
     batch = valid.shape[:-1]
-    value = over_sets(lambda f, valid: measure(f, valid, front, batch), batch)(f, valid)
+
+    def least(steps: list[Array]) -> Array:
+        if name == "epsilon":
+            return reduce(jnp.maximum, steps).min()
+        return _shortest([jnp.maximum(step, 0) for step in steps] if name == "igd_plus" else steps)
+
+    def nearest(rows: Expansion, to: Expansion) -> Array:
+        return in_blocks(lambda row: least(_steps(row, to)), rows, to[0].size, batch)
+
+    def one(f: Expansion, valid: Array) -> Array:
+        if name == "gd":
+            return _mean(nearest(f, front), valid)
+        # Each row that does not count is replaced by one that does, which changes no minimum.
+        lengths = nearest(front, take(f, jnp.where(valid, jnp.arange(len(valid)), jnp.argmax(valid))))
+        return lengths.max() if name == "epsilon" else lengths.mean()
+
+    value = over_sets(one, batch)(f, valid)
     return unless_broken(jnp.where(valid.any(-1), value, jnp.inf), front)
 
 
-def _gd(f: Expansion, valid: jax.Array, front: Expansion, batch: Batch) -> jax.Array:
-    return _mean(_nearest(_shortest, f, front, batch), valid)
-
-
-def _igd(f: Expansion, valid: jax.Array, front: Expansion, batch: Batch) -> jax.Array:
-    return _nearest(_shortest, front, _filled(f, valid), batch).mean()
-
-
-def _igd_plus(f: Expansion, valid: jax.Array, front: Expansion, batch: Batch) -> jax.Array:
-    def worse(steps: list[jax.Array]) -> jax.Array:
-        return _shortest([jnp.maximum(step, 0) for step in steps])
-
-    return _nearest(worse, front, _filled(f, valid), batch).mean()
-
-
-def _epsilon(f: Expansion, valid: jax.Array, front: Expansion, batch: Batch) -> jax.Array:
-    return _nearest(lambda steps: reduce(jnp.maximum, steps).min(), front, _filled(f, valid), batch).max()
-
-
 @jax.jit
-def _spacing(inputs: Inputs) -> jax.Array:
+def _spacing(inputs: Inputs) -> PerSet:
     f, _, valid = minimised(inputs)
     batch = valid.shape[:-1]
 
-    def one(f: Expansion, valid: jax.Array) -> jax.Array:
+    def one(f: Expansion, valid: Array) -> Array:
         index = jnp.arange(len(valid))
 
-        def neighbour(row: tuple[Expansion, jax.Array]) -> jax.Array:
+        def neighbour(row: tuple[Expansion, Array]) -> Array:
             lengths = reduce(jnp.add, map(jnp.abs, _steps(row[0], f)))
             return jnp.where(valid & (index != row[1]), lengths, jnp.inf).min()
 
@@ -146,22 +134,18 @@ def _spacing(inputs: Inputs) -> jax.Array:
     return over_sets(one, batch)(f, valid)
 
 
-def _nearest(pick: Callable[[list[jax.Array]], jax.Array], rows: Expansion, to: Expansion, batch: Batch) -> jax.Array:
-    return in_blocks(lambda row: pick(_steps(row, to)), rows, to[0].size, batch)
-
-
-def _steps(row: Expansion, to: Expansion) -> list[jax.Array]:
+def _steps(row: Expansion, to: Expansion) -> list[Scores]:
     """`to - row`, an array for each objective: XLA is slow along a short last axis."""
     return [subtract(take(to, (..., k)), take(row, k)) for k in range(len(row[0]))]
 
 
-def _shortest(steps: list[jax.Array]) -> jax.Array:
+def _shortest(steps: list[Scores]) -> Value:
     """The least Euclidean length, in units that keep its square from overflow and underflow."""
     unit = _unit(reduce(jnp.maximum, map(jnp.abs, steps)).min())
     return unit * _root(reduce(jnp.add, (jnp.square(step * (1 / unit)) for step in steps)).min())
 
 
-def _unit(size: jax.Array) -> jax.Array:
+def _unit(size: Value) -> Value:
     """A power of two near `size`, so that scaling by it rounds nothing."""
     info = jnp.finfo(size.dtype)
     size = jnp.clip(jax.lax.stop_gradient(size), info.tiny, 1 / info.tiny)
@@ -169,15 +153,10 @@ def _unit(size: jax.Array) -> jax.Array:
     return jax.lax.bitcast_convert_type(bits >> info.nmant << info.nmant, size.dtype)
 
 
-def _root(square: jax.Array) -> jax.Array:
+def _root(square: Value) -> Value:
     """A square root whose gradient at zero is not NaN."""
     return jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1)), 0)
 
 
-def _filled(f: Expansion, valid: jax.Array) -> Expansion:
-    """`f` with each row that does not count replaced by one that does, which changes no minimum."""
-    return take(f, jnp.where(valid, jnp.arange(len(valid)), jnp.argmax(valid)))
-
-
-def _mean(values: jax.Array, valid: jax.Array) -> jax.Array:
+def _mean(values: Scores, valid: Mask) -> Value:
     return jnp.where(valid, values, 0).sum() / jnp.maximum(valid.sum(dtype=values.dtype), 1)

@@ -1,15 +1,16 @@
 """Exact hypervolume: sweeps in JAX up to three objectives, and moocore above."""
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from jaxmoo.core import is_traced
+from jaxmoo.core.types import AnyArray, ArrayLike, Maximize
 from jaxmoo.indicators._expansions import subtract
-from jaxmoo.indicators._inputs import Inputs, Maximize, minimised, over_sets, unless_broken, with_point
+from jaxmoo.indicators._inputs import Inputs, PerSet, minimised, over_sets, unless_broken, with_point
 
 # Objectives: the points on a sphere that take a minute or two on one core. An entry also
 # covers the counts of objectives since the one before it.
@@ -20,7 +21,7 @@ _HOST_IS_FASTER = 2_000  # moocore's is n log n
 _STEP = 32  # points that the sweep takes at once
 
 
-def hypervolume(f: Any, ref: Any, *, mask: Any = None, maximize: Maximize = False) -> jax.Array:
+def hypervolume(f: ArrayLike, ref: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
     """The exact volume that the rows of `f` dominate, up to the reference point `ref`.
 
     Higher is better. A row that is not better than `ref` in every objective adds nothing, and an
@@ -37,18 +38,16 @@ def hypervolume(f: Any, ref: Any, *, mask: Any = None, maximize: Maximize = Fals
     """
     inputs = with_point(f, ref, mask, maximize)
     n, n_obj = inputs.f[0].shape[-2:]
-    if n_obj < 3 or (n_obj == 3 and n <= _HOST_IS_FASTER):
-        return _traceable(inputs)
-    boxes = _boxes(inputs)
-    if not is_traced(boxes):
-        return jnp.asarray(_on_host(boxes))
-    # The values are unknown, and an error from a callback would end a run part of the way through.
-    _refuse_above(_MOST_SWEPT if n_obj == 3 else _most_points(n_obj), n, n_obj, traced=True)
+    if n_obj > 3 or (n_obj == 3 and n > _HOST_IS_FASTER):
+        if not is_traced(boxes := box_sides(inputs)):
+            return jnp.asarray(_on_host(boxes))
+        # The values are unknown, and an error from a callback would end a run part of the way through.
+        refuse_above(_MOST_SWEPT if n_obj == 3 else most_points(n_obj), n, n_obj, traced=True)
     return _traceable(inputs)
 
 
 @jax.jit
-def _boxes(inputs: Inputs) -> jax.Array:
+def box_sides(inputs: Inputs) -> Float[Array, "*batch n m"]:
     """The sides of the box between each row and the reference point; zero if the row adds nothing."""
     f, ref, valid = minimised(inputs)
     sides = subtract(tuple(jnp.broadcast_to(term, f[0].shape) for term in ref), f)
@@ -57,35 +56,34 @@ def _boxes(inputs: Inputs) -> jax.Array:
 
 
 @jax.jit
-def _traceable(inputs: Inputs) -> jax.Array:
-    boxes = _boxes(inputs)
+def _traceable(inputs: Inputs) -> PerSet:
+    boxes = box_sides(inputs)
     batch, n_obj = boxes.shape[:-2], boxes.shape[-1]
     if n_obj <= 3:
         volume = over_sets((jnp.max, _area, _volume)[n_obj - 1], batch)(boxes)
     else:
-        result = jax.ShapeDtypeStruct(batch, boxes.dtype)
-        volume = jax.pure_callback(_on_host, result, boxes, vmap_method="expand_dims")
+        volume = jax.pure_callback(_on_host, jax.ShapeDtypeStruct(batch, boxes.dtype), boxes, vmap_method="expand_dims")
     return unless_broken(volume, inputs.reference)
 
 
-def _widest_first(boxes: jax.Array) -> tuple[jax.Array, ...]:
+def _widest_first(boxes: Float[Array, "n m"]) -> tuple[Float[Array, " n"], ...]:
     """The width of the strip between each box's edge and the next one's, then the other sides."""
     width, *others = jax.lax.sort(tuple(-boxes.T), num_keys=1)
     return jnp.diff(width, append=jnp.zeros(1, width.dtype)), *(-side for side in others)
 
 
-def _area(boxes: jax.Array) -> jax.Array:
+def _area(boxes: Float[Array, "n 2"]) -> Float[Array, ""]:
     strips, heights = _widest_first(boxes)
     return (strips * jax.lax.cummax(heights)).sum()
 
 
-def _volume(boxes: jax.Array) -> jax.Array:
+def _volume(boxes: Float[Array, "n 3"]) -> Float[Array, ""]:
     """Cut the third axis into a slab for each box, and sweep the first axis through all slabs at once."""
     levels = jnp.sort(boxes[:, 2])
     slabs = jnp.diff(levels, prepend=jnp.zeros(1, levels.dtype))
     padded = jnp.pad(boxes, ((0, -len(boxes) % _STEP), (0, 0)))
 
-    def step(skyline: jax.Array, block: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
+    def step(skyline: Array, block: tuple[Array, ...]) -> tuple[Array, Array]:
         strips, heights, depths = block
         areas = jnp.zeros_like(skyline)
         for i in range(_STEP):  # unrolled, so that a block is one elementwise kernel
@@ -97,7 +95,7 @@ def _volume(boxes: jax.Array) -> jax.Array:
     return jax.lax.scan(step, jnp.zeros_like(levels), blocks)[1].sum()
 
 
-def _on_host(boxes: Any) -> np.ndarray:
+def _on_host(boxes: Float[AnyArray, "*batch n m"]) -> Float[np.ndarray, "*batch"]:
     import moocore
 
     boxes = np.asarray(boxes)
@@ -106,15 +104,15 @@ def _on_host(boxes: Any) -> np.ndarray:
     for sides in boxes.reshape(math.prod(batch), n, n_obj):
         points = -sides[(sides > 0).all(-1)].astype(np.float64)
         if n_obj > 3:  # every set is sized up before any is measured
-            most = _most_points(n_obj)
+            most = most_points(n_obj)
             points = moocore.filter_dominated(points) if len(points) > 1 else points
-            _refuse_above(most, len(points), n_obj, traced=False)
+            refuse_above(most, len(points), n_obj, traced=False)
         sets.append(points)
     volumes = [moocore.hypervolume(points, ref=np.zeros(n_obj)) if len(points) else 0 for points in sets]
     return np.array(volumes, boxes.dtype).reshape(batch)
 
 
-def _most_points(n_obj: int) -> int:
+def most_points(n_obj: int) -> int:
     if n_obj > max(_MOST_POINTS):
         raise ValueError(
             f"f has {n_obj} objectives, but hypervolume takes at most {max(_MOST_POINTS)}; "
@@ -123,7 +121,7 @@ def _most_points(n_obj: int) -> int:
     return next(most for objectives, most in _MOST_POINTS.items() if n_obj <= objectives)
 
 
-def _refuse_above(most: int, n: int, n_obj: int, *, traced: bool) -> None:
+def refuse_above(most: int, n: int, n_obj: int, *, traced: bool) -> None:
     if n > most:
         raise ValueError(
             f"f has {n:,} {'rows' if traced else 'non-dominated points'} in {n_obj} objectives, and exact "

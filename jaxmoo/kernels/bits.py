@@ -4,18 +4,20 @@ JAX runs its 20 rounds as a loop on the CPU. Unrolled, they are one vector kerne
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 from jax.extend.random import threefry2x32_p
+from jax.typing import ArrayLike, DTypeLike
+from jaxtyping import Int, Shaped, UInt, UInt32
 
 from jaxmoo.kernels.platform import by_platform, read, repeat, scalar_loops, unfused, write
 from jaxmoo.kernels.sorting import argsort, indices
+from jaxmoo.kernels.types import Flags, Index, Ints, Key, Reals, Words
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _PARITY = np.uint32(0x1BD11BDA)
@@ -24,7 +26,7 @@ THREEFRY = "threefry2x32"
 
 
 @jax.jit
-def threefry(key: jax.Array, x: jax.Array, y: jax.Array) -> tuple[jax.Array, jax.Array]:
+def threefry(key: UInt32[Array, " 2"], x: Words, y: Words) -> tuple[Words, Words]:
     """Encrypt the counter (x, y) under two key words."""
     schedule = (key[0], key[1], key[0] ^ key[1] ^ _PARITY)
     x, y = x + schedule[0], y + schedule[1]
@@ -37,14 +39,14 @@ def threefry(key: jax.Array, x: jax.Array, y: jax.Array) -> tuple[jax.Array, jax
     return x, y
 
 
-def words(key: jax.Array, shape: tuple[int, ...], stream: Any = 0) -> jax.Array:
+def words(key: Key, shape: tuple[int, ...], stream: Index = 0) -> Words:
     """Random uint32 words. Different streams of one key are independent."""
     return _words(jax.random.key_data(key), stream, math.prod(shape)).reshape(shape)
 
 
 @partial(jax.jit, static_argnums=2)
-def _words(key: jax.Array, stream: Any, n: int) -> jax.Array:
-    def using(cipher: Callable[..., Any], key: jax.Array, stream: jax.Array) -> jax.Array:
+def _words(key: UInt32[Array, " 2"], stream: Index, n: int) -> UInt32[Array, " n"]:
+    def using(cipher: Callable[[Array, Array, Array], Sequence[Array]], key: Array, stream: Array) -> Array:
         count = jnp.arange(n, dtype=jnp.uint32)
         return lax.bitwise_xor(*cipher(key, jnp.full_like(count, stream), count))
 
@@ -55,60 +57,57 @@ def _words(key: jax.Array, stream: Any, n: int) -> jax.Array:
     return by_platform(on_cpu, library, key, jnp.asarray(stream).astype(jnp.uint32))
 
 
-def split(key: jax.Array, n: int = 2) -> jax.Array:
+def split(key: Key, n: int = 2) -> Shaped[Key, " n"]:
     """`n` new keys, from a stream that nothing else reads."""
     return jax.random.wrap_key_data(words(key, (n, 2), _KEY_STREAM), impl=THREEFRY)
 
 
-def uniform(word: jax.Array, dtype: Any) -> jax.Array:
+def uniform(word: Words, dtype: DTypeLike) -> Reals:
     """A number strictly between 0 and 1 from a word's top 23 bits. The low 9 are free for coins."""
     return ((word >> 9).astype(jnp.int32).astype(dtype) + 0.5) * 2.0**-23
 
 
-def coin(word: jax.Array, bit: int) -> jax.Array:
+def coin(word: UInt[Array, "*shape"], bit: int) -> Flags:
     return (word & (1 << bit)) != 0
 
 
-def chance(word: jax.Array, probability: Any) -> jax.Array:
+def chance(word: Words, probability: ArrayLike) -> Flags:
     probability = jnp.asarray(probability)
     return uniform(word, probability.dtype) < probability
 
 
-def below(word: jax.Array, n: int) -> jax.Array:
+def below(word: Words, n: int) -> Int[Array, "*shape"]:
     """An index in [0, n). The bias is at most n / 2**32."""
     return lax.rem(word, np.uint32(n)).astype(jnp.int32)
 
 
-def two_different(draws: jax.Array, n: int) -> tuple[jax.Array, jax.Array]:
+def two_different(draws: UInt32[Array, " rows *shape"], n: int) -> tuple[Int[Array, "*shape"], Int[Array, "*shape"]]:
     """Different indices in [0, n) from two rows of words. With n = 1 both are 0."""
     first = below(draws[0], n)
     return first, (first + 1 + below(draws[1], max(n - 1, 1))) % n
 
 
-def two_places(key: jax.Array, rows: int, n: int) -> tuple[jax.Array, jax.Array]:
+def two_places(key: Key, rows: int, n: int) -> tuple[Int[Array, "rows 1"], Int[Array, "rows 1"]]:
     """Two columns of different indices in [0, n), the lower first."""
     first, second = two_different(words(key, (2, rows, 1)), n)
     return jnp.minimum(first, second), jnp.maximum(first, second)
 
 
-def coins(key: jax.Array, shape: tuple[int, ...], stream: Any = 0) -> jax.Array:
+def coins(key: Key, shape: tuple[int, ...], stream: Index = 0) -> Flags:
     """Fair coins, 32 from each word."""
     size = math.prod(shape)
     octets = unfused(lambda word: word.view(jnp.uint8), words(key, (-(-size // 32),), stream))
-    return unfused(_bit_planes, octets).ravel()[:size].reshape(shape)
+    planes = unfused(lambda octets: coin(octets[None] >> jnp.arange(8, dtype=jnp.uint8)[:, None], 0), octets)
+    return planes.ravel()[:size].reshape(shape)
 
 
-def _bit_planes(octets: jax.Array) -> jax.Array:
-    return coin(octets[None] >> jnp.arange(8, dtype=jnp.uint8)[:, None], 0)
-
-
-def shuffled(key: jax.Array, n: int) -> jax.Array:
+def shuffled(key: Key, n: int) -> Ints:
     """A random permutation of range(n)."""
 
-    def insert_each(word: jax.Array) -> jax.Array:
+    def insert_each(word: Array) -> Array:
         places = lax.rem(word, jnp.arange(1, n + 1, dtype=jnp.uint32)).astype(jnp.int32)
 
-        def step(i: Any, carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        def step(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             order, moved = carry
             moved = write(moved, 0, read(order, read(places, i)))
             return write(write(order, i, read(moved, 0)), read(places, i), i), moved

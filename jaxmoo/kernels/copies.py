@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from functools import reduce
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
+from jaxtyping import Bool, Shaped, UInt8, UInt32
 
 from jaxmoo.kernels.platform import gather, scatter, unfused
 from jaxmoo.kernels.sorting import argsort, indices
+from jaxmoo.kernels.types import Ints, Mask
 
 
-def copies(tables: Sequence[jax.Array], counts: jax.Array) -> jax.Array:
+def copies(tables: Sequence[Shaped[Array, "n ..."]], counts: Mask) -> Mask:
     """Which rows equal an earlier row in every table. Rows where `counts` is false match nothing.
 
     Sorting by a hash brings equal rows together, and neighbours are then compared in full. So a
@@ -26,7 +27,7 @@ def copies(tables: Sequence[jax.Array], counts: jax.Array) -> jax.Array:
     return same & counts & gather(counts, before) & (before != indices(n))
 
 
-def _as_words(table: jax.Array) -> jax.Array:
+def _as_words(table: Shaped[Array, "n ..."]) -> UInt32[Array, "n words"]:
     table = table.reshape(len(table), -1)
     if table.dtype != bool:
         return lax.bitcast_convert_type(table, jnp.uint32).reshape(len(table), -1)
@@ -35,7 +36,7 @@ def _as_words(table: jax.Array) -> jax.Array:
     return lax.bitcast_convert_type(unfused(_as_octets, table).reshape(len(table), -1, 4), jnp.uint32)
 
 
-def _as_octets(flags: jax.Array) -> jax.Array:
+def _as_octets(flags: Bool[Array, "n flags"]) -> UInt8[Array, "n octets"]:
     """Eight stretches of each row, laid over each other. The last ones overlap, since padding does not vectorise."""
     n = flags.shape[1]
     width = 4 * -(-n // 32)
@@ -43,7 +44,7 @@ def _as_octets(flags: jax.Array) -> jax.Array:
     return reduce(jnp.bitwise_or, (flags[:, i : i + width].astype(jnp.uint8) << bit for bit, i in enumerate(starts)))
 
 
-def _hash(rows: jax.Array) -> jax.Array:
+def _hash(rows: UInt32[Array, "n words"]) -> Ints:
     # MurmurHash3's finaliser on each word, salted with its column.
     word = rows + lax.broadcasted_iota(jnp.uint32, rows.shape, 1) * np.uint32(0x9E3779B9)
     word = (word ^ (word >> 16)) * np.uint32(0x85EBCA6B)

@@ -6,33 +6,41 @@ kernel per element, so every such loop has a data-parallel twin.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar, TypeVarTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
+from jaxtyping import ArrayLike, Int, Shaped
+
+from jaxmoo.kernels.types import Count, Index, Ints
 
 T = TypeVar("T")
+Tree = TypeVar("Tree")
+Args = TypeVarTuple("Args")
+AnyArray = Array | np.ndarray
+
+ZERO = cast(Array, np.int32(0))  # starts a loop's counter without an operation; the body sees an array
 
 
-def by_platform(cpu: Callable[..., T], accelerator: Callable[..., T], *args: Any) -> T:
+def by_platform(cpu: Callable[[*Args], T], accelerator: Callable[[*Args], T], *args: *Args) -> T:
     """Call one of two equivalent functions; only the one for the target platform is compiled."""
     return lax.platform_dependent(*args, cpu=cpu, default=accelerator)
 
 
-def map_rows(fn: Callable[[Any], T], rows: Any) -> T:
+def map_rows(fn: Callable[[Tree], T], rows: Tree) -> T:
     """`fn` of each row: one after another on a CPU, and all at once on an accelerator."""
     traced_once = jax.jit(fn)
     return by_platform(lambda rows: lax.map(traced_once, rows), jax.vmap(traced_once), rows)
 
 
-def scalar_loops(kernel: Callable[..., T]) -> Callable[..., T]:
+def scalar_loops(kernel: Callable[[*Args], T]) -> Callable[[*Args], T]:
     """Under `vmap`, run `kernel` once per row: batching its loops would make them too big to fuse."""
     return jax.custom_batching.sequential_vmap(kernel)
 
 
-def unfused(kernel: Callable[..., T], *args: Any) -> T:
+def unfused(kernel: Callable[[*Args], T], *args: *Args) -> T:
     """Call `kernel` with its inputs and outputs in memory, fused with nothing around it.
 
     On the CPU, XLA fuses gathers and concatenations into arithmetic and then cannot vectorise it.
@@ -40,38 +48,34 @@ def unfused(kernel: Callable[..., T], *args: Any) -> T:
     """
     traced_once = jax.jit(kernel)
 
-    def never(*args: Any) -> T:
+    def never(*args: *Args) -> T:
         return jax.tree.map(jnp.zeros_like, traced_once.eval_shape(*args))
 
-    def on_cpu(*args: Any) -> T:
+    def on_cpu(*args: *Args) -> T:
         return lax.cond(lax.optimization_barrier(np.True_), traced_once, never, *args)
 
-    return by_platform(on_cpu, traced_once, *args)
+    return by_platform(on_cpu, cast("Callable[[*Args], T]", traced_once), *args)
 
 
-def repeat(n: Any, body: Callable[[Any, T], T], carry: T) -> T:
+def repeat(n: Index, body: Callable[[Count, T], T], carry: T) -> T:
     """`fori_loop` with an int32 counter, with or without x64."""
-
-    def step(state: tuple[Any, T]) -> tuple[Any, T]:
-        return state[0] + 1, body(*state)
-
-    return lax.while_loop(lambda state: state[0] < n, step, (np.int32(0), carry))[1]
+    return lax.while_loop(lambda state: state[0] < n, lambda state: (state[0] + 1, body(*state)), (ZERO, carry))[1]
 
 
-def read(array: jax.Array, i: Any) -> jax.Array:
+def read(array: Shaped[Array, " n *rest"], i: Index) -> Shaped[Array, "*rest"]:
     return lax.dynamic_index_in_dim(array, i, keepdims=False, allow_negative_indices=False)
 
 
-def write(array: jax.Array, i: Any, value: Any) -> jax.Array:
+def write(array: Shaped[Array, " n *rest"], i: Index, value: Shaped[ArrayLike, "*rest"]) -> Shaped[Array, " n *rest"]:
     return lax.dynamic_update_index_in_dim(array, value, i, 0, allow_negative_indices=False)
 
 
-def gather(array: jax.Array | np.ndarray, index: Any) -> jax.Array:
+def gather(array: Shaped[AnyArray, "n ..."], index: int | Int[AnyArray, "..."]) -> Shaped[Array, "..."]:
     """`array[index]` without the checks for negative and out-of-range indices."""
     return jnp.asarray(array).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def scatter(values: jax.Array, permutation: jax.Array) -> jax.Array:
+def scatter(values: Shaped[Array, " n *rest"], permutation: Ints) -> Shaped[Array, " n *rest"]:
     """The array `out` with `out[permutation] == values`."""
     slots = jnp.zeros_like(values).at[permutation]
     return slots.set(values, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False)

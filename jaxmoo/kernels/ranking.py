@@ -9,23 +9,23 @@
 A small table that nothing else needs sorted is compared as packed bits, whatever its objectives.
 """
 
-from functools import partial
-from typing import Any
+import operator
+from functools import partial, reduce
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 
 from jaxmoo.kernels import peeling, sweeps
 from jaxmoo.kernels.platform import by_platform, gather, scalar_loops, scatter
 from jaxmoo.kernels.sorting import argsort, column_orders, dense_rank, indices, running_max
+from jaxmoo.kernels.types import IntRows, Ints, Mask
 
 PACKED_UP_TO = 2048
 _UNSORTED_UP_TO = 320  # so few points are compared as soon as sorted, and it compiles sooner
 _SWEPT_FRONTS = 512  # each sweep is linear, so past this many fronts the quadratic method wins
 
 
-def front_ranks(keys: jax.Array, orders: jax.Array, penalty: jax.Array, needed: int) -> jax.Array:
+def front_ranks(keys: IntRows, orders: IntRows, penalty: Ints, needed: int) -> Ints:
     """Each point's front, counted from 0.
 
     `keys` has a row per objective and `orders` is their `column_orders`. `penalty` is 0 for
@@ -51,14 +51,14 @@ def front_ranks(keys: jax.Array, orders: jax.Array, penalty: jax.Array, needed: 
     return _then_infeasible(scatter(gather(rank, jnp.maximum(original, 0)), order), penalty, needed)
 
 
-def unsorted_ranks(keys: jax.Array, penalty: jax.Array, needed: int) -> jax.Array:
+def unsorted_ranks(keys: IntRows, penalty: Ints, needed: int) -> Ints:
     """`front_ranks` for callers that have no other use for the orders."""
     if len(penalty) <= _UNSORTED_UP_TO:
         return _then_infeasible(peeling.by_pairs(keys, penalty == 0, needed), penalty, needed)
     return front_ranks(keys, column_orders(keys), penalty, needed)
 
 
-def _then_infeasible(rank: jax.Array, penalty: jax.Array, needed: int) -> jax.Array:
+def _then_infeasible(rank: Ints, penalty: Ints, needed: int) -> Ints:
     feasible = penalty == 0
     enough = feasible.sum(dtype=jnp.int32) >= min(needed, len(rank))
     # Level 0 of the penalties is the feasible points', if there are any.
@@ -66,29 +66,23 @@ def _then_infeasible(rank: jax.Array, penalty: jax.Array, needed: int) -> jax.Ar
     return jnp.where(feasible, rank, jnp.max(jnp.where(feasible, rank, 0)) + level)
 
 
-def _originals(rows: jax.Array, feasible: jax.Array) -> jax.Array:
+def _originals(rows: IntRows, feasible: Mask) -> Ints:
     """For each feasible point in sorted order, the first feasible one that equals it."""
     own = indices(len(feasible))
     before = running_max(jnp.where(feasible, own, -1), inclusive=False)
-    new = before < 0
-    for row in rows:
-        new |= gather(row, jnp.maximum(before, 0)) != row
+    new = reduce(operator.or_, (gather(row, jnp.maximum(before, 0)) != row for row in rows), before < 0)
     return running_max(jnp.where(feasible & new, own, -1))
 
 
-def _compared(rest: jax.Array, counts: jax.Array, needed: int) -> jax.Array:
+def _compared(rest: IntRows, counts: Mask, needed: int) -> Ints:
     return peeling.by_bits(rest, counts, needed) if len(counts) <= PACKED_UP_TO else peeling.by_blocks(rest, counts)
 
 
-def _swept(place: jax.Array, rest: jax.Array, counts: jax.Array, needed: int) -> jax.Array:
+def _swept(place: Ints, rest: IntRows, counts: Mask, needed: int) -> Ints:
     few = len(counts) <= PACKED_UP_TO
     sweep = partial(sweeps.sweep_fronts, needed=needed, most=len(counts) if few else _SWEPT_FRONTS)
     rank, left = scalar_loops(sweep)(place, rest[1], counts)
     if few:
         return rank
-
-    def the_rest() -> Any:
-        return jnp.where(left, rank + peeling.by_blocks(rest, left), rank)
-
     unfinished = left.any() & ((counts & ~left).sum() < needed)
-    return lax.cond(unfinished, the_rest, lambda: rank)
+    return lax.cond(unfinished, lambda: jnp.where(left, rank + peeling.by_blocks(rest, left), rank), lambda: rank)
