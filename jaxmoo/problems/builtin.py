@@ -2,15 +2,23 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Generic, TypeAlias, TypeVar
 
 import numpy as np
+from jaxtyping import Array, Float
 
-from jaxmoo.core import Space, field, whole
+from jaxmoo.core import Real, Space, field, whole
+from jaxmoo.core.types import AnyArray, ArrayLike, Number
 from jaxmoo.evaluation.problem import Objective, Problem
+from jaxmoo.problems.fronts import Points
 
-Front = Callable[[int], np.ndarray]
+T = TypeVar("T")
+ArrayT = TypeVar("ArrayT", Array, np.ndarray)  # JAX in a formula, NumPy in its front
+Vector: TypeAlias = Float[Array, " variables"]
+Variables: TypeAlias = AnyArray | Sequence[Number]  # a `Vector`, or from a front each variable's values in NumPy
+Front: TypeAlias = Callable[[int], Points]
+Builder: TypeAlias = Callable[..., "BuiltinProblem"]  # takes the name; its other parameters are the problem's options
 
 
 class BuiltinProblem(Problem):
@@ -28,7 +36,7 @@ class BuiltinProblem(Problem):
         super().__init__(fn, space)
         vars(self).update(name=name, _summary=summary, _front=front, _variant=variant)
 
-    def pareto_front(self, n: int = 500) -> np.ndarray:
+    def pareto_front(self, n: int = 500) -> Points:
         """`n` points of the true front in float64, extremes included, sorted by the first objective.
 
         With two objectives they are evenly spaced along the front, not counting the gaps between its
@@ -41,6 +49,11 @@ class BuiltinProblem(Problem):
         return _sorted_front(self._front, whole("n", n, 2)).copy()
 
 
+def fixed(summary: str, fn: Objective, front: Front, lower: ArrayLike, upper: ArrayLike) -> Builder:
+    """A problem without options. Its space is made on each call, in the precision that is set then."""
+    return lambda name: BuiltinProblem(name, summary, fn, Real(lower, upper), front)
+
+
 def summary(problem: BuiltinProblem) -> str:
     return problem._summary
 
@@ -51,14 +64,14 @@ def variant(problem: BuiltinProblem) -> tuple[int, ...]:
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class WithObjectives:
+class WithObjectives(Generic[T]):
     """`fn(value, n_obj, *more)` as a function of the value: a `functools.partial` that compares by content."""
 
-    fn: Callable[..., Any]
+    fn: Callable[..., T]
     n_obj: int
     more: tuple[int, ...] = ()
 
-    def __call__(self, value: Any) -> Any:
+    def __call__(self, value: Vector | int) -> T:
         return self.fn(value, self.n_obj, *self.more)
 
     def __repr__(self) -> str:
@@ -66,6 +79,6 @@ class WithObjectives:
 
 
 @functools.lru_cache(maxsize=64)
-def _sorted_front(front: Front, n: int) -> np.ndarray:
+def _sorted_front(front: Front, n: int) -> Points:
     points = front(n)
     return points[np.lexsort(points.T[::-1])]

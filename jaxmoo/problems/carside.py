@@ -1,25 +1,20 @@
 """The side of a car in a crash: Jain and Deb's three-objective problem, with pymoo's coefficients."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from jaxmoo.core import Evaluation, Real
-from jaxmoo.problems.builtin import BuiltinProblem
-from jaxmoo.problems.fronts import farthest, scattered, unit_cube
+from jaxmoo.core import Evaluation
+from jaxmoo.core.types import AnyArray
+from jaxmoo.problems.builtin import fixed
+from jaxmoo.problems.fronts import Points, farthest, scattered, unit_cube
 
 _LOWER = np.array([0.5, 0.45, 0.5, 0.5, 0.875, 0.4, 0.4])
 _UPPER = np.array([1.5, 1.35, 1.5, 1.5, 2.625, 1.2, 1.2])
 _LIMITS = (1, 0.32, 0.32, 0.32, 32, 32, 32, 4, 9.9, 15.7)
 
 
-def carside() -> BuiltinProblem:
-    summary = "A car's side: weight against force and velocity in a crash"
-    return BuiltinProblem("carside", summary, _carside, Real(_LOWER, _UPPER), _carside_front)
-
-
-def _carside(x: Any) -> Evaluation:
+def _carside(x: AnyArray) -> Evaluation:
     x1, x2, x3, x4, x5, x6, x7 = x
     weight = 1.98 + 4.9 * x1 + 6.67 * x2 + 6.98 * x3 + 4.01 * x4 + 1.78 * x5 + 0.00001 * x6 + 2.73 * x7
     force = 4.72 - 0.5 * x4 - 0.19 * x2 * x3
@@ -49,7 +44,7 @@ def _values(x: np.ndarray) -> np.ndarray:
     return np.array([*out.f, *out.g]).T
 
 
-def _carside_front(n: int) -> np.ndarray:
+def _carside_front(n: int) -> Points:
     import moocore
 
     # The front has some twenty faces and no closed form. Spread points over a good sample, then polish each.
@@ -104,3 +99,10 @@ def _solver() -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         return values[:3] if values[3:].max() < 1e-9 else np.full(3, np.inf)
 
     return lightest
+
+
+BUILDERS = {
+    "carside": fixed(
+        "A car's side: weight against force and velocity in a crash", _carside, _carside_front, _LOWER, _UPPER
+    )
+}

@@ -5,77 +5,56 @@ its front, which calls it with NumPy and a column per candidate.
 """
 
 import math
-from typing import Any
+from types import ModuleType
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxmoo.core import Real, whole
-from jaxmoo.problems.builtin import BuiltinProblem
-from jaxmoo.problems.fronts import along, least, undominated
+from jaxmoo.core.types import Number
+from jaxmoo.problems.builtin import ArrayT, BuiltinProblem, Variables, Vector, fixed
+from jaxmoo.problems.fronts import Points, along, least, undominated
 
 
-def sch() -> BuiltinProblem:
-    summary = "Schaffer's two parabolas: a convex front in a very wide box"
-    return BuiltinProblem("sch", summary, _sch, Real([-1e3], [1e3]), _sch_front)
-
-
-def _sch(x: Any) -> list[Any]:
+def _sch(x: Variables) -> list[Number]:
     return [x[0] ** 2, (x[0] - 2) ** 2]
 
 
-def _sch_front(n: int) -> np.ndarray:
+def _sch_front(n: int) -> Points:
     return along([(lambda x: _sch([x]), 0, 2)], n)
 
 
-def sch2() -> BuiltinProblem:
-    summary = "Schaffer's second problem: a front in two pieces"
-    return BuiltinProblem("sch2", summary, _sch2, Real([-5], [10]), _sch2_front)
-
-
-def _sch2(x: Any, xp: Any = jnp) -> list[Any]:
+def _sch2(x: Variables, xp: ModuleType = jnp) -> list[Number]:
     return [xp.where(x[0] <= 3, abs(x[0] - 1) - 1, abs(x[0] - 4)), (x[0] - 5) ** 2]
 
 
-def _sch2_front(n: int) -> np.ndarray:
-    def curve(x: np.ndarray) -> list[Any]:
-        return _sch2([x], np)
-
-    return along([(curve, 1, 2 - 1e-12), (curve, 4, 5)], n)  # x = 4 dominates x = 2
+def _sch2_front(n: int) -> Points:
+    spans = [(1, 2 - 1e-12), (4, 5)]  # x = 4 dominates x = 2
+    return along([(lambda x: _sch2([x], np), *span) for span in spans], n)
 
 
-def fon(n_var: int = 3) -> BuiltinProblem:
-    space = Real(-4, 4, shape=(whole("n_var", n_var, 1),))
-    return BuiltinProblem("fon", "Fonseca and Fleming's two wells: a concave front", _fon, space, _fon_front)
-
-
-def _fon(x: jax.Array) -> list[jax.Array]:
+def _fon(x: Vector) -> list[Array]:
     centre = 1 / math.sqrt(len(x))
     return [-jnp.expm1(-((x - centre) ** 2).sum()), -jnp.expm1(-((x + centre) ** 2).sum())]
 
 
-def _fon_front(n: int) -> np.ndarray:
+def _fon_front(n: int) -> Points:
     # The optima lie on the line between the wells, which are 2 apart for any number of variables.
     return along([(lambda t: (-np.expm1(-(t**2)), -np.expm1(-((2 - t) ** 2))), 0, 2)], n)
 
 
-def pol() -> BuiltinProblem:
-    space = Real(-math.pi, math.pi, shape=(2,))
-    return BuiltinProblem("pol", "Poloni's problem: a non-convex front in two pieces", _pol, space, _pol_front)
-
-
-def _pol(x: Any, xp: Any = jnp) -> list[Any]:
+def _pol(x: Variables, xp: ModuleType = jnp) -> list[Number]:
     (a1, a2), (b1, b2) = _pol_waves((1, 2), math), _pol_waves(x, xp)
     return [1 + (a1 - b1) ** 2 + (a2 - b2) ** 2, (x[0] + 3) ** 2 + (x[1] + 1) ** 2]
 
 
-def _pol_waves(x: Any, xp: Any) -> tuple[Any, Any]:
+def _pol_waves(x: Variables, xp: ModuleType) -> tuple[Number, Number]:
     sin1, cos1, sin2, cos2 = xp.sin(x[0]), xp.cos(x[0]), xp.sin(x[1]), xp.cos(x[1])
     return 0.5 * sin1 - 2 * cos1 + sin2 - 1.5 * cos2, 1.5 * sin1 - cos1 + 2 * sin2 - 0.5 * cos2
 
 
-def _pol_front(n: int) -> np.ndarray:
+def _pol_front(n: int) -> Points:
     # f2 is constant on circles around (-3, -1), so find the least f1 on each. Radius 5 reaches f1 = 1.
     def curve(radius: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         def f1(angle: np.ndarray) -> np.ndarray:
@@ -87,20 +66,15 @@ def _pol_front(n: int) -> np.ndarray:
     return along(undominated(curve, 0, 5), n)
 
 
-def kur() -> BuiltinProblem:
-    summary = "Kursawe's problem: a front of three pieces and an isolated point"
-    return BuiltinProblem("kur", summary, _kur, Real(-5, 5, shape=(3,)), _kur_front)
-
-
-def _kur(x: jax.Array) -> list[jax.Array]:
+def _kur(x: Vector) -> list[Array]:
     return [-10 * jnp.exp(-0.2 * jnp.sqrt(x[:-1] ** 2 + x[1:] ** 2)).sum(), _kur_term(x).sum()]
 
 
-def _kur_term(x: Any, xp: Any = jnp) -> Any:
+def _kur_term(x: ArrayT, xp: ModuleType = jnp) -> ArrayT:
     return abs(x) ** 0.8 + 5 * xp.sin(x * x * x)
 
 
-def _kur_front(n: int) -> np.ndarray:
+def _kur_front(n: int) -> Points:
     # Every optimum has x <= 0, and x2 = 0 or x1 = x3 (found numerically; the tests search without
     # assuming it). Either way, fixing f1 leaves one free parameter over which to minimise f2.
     from scipy.optimize import minimize_scalar
@@ -119,3 +93,17 @@ def _kur_front(n: int) -> np.ndarray:
     # The front ends where all three variables minimise their term of f2.
     x = minimize_scalar(_kur_term, bracket=(-1.3, -1.15, -1), args=(np,), tol=1e-12).x
     return along(undominated(curve, -20, -20 * math.exp(-0.2 * math.hypot(x, x))), n)
+
+
+def _build_fon(name: str, n_var: int = 3) -> BuiltinProblem:
+    space = Real(-4, 4, shape=(whole("n_var", n_var, 1),))
+    return BuiltinProblem(name, "Fonseca and Fleming's two wells: a concave front", _fon, space, _fon_front)
+
+
+BUILDERS = {
+    "sch": fixed("Schaffer's two parabolas: a convex front in a very wide box", _sch, _sch_front, [-1e3], [1e3]),
+    "sch2": fixed("Schaffer's second problem: a front in two pieces", _sch2, _sch2_front, [-5], [10]),
+    "fon": _build_fon,
+    "pol": fixed("Poloni's problem: a non-convex front in two pieces", _pol, _pol_front, -math.pi, [math.pi] * 2),
+    "kur": fixed("Kursawe's problem: a front of three pieces and an isolated point", _kur, _kur_front, -5, [5] * 3),
+}

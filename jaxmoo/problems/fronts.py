@@ -1,18 +1,22 @@
-"""Placing points on a true front. Host code, in float64 whatever JAX's precision."""
+"""Placing points on a true front, and the fronts that suites share. Host code, in float64 whatever JAX's precision."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from jaxtyping import Float
 
-Curve = Callable[[np.ndarray], Sequence[Any]]  # parameter values to (f1, f2)
-Piece = tuple[Curve, float, float]  # a curve between two values of its parameter
+from jaxmoo.core.types import AnyArray, Number
+
+Points: TypeAlias = Float[np.ndarray, "n m"]
+Curve: TypeAlias = Callable[[np.ndarray], Sequence[Number] | AnyArray]  # parameter values to (f1, f2)
+Piece: TypeAlias = tuple[Curve, float, float]  # a curve between two values of its parameter
 
 _SAMPLES = 1025
 _BLOCK = 4096
 
 
-def along(pieces: Sequence[Piece], n: int, scaled: bool = False) -> np.ndarray:
+def along(pieces: Sequence[Piece], n: int, scaled: bool = False) -> Points:
     """`n` points at equal steps of arc length, over pieces given in order from one extreme to the other.
 
     The gaps between pieces have no length, and the first piece may be a single point. Each point is
@@ -29,13 +33,8 @@ def along(pieces: Sequence[Piece], n: int, scaled: bool = False) -> np.ndarray:
         length = arcs[-1][-1]
     stations = np.linspace(0, length, n)
     shares = np.split(stations, np.searchsorted(stations, [arc[-1] for arc in arcs[:-1]], side="right"))
-    return np.concatenate(
-        [
-            _trace(curve, np.interp(share, arc, t))
-            for (curve, _, _), share, arc, t in zip(pieces, shares, arcs, grids, strict=True)
-            if share.size
-        ]
-    )
+    parameters = [np.interp(share, arc, t) for share, arc, t in zip(shares, arcs, grids, strict=True)]
+    return np.concatenate([_trace(curve, t) for (curve, _, _), t in zip(pieces, parameters, strict=True) if t.size])
 
 
 def undominated(curve: Curve, start: float, stop: float) -> list[Piece]:
@@ -87,14 +86,14 @@ def unit_cube(n: int, dimensions: int) -> np.ndarray:
     return qmc.Sobol(dimensions, scramble=False).random_base2(max(10, (8 * n).bit_length()))[1:]
 
 
-def scattered(extremes: np.ndarray, candidates: np.ndarray, n: int) -> np.ndarray:
+def scattered(extremes: Points, candidates: Points, n: int) -> Points:
     """`n` points: the extremes, then each time the candidate farthest from all points so far."""
     if n < len(extremes):
         raise ValueError(f"n must be at least {len(extremes)}, the number of this front's extremes, got {n}")
     return np.concatenate([extremes, candidates])[farthest(extremes, candidates, n)]
 
 
-def farthest(extremes: np.ndarray, candidates: np.ndarray, n: int) -> np.ndarray:
+def farthest(extremes: Points, candidates: Points, n: int) -> np.ndarray:
     """The indices of `scattered`'s points, counting through the extremes and then the candidates.
 
     Objectives are scaled to their ranges, or the one with the largest unit would decide alone.
@@ -114,7 +113,31 @@ def farthest(extremes: np.ndarray, candidates: np.ndarray, n: int) -> np.ndarray
     return np.array(chosen)
 
 
-def _trace(curve: Curve, t: np.ndarray) -> np.ndarray:
+def sphere(n: int, n_obj: int, radii: np.ndarray | float = 1) -> Points:
+    """The unit sphere where no coordinate is negative, stretched by `radii`."""
+    from scipy.special import erfinv
+
+    if n_obj == 2:
+        width, height = np.broadcast_to(radii, 2)
+        return along([(lambda t: (width * np.sin(t), height * np.sin(np.pi / 2 - t)), 0, np.pi / 2)], n)
+    directions = _with_rim(erfinv(unit_cube(n, n_obj)))  # half-normal coordinates point in uniform directions
+    return radii * scattered(np.eye(n_obj), directions / np.linalg.norm(directions, axis=1, keepdims=True), n)
+
+
+def simplex(n: int, n_obj: int) -> Points:
+    """Points that sum to 1."""
+    if n_obj == 2:
+        return np.linspace([0, 1], [1, 0], n)
+    directions = _with_rim(-np.log(unit_cube(n, n_obj)))  # exponential coordinates give uniform shares
+    return scattered(np.eye(n_obj), directions / directions.sum(1, keepdims=True), n)
+
+
+def _with_rim(inside: np.ndarray) -> np.ndarray:
+    rim = np.where(np.arange(inside.shape[1]) == inside.argmin(1)[:, None], 0, inside)
+    return np.concatenate([inside, rim[: len(inside) // 4]])
+
+
+def _trace(curve: Curve, t: np.ndarray) -> Points:
     # In blocks, since a curve that calls `least` needs a grid's worth of memory for each point.
     blocks = np.array_split(t, len(t) // _BLOCK + 1)
-    return np.concatenate([np.column_stack(curve(block)) for block in blocks])
+    return np.concatenate([np.column_stack([*curve(block)]) for block in blocks])
