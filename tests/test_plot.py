@@ -16,7 +16,7 @@ from PIL import Image
 
 import jaxmoo as moo
 from jaxmoo import plot
-from jaxmoo.analysis.plot._picture import save_front
+from jaxmoo.cli.run import save_front
 from jaxmoo.core.population import Population
 
 STORED = moo.load(Path(__file__).parent / "data" / "result-v1.npz")  # two runs; minimises cost, maximises gain

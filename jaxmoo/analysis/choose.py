@@ -6,24 +6,25 @@ by the front's range, so units do not matter, and one that does not vary is left
 """
 
 import warnings
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import numpy as np
+from jaxtyping import Float, PyTree
 
-from jaxmoo.core import is_traced, per_objective, whole
+from jaxmoo.analysis.objectives import Pair, Points, at_least_two, masked_front, maximized
+from jaxmoo.core import is_traced, whole
+from jaxmoo.core.types import ArrayLike, Maximize
 from jaxmoo.storage.result import Result, why_empty
 
 __all__ = ["aspiration", "knee", "pseudo_weights", "subset"]
 
-_Maximize = bool | Sequence[bool] | None
-_Choice = tuple[Any, np.ndarray]
+Chosen: TypeAlias = tuple[PyTree[np.ndarray], Float[np.ndarray, "*chosen m"]]  # (x, f)
 # A smaller bulge, or one nearer to an end, is the roughness of an approximate front and not its shape.
 _LEAST_BULGE, _NEAR_END = 0.01, 0.9
 
 
-def knee(result: Any, *, maximize: _Maximize = None) -> _Choice:
+def knee(result: Result | Pair, *, maximize: Maximize | None = None) -> Chosen:
     """The point where the front bulges most towards the ideal: the least sum of scaled objectives.
 
     With two objectives that is the point farthest beyond the line between the ends. A straight or
@@ -44,7 +45,7 @@ def knee(result: Any, *, maximize: _Maximize = None) -> _Choice:
     return front.take(_balanced(front.scaled))
 
 
-def pseudo_weights(result: Any, weights: Any, *, maximize: _Maximize = None) -> _Choice:
+def pseudo_weights(result: Result | Pair, weights: ArrayLike, *, maximize: Maximize | None = None) -> Chosen:
     """The point whose pseudo-weights are nearest to `weights`, in the L1 norm.
 
     A point's pseudo-weights are its scaled distances from each objective's worst value, as shares of
@@ -66,7 +67,7 @@ def pseudo_weights(result: Any, weights: Any, *, maximize: _Maximize = None) -> 
     return front.take(np.abs(gains / gains.sum(1, keepdims=True) - wanted / wanted.sum()).sum(1).argmin())
 
 
-def aspiration(result: Any, point: Any, *, maximize: _Maximize = None) -> _Choice:
+def aspiration(result: Result | Pair, point: ArrayLike, *, maximize: Maximize | None = None) -> Chosen:
     """The point nearest to `point`, by Euclidean distance in scaled objectives.
 
     `point` is in the user's units and signs, and need not be attainable.
@@ -79,7 +80,7 @@ def aspiration(result: Any, point: Any, *, maximize: _Maximize = None) -> _Choic
     return front.take(np.linalg.norm((f - target) / np.ptp(f, axis=0), axis=1).argmin())
 
 
-def subset(result: Any, n: int, *, maximize: _Maximize = None) -> _Choice:
+def subset(result: Result | Pair, n: int, *, maximize: Maximize | None = None) -> Chosen:
     """`n` points that cover the front evenly, sorted by the first objective; all, if there are no more.
 
     The best point of each objective is among them, if `n` has room for all of those.
@@ -91,15 +92,15 @@ def subset(result: Any, n: int, *, maximize: _Maximize = None) -> _Choice:
     return front.take(np.arange(len(front.f)) if n >= len(front.f) else np.sort(_cover(front.scaled, n)))
 
 
-def _balanced(scaled: np.ndarray) -> int:
+def _balanced(scaled: Points) -> int:
     return int(np.lexsort((scaled.sum(1), scaled.max(1)))[0])
 
 
-def _cover(points: np.ndarray, n: int) -> list[int]:
+def _cover(points: Points, n: int) -> list[int]:
     """Rows that leave no point far from one of them: the k-centre problem, by a heuristic above two objectives."""
     from scipy.spatial import KDTree
 
-    def distances(rows: Any, to: np.ndarray) -> np.ndarray:
+    def distances(rows: np.ndarray | slice, to: np.ndarray) -> np.ndarray:
         return np.linalg.norm(points[rows] - to, axis=1)
 
     ends = list(dict.fromkeys(int(np.lexsort((points.sum(1), column))[0]) for column in points.T))
@@ -123,7 +124,7 @@ def _cover(points: np.ndarray, n: int) -> list[int]:
     return chosen
 
 
-def _along(points: np.ndarray, n: int) -> list[int]:
+def _along(points: Points, n: int) -> list[int]:
     """A sweep leaves all its slack at the far end, so take the middle of both directions if that covers as well."""
     from scipy.spatial import KDTree
 
@@ -134,7 +135,7 @@ def _along(points: np.ndarray, n: int) -> list[int]:
     return min(middle, forth, key=lambda rows: KDTree(points[rows]).query(points)[0].max().round(9))
 
 
-def _sweep(points: np.ndarray, n: int) -> list[int]:
+def _sweep(points: Points, n: int) -> list[int]:
     """Both ends, then the at most `n - 2` rows that cover the rest of a sorted 2-D front within the least radius."""
     last = len(points) - 1
 
@@ -156,23 +157,29 @@ def _sweep(points: np.ndarray, n: int) -> list[int]:
 
 
 class _Front(NamedTuple):
-    x: Any
-    f: np.ndarray
+    x: PyTree[np.ndarray]
+    f: Points
     varies: np.ndarray
-    scaled: np.ndarray  # the objectives that vary, from 0 at their best to 1 at their worst
+    scaled: Points  # the objectives that vary, from 0 at their best to 1 at their worst
 
-    def take(self, rows: Any) -> _Choice:
+    def take(self, rows: int | np.integer | np.ndarray) -> Chosen:
         return jax.tree.map(lambda leaf: leaf[rows], (self.x, self.f))
 
 
-def _read(source: Any, maximize: _Maximize) -> _Front:
+def _read(source: Result | Pair, maximize: Maximize | None) -> _Front:
     from moocore import is_nondominated
 
     if is_traced(source):
         raise ValueError("choosing runs on the host, so it cannot be traced; call it on the finished result")
-    x, f = _from_result(source, maximize) if isinstance(source, Result) else _from_pair(source)
-    flags = source.maximize if isinstance(source, Result) else False if maximize is None else maximize
-    cost = f.astype(np.float64) * np.where(per_objective(flags, f.shape[1]), -1, 1)
+    if isinstance(source, Result):
+        flags = maximized(source, maximize, len(source.maximize))
+        if not np.any(masked_front(source)[1]):
+            raise ValueError(f"the front is empty: {why_empty(source)}")
+        x, f = source.front()
+    else:
+        x, f = _from_pair(source)
+        flags = maximized(source, maximize, f.shape[1])
+    cost = f.astype(np.float64) * np.where(flags, -1, 1)
     rows = np.flatnonzero(np.isfinite(cost).all(1))
     if not len(rows):
         raise ValueError("the front is empty: f has no row of finite numbers")
@@ -182,7 +189,7 @@ def _read(source: Any, maximize: _Maximize) -> _Front:
     flat = np.ptp(cost, axis=0) <= noise
     if not flat.all():
         cost[:, flat] = 0
-    kept = np.flatnonzero(is_nondominated(np.tile(cost, 2) if f.shape[1] == 1 else cost))  # also drops repeats
+    kept = np.flatnonzero(is_nondominated(at_least_two(cost)))  # also drops repeats
     kept = kept[np.lexsort(f[rows[kept]].T[::-1])]
     cost, rows = cost[kept], rows[kept]
     span = np.ptp(cost, axis=0)
@@ -191,15 +198,7 @@ def _read(source: Any, maximize: _Maximize) -> _Front:
     return _Front(jax.tree.map(lambda leaf: leaf[rows], x), f[rows], varies, scaled)
 
 
-def _from_result(result: Result, maximize: _Maximize) -> _Choice:
-    if maximize is not None and per_objective(maximize, len(result.maximize)) != result.maximize:
-        raise ValueError(f"maximize={maximize} contradicts the result's own {result.maximize}; leave it out")
-    if not np.any(result.optimal if result.archive is None else result.archive.feasible):
-        raise ValueError(f"the front is empty: {why_empty(result)}")
-    return result.front()
-
-
-def _from_pair(pair: Any) -> _Choice:
+def _from_pair(pair: Pair) -> Chosen:
     if not isinstance(pair, tuple) or len(pair) != 2:
         raise ValueError(f"choose from a Result or a tuple (x, f), got {type(pair).__name__}")
     x, f = pair[0], np.asarray(pair[1])
@@ -211,12 +210,12 @@ def _from_pair(pair: Any) -> _Choice:
     return x, f
 
 
-def _is_plain_list(node: Any) -> bool:
+def _is_plain_list(node: object) -> bool:
     """A list of Python values is an array that was typed in; a list of arrays is a pytree."""
     return isinstance(node, list) and not any(np.ndim(leaf) for leaf in jax.tree.leaves(node))
 
 
-def _vector(name: str, value: Any, front: _Front) -> np.ndarray:
+def _vector(name: str, value: ArrayLike, front: _Front) -> np.ndarray:
     n_obj = front.f.shape[1]
     message = f"{name} must be {n_obj} finite numbers, one per objective, got {value!r}"
     try:

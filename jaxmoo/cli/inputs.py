@@ -8,7 +8,6 @@ import types
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from jaxmoo import algorithms, problems
 from jaxmoo.evaluation.problem import Problem
@@ -33,7 +32,7 @@ def amount(text: str) -> float:
     raise argparse.ArgumentTypeError(f"must be a number of at least 0, got {text!r}")
 
 
-def algorithm(name: str, pop_size: int | None) -> Any:
+def algorithm(name: str, pop_size: int | None) -> algorithms.Algorithm:
     return algorithms.get(name, **({} if pop_size is None else {"pop_size": pop_size}))
 
 
@@ -64,7 +63,7 @@ def _needs_arguments(fn: Callable[..., object]) -> bool:
     return False
 
 
-def _names_in(path: Path) -> dict[str, Any]:
+def _names_in(path: Path) -> dict[str, object]:
     if not path.is_file():
         raise ValueError(f"no such file: {path}")
     source = path.read_bytes()

@@ -10,8 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from jaxmoo import indicators
-from jaxmoo.analysis.plot._picture import save_front
+from jaxmoo.analysis import plot
+from jaxmoo.analysis.objectives import Points, masked_front
 from jaxmoo.cli import inputs
+from jaxmoo.core.types import ArrayLike, FilePath
 from jaxmoo.problems.builtin import BuiltinProblem
 from jaxmoo.run import stop
 from jaxmoo.run.minimize import minimize
@@ -81,7 +83,7 @@ def _check_checkpoint(options: argparse.Namespace) -> None:
         raise ValueError(f"the results would overwrite --checkpoint {options.checkpoint}; give it another name")
 
 
-def _rules(options: argparse.Namespace, truth: np.ndarray | None) -> Iterator[stop.Stop]:
+def _rules(options: argparse.Namespace, truth: Points | None) -> Iterator[stop.Stop]:
     if options.stall is not None:
         yield stop.NoProgress(options.stall)
     if options.target_igd_plus is not None:
@@ -92,13 +94,33 @@ def _rules(options: argparse.Namespace, truth: np.ndarray | None) -> Iterator[st
         yield stop.WallTime(options.wall_time)
 
 
-def _summary(result: Result, front: np.ndarray, truth: np.ndarray | None) -> Iterator[str]:
+def save_front(path: FilePath, result: Result, truth: Points | None, title: str) -> None:
+    from matplotlib.figure import Figure
+
+    n_obj = len(result.maximize)
+    figure = Figure(figsize=(6.4, 4.8), layout="constrained")
+    axes = figure.add_subplot(projection="3d" if n_obj == 3 else None)
+    axes.set_title(title, parse_math=False)
+    if n_obj > 3:
+        plot.parallel(result, ax=axes)
+    elif n_obj > 1:
+        plot.front(result, true_front=truth, ax=axes)
+    else:
+        _, f = result.front()
+        text = f"best {labels(result)[0]}: {f[0, 0]:.6g}" if len(f) else "the front is empty"
+        axes.text(0.5, 0.5, text, ha="center", parse_math=False)
+        axes.set_axis_off()
+    with files.replacing(path) as stream:
+        figure.savefig(stream, format="png", dpi=130)
+
+
+def _summary(result: Result, front: Points, truth: Points | None) -> Iterator[str]:
     yield f"Front: {len(front):,} points" + (", pooled over the seeds" if result.f.ndim > 2 else "")
     if not len(front):
         return
     for label, column in zip(labels(result), front.T, strict=True):
         yield f"  {label}: {column.min():.6g} to {column.max():.6g}"
-    f, mask = (result.f, result.optimal) if result.archive is None else (result.archive.f, result.archive.feasible)
+    f, mask = masked_front(result)
     if truth is not None:
         yield _over_seeds("IGD+ to the true front", indicators.igd_plus(f, truth, mask=mask))
     if front.shape[1] <= 3:
@@ -109,7 +131,7 @@ def _summary(result: Result, front: np.ndarray, truth: np.ndarray | None) -> Ite
         yield _over_seeds(f"Hypervolume to ({', '.join(f'{value:.4g}' for value in ref)})", volume)
 
 
-def _over_seeds(name: str, scores: object) -> str:
+def _over_seeds(name: str, scores: ArrayLike) -> str:
     values = np.asarray(scores)
     spread = f" (median; {values.min():.4g} to {values.max():.4g})" if values.ndim else ""
     return f"{name}: {np.median(values):.4g}{spread}"

@@ -1,14 +1,21 @@
-"""Axes, colours and literal text: what all plots share."""
+"""Axes, colours and literal text: what all plots share.
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+matplotlib has no types for its 3-D axes, so an `ax` whose 3-D methods are called goes unchecked.
+"""
+
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from jaxmoo.analysis.objectives import Points
 from jaxmoo.analysis.plot._inputs import Objectives
+from jaxmoo.core.types import Number
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.typing import ColorType
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 # Okabe and Ito's palette without its yellow, which is faint on white, and its black, which is the true front's.
@@ -20,7 +27,7 @@ _INVISIBLE = "\N{ZERO WIDTH SPACE}"
 
 
 class Style(NamedTuple):
-    color: Any
+    color: "ColorType"
     marker: str
     dashes: str
 
@@ -31,14 +38,14 @@ class Series(NamedTuple):
     text: str
     empty: bool
     caption: str
-    data: Any
+    data: Points | None  # of parallel coordinates, which later calls rescale
 
 
 # Kept by artist, not by axes, so that `ax.clear()` starts the colours afresh.
 _SERIES: "WeakKeyDictionary[Artist, Series]" = WeakKeyDictionary()
 
 
-def axes(ax: Any, dimensions: int = 2) -> Any:
+def _axes(ax: "Axes | None", dimensions: int) -> "Axes":
     if ax is None:
         from matplotlib import pyplot
 
@@ -53,25 +60,37 @@ def axes(ax: Any, dimensions: int = 2) -> Any:
     return ax
 
 
-def drawn(ax: Any) -> "dict[Any, Series]":
+def drawn(ax: "Axes") -> "dict[Artist, Series]":
     return {artist: _SERIES[artist] for artist in ax.get_children() if artist in _SERIES}
 
 
-def style(index: int, color: Any = None) -> Style:
+def style(index: int, color: "ColorType | None" = None) -> Style:
     color = COLORS[index % len(COLORS)] if color is None else color
     return Style(color, _MARKERS[index % len(_MARKERS)], _DASHES[index % len(_DASHES)])
 
 
-def next_style(ax: Any, color: Any) -> Style:
-    return style(len(drawn(ax)), color)
+def begin(
+    ax: "Axes | None", color: "ColorType | None", dimensions: int = 2, truth: Points | None = None
+) -> "tuple[Axes, Style]":
+    """The axes to draw on, with the true front if there is one, and the next look that they have not had."""
+    ax = _axes(ax, dimensions)
+    _true_front(ax, truth)
+    return ax, style(len(drawn(ax)), color)
 
 
-def annotated(label: Any, note: str) -> str:
+def annotated(label: str | None, note: str) -> str:
     return ": ".join(str(part) for part in (label, note) if part is not None and str(part))
 
 
 def register(
-    ax: Any, artist: Any, label: Any, *, note: str = "", empty: bool = False, caption: str = "", data: Any = None
+    ax: "Axes",
+    artist: "Artist",
+    label: str | None,
+    *,
+    note: str = "",
+    empty: bool = False,
+    caption: str = "",
+    data: Points | None = None,
 ) -> None:
     """Enter a call's main artist in the legend. Axes with nothing to show give way to the message."""
     followed_empty = any(each.empty for each in drawn(ax).values())
@@ -87,13 +106,13 @@ def register(
     legend(ax)
 
 
-def _is_blank(ax: Any) -> bool:
+def _is_blank(ax: "Axes") -> bool:
     series = drawn(ax)
     others = [artist for artist in (*ax.lines, *ax.collections, *ax.patches, *ax.images) if artist not in series]
     return bool(series) and not others and all(each.empty for each in series.values())
 
 
-def legend(ax: Any, **placing: Any) -> None:
+def legend(ax: "Axes", **placing: Any) -> None:
     handles, labels = ax.get_legend_handles_labels()
     if not handles:
         return
@@ -105,7 +124,7 @@ def legend(ax: Any, **placing: Any) -> None:
     for handle, key, text in zip(handles, box.legend_handles, box.get_texts(), strict=True):
         if handle in series:
             text.set(text=series[handle].text, **LITERAL)
-            key.set_alpha(1)
+            cast("Artist", key).set_alpha(1)
 
 
 def name_axes(ax: Any, objectives: Objectives) -> None:
@@ -124,7 +143,7 @@ def name_axes(ax: Any, objectives: Objectives) -> None:
                 axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
-def true_front(ax: Any, f: np.ndarray | None) -> None:
+def _true_front(ax: Any, f: Points | None) -> None:
     """As dots, since a line would bridge the gaps of a disconnected front; once for all calls."""
     if f is not None and len(f) and "true front" not in [artist.get_label() for artist in ax.collections]:
         color = "0.6" if ax.name == "3d" else "black"
@@ -135,7 +154,7 @@ def marker_area(count: int) -> float:
     return float(np.clip(300 / np.sqrt(max(count, 1)), 6, 70))
 
 
-def ends(low: Any, high: Any) -> tuple[str, str]:
+def ends(low: Number, high: Number) -> tuple[str, str]:
     """A range's ends, with enough digits to tell them apart."""
     digits = next((d for d in range(4, 18) if f"{low:.{d - 1}g}" != f"{high:.{d - 1}g}"), 4)
     first, last = (float(f"{end:.{digits}g}") for end in (low, high))

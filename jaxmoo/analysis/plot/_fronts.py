@@ -1,27 +1,31 @@
 """Pictures of one set of points."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from jaxmoo.analysis.objectives import Points
 from jaxmoo.analysis.plot import _canvas, _inputs
-from jaxmoo.analysis.plot._canvas import LITERAL
-from jaxmoo.analysis.plot._inputs import EMPTY, Maximize, Names
+from jaxmoo.analysis.plot._canvas import COLORS, LITERAL
+from jaxmoo.analysis.plot._inputs import EMPTY, FrontLike
+from jaxmoo.core.types import ArrayLike, Maximize
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.collections import LineCollection, PathCollection
+    from matplotlib.typing import ColorType
 
 
 def front(
-    result: Any,
+    result: FrontLike,
     *,
-    true_front: Any = None,
+    true_front: ArrayLike | None = None,
     ax: "Axes | None" = None,
     label: str | None = None,
-    color: Any = None,
-    names: Names = None,
-    maximize: Maximize = None,
+    color: "ColorType | None" = None,
+    names: Sequence[str] | None = None,
+    maximize: Maximize | None = None,
 ) -> "Axes":
     """Scatter a front of two or three objectives, over the true one if that is given.
 
@@ -39,9 +43,7 @@ def front(
     n_obj = f.shape[1]
     _inputs.require("front", n_obj, 2, 3)
     objectives, truth = _inputs.objectives(result, n_obj, names, maximize), _inputs.truth(true_front, n_obj)
-    canvas = _canvas.axes(ax, n_obj)
-    style = _canvas.next_style(canvas, color)
-    _canvas.true_front(canvas, truth)
+    canvas, style = _canvas.begin(ax, color, n_obj, truth)
     if label is None and truth is not None and len(f):
         label = "found"
     dots = _scatter(canvas, f, style)
@@ -50,20 +52,20 @@ def front(
     return canvas
 
 
-def _scatter(ax: Any, f: np.ndarray, style: _canvas.Style, scale: float = 1) -> Any:
+def _scatter(ax: Any, f: Points, style: _canvas.Style, scale: float = 1) -> "PathCollection":
     area = scale * _canvas.marker_area(len(f))
     shading = {"depthshade": len(f) > 20} if ax.name == "3d" else {}  # a few points would only fade
     return ax.scatter(*f.T, s=area, color=style.color, marker=style.marker, alpha=0.85, linewidths=0, **shading)
 
 
 def matrix(
-    result: Any,
-    other: Any = None,
+    result: FrontLike,
+    other: FrontLike | None = None,
     *,
-    axes: Any = None,
+    axes: "np.ndarray | Sequence[Sequence[Axes]] | None" = None,
     labels: Sequence[str] | None = None,
-    names: Names = None,
-    maximize: Maximize = None,
+    names: Sequence[str] | None = None,
+    maximize: Maximize | None = None,
 ) -> np.ndarray:
     """Every pair of objectives, as in Fig. 21 of Deb et al. (2002). Returns the square array of axes.
 
@@ -107,19 +109,17 @@ def matrix(
             _write(ax, 0.5, "the front\nis empty", va="center", fontsize="small")
     if labels is not None:
         above = f"above the diagonal: {labels[0]}" if other is not None else labels[0]
-        grid[0, -1].set_title(above, loc="right", fontsize="medium", color=_canvas.style(0).color, **LITERAL)
+        grid[0, -1].set_title(above, loc="right", fontsize="medium", color=COLORS[0], **LITERAL)
         if other is not None:
-            grid[-1, 0].set_xlabel(
-                f"below the diagonal: {labels[1]}", loc="left", color=_canvas.style(1).color, **LITERAL
-            )
+            grid[-1, 0].set_xlabel(f"below the diagonal: {labels[1]}", loc="left", color=COLORS[1], **LITERAL)
     return grid
 
 
-def _write(ax: Any, height: float, text: str, color: str = "0.3", **look: Any) -> None:
+def _write(ax: "Axes", height: float, text: str, color: str = "0.3", **look: Any) -> None:
     ax.text(0.5, height, text, ha="center", color=color, transform=ax.transAxes, **look, **LITERAL).set_in_layout(False)
 
 
-def _grid(axes: Any, n_obj: int) -> np.ndarray:
+def _grid(axes: object, n_obj: int) -> np.ndarray:
     if axes is None:
         from matplotlib import pyplot
 
@@ -132,13 +132,13 @@ def _grid(axes: Any, n_obj: int) -> np.ndarray:
 
 
 def parallel(
-    result: Any,
+    result: FrontLike,
     *,
     ax: "Axes | None" = None,
     label: str | None = None,
-    color: Any = None,
-    names: Names = None,
-    maximize: Maximize = None,
+    color: "ColorType | None" = None,
+    names: Sequence[str] | None = None,
+    maximize: Maximize | None = None,
 ) -> "Axes":
     """Parallel coordinates: a line for each point, across an upright scale for each objective.
 
@@ -151,18 +151,18 @@ def parallel(
     n_obj = f.shape[1]
     _inputs.require("parallel", n_obj, 2)
     objectives = _inputs.objectives(result, n_obj, names, maximize)
-    canvas = _canvas.axes(ax)
-    earlier = {lines: series.data for lines, series in _canvas.drawn(canvas).items()}
-    if any(data is None or data.shape[1] != n_obj for data in earlier.values()):
+    canvas, style = _canvas.begin(ax, color)
+    drawn = _canvas.drawn(canvas)
+    earlier = {cast(LineCollection, lines): each.data for lines, each in drawn.items() if each.data is not None}
+    if len(earlier) < len(drawn) or any(data.shape[1] != n_obj for data in earlier.values()):
         raise ValueError(f"ax already holds a plot that is not parallel coordinates of {n_obj} objectives")
-    style = _canvas.next_style(canvas, color)
     alpha = np.clip(3.5 / np.sqrt(max(len(f), 1)), 0.05, 1)
     width = 2 if len(f) <= 10 else 1
     lines = LineCollection([], colors=style.color, linestyles=style.dashes, linewidths=width, alpha=alpha)
     canvas.add_collection(lines, autolim=False)
     _rescale(canvas, earlier | {lines: f})
     if objectives.named or not earlier:
-        slant = {"rotation": 30, "ha": "right"} if n_obj * max(map(len, objectives.labels)) > 70 else {}
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if n_obj * max(map(len, objectives.labels)) > 70 else {}
         canvas.set_xticks(range(n_obj), objectives.labels, **slant, **LITERAL)
     canvas.set(xlim=(-0.25, n_obj - 0.75), ylim=(-0.08, 1.08), yticks=[], frame_on=False)
     canvas.tick_params(axis="x", length=0)
@@ -171,7 +171,7 @@ def parallel(
     return canvas
 
 
-def _rescale(ax: Any, fronts: dict[Any, np.ndarray]) -> None:
+def _rescale(ax: "Axes", fronts: "dict[LineCollection, Points]") -> None:
     """Put every front on the scales that hold them all."""
     pooled = np.concatenate(list(fronts.values()))
     if not len(pooled):
@@ -179,10 +179,10 @@ def _rescale(ax: Any, fronts: dict[Any, np.ndarray]) -> None:
     low, high, at = pooled.min(0), pooled.max(0), np.arange(pooled.shape[1])
     for lines, f in fronts.items():
         heights = np.divide(f - low, high - low, out=np.full(f.shape, 0.5), where=high > low)
-        lines.set_segments(np.stack(np.broadcast_arrays(at, heights), -1))
+        lines.set_segments(list(np.stack(np.broadcast_arrays(at, heights), -1)))
     for old in [artist for artist in (*ax.texts, *ax.lines) if artist.get_label() == "_scale"]:
         old.remove()
-    for i in at:
+    for i in range(len(at)):
         ax.plot([i, i], [0, 1], color="0.3", linewidth=0.8, marker="_", label="_scale")
         for height, side, text in zip((-0.02, 1.02), ("top", "bottom"), _canvas.ends(low[i], high[i]), strict=True):
             ax.text(i, height, text, ha="center", va=side, fontsize="small", label="_scale")

@@ -1,29 +1,32 @@
 """Pictures of what a run recorded."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from jaxtyping import PyTree
 
 from jaxmoo.analysis.plot import _canvas, _inputs
 from jaxmoo.analysis.plot._canvas import LITERAL
-from jaxmoo.analysis.plot._inputs import Maximize, Names
 from jaxmoo.core import Population, numbers, whole
+from jaxmoo.core.types import AnyArray, ArrayLike, Maximize
 from jaxmoo.storage.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+    from matplotlib.typing import ColorType
 
 
 def convergence(
-    result: Any,
+    result: Result | ArrayLike,
     *,
-    x: Any = None,
+    x: ArrayLike | None = None,
     band: tuple[float, float] | None = (25, 75),
     ax: "Axes | None" = None,
     label: str | None = None,
-    color: Any = None,
+    color: "ColorType | None" = None,
     xlabel: str | None = None,
     ylabel: str | None = None,
 ) -> "Axes":
@@ -49,8 +52,7 @@ def convergence(
     shares = None if band is None else _inputs.percents("band", band)
     if shares is not None and len(shares) != 2:
         raise ValueError(f"band must be two different percentiles or None, got {band!r}")
-    canvas = _canvas.axes(ax)
-    style = _canvas.next_style(canvas, color)
+    canvas, style = _canvas.begin(ax, color)
 
     median = _percentile(values, 50)
     shown = np.flatnonzero(np.isfinite(median))
@@ -77,13 +79,13 @@ def convergence(
     return canvas
 
 
-def _recorded(result: Result, example: str) -> Any:
+def _recorded(result: Result, example: str) -> PyTree[AnyArray]:
     if result.history is None:
         raise ValueError(f"the result has no history; run minimize with {example}")
     return result.history
 
 
-def _curves(source: Any) -> np.ndarray:
+def _curves(source: Result | ArrayLike) -> np.ndarray:
     if isinstance(source, Result):
         history = _recorded(source, "record=, a function that gives one number for a population")
         if getattr(history, "ndim", None) != source.f.ndim - 1:
@@ -107,14 +109,14 @@ def _percentile(values: np.ndarray, share: float) -> np.ndarray:
 
 
 def animate(
-    result: Any,
+    result: Result | Population | Mapping[str, ArrayLike] | ArrayLike,
     *,
-    true_front: Any = None,
+    true_front: ArrayLike | None = None,
     ax: "Axes | None" = None,
     frames: int = 100,
     fps: float = 10,
-    names: Names = None,
-    maximize: Maximize = None,
+    names: Sequence[str] | None = None,
+    maximize: Maximize | None = None,
 ) -> "FuncAnimation":
     """A film of the population, for two or three objectives. `.save("run.gif", writer="pillow")` writes it.
 
@@ -142,11 +144,9 @@ def animate(
         raise ValueError("there is nothing to animate: no recorded member has finite objectives")
     groups = {"population": present & (violation <= 0), "infeasible": present & (violation > 0)}
 
-    canvas = _canvas.axes(ax, n_obj)
-    style = _canvas.next_style(canvas, None)
-    _canvas.true_front(canvas, truth)
+    canvas, style = _canvas.begin(ax, None, n_obj, truth)
     size = _canvas.marker_area(f.shape[1]) ** 0.5
-    looks = {
+    looks: dict[str, dict[str, Any]] = {
         "population": {"color": style.color, "marker": style.marker, "markeredgewidth": 0, "alpha": 0.8},
         "infeasible": {"color": "0.5", "marker": "x"},
     }
@@ -160,9 +160,9 @@ def animate(
     _canvas.name_axes(canvas, objectives)
     _canvas.legend(canvas, loc="upper right")  # "best" would hop from frame to frame
 
-    def show(frame: int) -> list[Any]:
+    def show(frame: int) -> "list[Line2D]":
         for name, line in lines.items():
-            (line.set_data_3d if n_obj == 3 else line.set_data)(*f[frame, groups[name][frame]].T)
+            getattr(line, "set_data_3d" if n_obj == 3 else "set_data")(*f[frame, groups[name][frame]].T)
         note = "" if groups["population"][frame].any() else "no feasible point"
         canvas.set_title(_canvas.annotated(f"generation {rows[frame] + 1}", note), loc="left")
         return list(lines.values())
@@ -171,10 +171,10 @@ def animate(
     return FuncAnimation(canvas.figure.figure, show, len(rows), interval=interval)
 
 
-def _populations(source: Any) -> tuple[np.ndarray, np.ndarray]:
+def _populations(source: Result | Population | Mapping[str, ArrayLike] | ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Objectives `(generations, members, objectives)` and violations, with the runs' members side by side."""
     example = "record=lambda population: population"
-    history = _recorded(source, example) if isinstance(source, Result) else source
+    history: PyTree[ArrayLike] = _recorded(source, example) if isinstance(source, Result) else source
     violation = 0.0
     if isinstance(history, Population):
         history = {"f": history.f, "violation": history.violation}
@@ -189,7 +189,5 @@ def _populations(source: Any) -> tuple[np.ndarray, np.ndarray]:
         )
     violations = np.broadcast_to(_inputs.floats("violation", violation), f.shape[:-1])
     generations, _, n_obj = f.shape[-3:]
-    return (
-        np.moveaxis(f, -3, 0).reshape(generations, -1, n_obj),
-        np.moveaxis(violations, -2, 0).reshape(generations, -1),
-    )
+    f, violations = np.moveaxis(f, -3, 0), np.moveaxis(violations, -2, 0)
+    return f.reshape(generations, -1, n_obj), violations.reshape(generations, -1)

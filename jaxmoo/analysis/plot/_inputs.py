@@ -2,15 +2,15 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from jaxmoo.core import per_objective
+from jaxmoo.analysis.objectives import Pair, Points, maximized
+from jaxmoo.core.types import ArrayLike, Maximize
 from jaxmoo.storage.result import Result
 
-Names = Sequence[str] | None
-Maximize = bool | Sequence[bool] | None
+FrontLike: TypeAlias = Result | Pair | ArrayLike
 EMPTY = "the front is empty"
 
 
@@ -20,12 +20,10 @@ class Objectives(NamedTuple):
     named: bool  # made-up labels must not replace those that the axes already have
 
 
-def objectives(source: Any, n_obj: int, names: Names, maximize: Maximize) -> Objectives:
-    flags = per_objective(False if maximize is None else maximize, n_obj)
-    if isinstance(source, Result):
-        if maximize is not None and flags != source.maximize:
-            raise ValueError(f"maximize={maximize} contradicts the result's own {source.maximize}; leave it out")
-        flags, names = source.maximize, source.names if names is None else names
+def objectives(source: object, n_obj: int, names: Sequence[str] | None, maximize: Maximize | None) -> Objectives:
+    flags = maximized(source, maximize, n_obj)
+    if names is None and isinstance(source, Result):
+        names = source.names
     if names is not None and (isinstance(names, str) or len(names) != n_obj):
         raise ValueError(f"names must have one string for each of the {n_obj} objectives, got {names!r}")
     words = [f"f{i + 1}" for i in range(n_obj)] if names is None else names
@@ -33,14 +31,14 @@ def objectives(source: Any, n_obj: int, names: Names, maximize: Maximize) -> Obj
     return Objectives(labels, flags, names is not None)
 
 
-def floats(name: str, value: Any) -> np.ndarray:
+def floats(name: str, value: object) -> np.ndarray:
     try:
         return np.asarray(value, np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a regular array of numbers, got {value!r:.80}") from error
 
 
-def finite_rows(name: str, value: Any) -> np.ndarray:
+def finite_rows(name: str, value: object) -> Points:
     """An array `(..., objectives)` as rows, without those that hold a NaN or an infinity."""
     f = floats(name, value)
     if not f.ndim or not f.shape[-1]:
@@ -49,7 +47,7 @@ def finite_rows(name: str, value: Any) -> np.ndarray:
     return f[np.isfinite(f).all(1)]
 
 
-def points(source: Any) -> np.ndarray:
+def points(source: FrontLike) -> Points:
     """A result's pooled front, or the rows of an array or of an `(x, f)` pair."""
     if isinstance(source, Result):
         return source.front()[1].astype(np.float64)
@@ -61,7 +59,7 @@ def points(source: Any) -> np.ndarray:
     return f
 
 
-def truth(true_front: Any, n_obj: int) -> np.ndarray | None:
+def truth(true_front: ArrayLike | None, n_obj: int) -> Points | None:
     f = None if true_front is None else finite_rows("true_front", true_front)
     if f is not None and f.shape[1] != n_obj:
         raise ValueError(f"true_front has {f.shape[1]} objectives, but the points have {n_obj}")
@@ -75,7 +73,7 @@ def require(plot: str, n_obj: int, least: int, most: int | None = None) -> None:
         raise ValueError(f"plot.{plot} needs {wanted} objectives, got {n_obj}; try {hint}")
 
 
-def percents(name: str, value: Any) -> np.ndarray:
+def percents(name: str, value: ArrayLike) -> np.ndarray:
     """Sorted, and each once."""
     array = floats(name, value)
     if array.ndim > 1 or not array.size or not ((array >= 0) & (array <= 100)).all():

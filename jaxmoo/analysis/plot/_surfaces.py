@@ -2,28 +2,32 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxmoo.analysis.objectives import Points, masked_front
 from jaxmoo.analysis.plot import _canvas, _inputs
-from jaxmoo.analysis.plot._inputs import EMPTY, Maximize, Names
+from jaxmoo.analysis.plot._inputs import EMPTY
+from jaxmoo.core.types import ArrayLike, Maximize
 from jaxmoo.storage.result import Result, why_empty
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.typing import ColorType
 
 
 def attainment(
-    result: Any,
+    result: Result | ArrayLike,
     *,
     percentiles: Sequence[float] = (0, 50, 100),
-    true_front: Any = None,
+    true_front: ArrayLike | None = None,
     ax: "Axes | None" = None,
     label: str | None = None,
-    color: Any = None,
-    names: Names = None,
-    maximize: Maximize = None,
+    color: "ColorType | None" = None,
+    names: Sequence[str] | None = None,
+    maximize: Maximize | None = None,
 ) -> "Axes":
     """The borders of what a share of the runs reach or beat, for two objectives.
 
@@ -42,9 +46,7 @@ def attainment(
     if not costs:
         why = why_empty(result) if isinstance(result, Result) else "no run has a row of finite numbers"
         warnings.warn(f"{EMPTY}: {why}", stacklevel=2)
-    canvas = _canvas.axes(ax)
-    style = _canvas.next_style(canvas, color)
-    _canvas.true_front(canvas, truth)
+    canvas, style = _canvas.begin(ax, color, 2, truth)
     _canvas.name_axes(canvas, objectives)
 
     # How many runs must reach each surface. The rounding keeps 70% of 10 from becoming 8.
@@ -52,11 +54,11 @@ def attainment(
     bold = counts[np.abs(shares - 50).argmin()]
     stairs = [steps * sign for steps in _staircases(costs, np.unique(counts))]
     by_count = dict(zip(np.unique(counts), stairs, strict=True))
-    look = {"color": style.color, "linestyle": style.dashes}
-    (line,) = canvas.plot(*by_count.pop(bold).T, linewidth=1.8, zorder=2.1, **look)
+    draw = partial(canvas.plot, color=style.color, linestyle=style.dashes)
+    (line,) = draw(*by_count.pop(bold).T, linewidth=1.8, zorder=2.1)
     for steps in by_count.values():
         if len(steps):
-            canvas.plot(*steps.T, linewidth=0.6, **look)
+            draw(*steps.T, linewidth=0.6)
     if len(stairs) > 1 and len(stairs[0]):
         # What too few runs reach has no far side, so the shade goes on to the corner.
         far = stairs[-1][::-1] if len(stairs[-1]) else [[stairs[0][-1, 0], stairs[0][0, 1]]]
@@ -77,12 +79,11 @@ def attainment(
     return canvas
 
 
-def _runs(source: Any) -> list[np.ndarray]:
+def _runs(source: Result | ArrayLike) -> list[Points]:
     """Each run's points."""
     if isinstance(source, Result):
-        kept = source.archive
-        f, mask = (source.f, source.optimal) if kept is None else (kept.f, kept.feasible)
-        source = np.where(np.asarray(mask)[..., None], np.asarray(f), np.nan)
+        objectives, mask = masked_front(source)
+        source = np.where(np.asarray(mask)[..., None], np.asarray(objectives), np.nan)
     if not isinstance(source, list | tuple) or not all(np.ndim(run) == 2 for run in source):
         f = _inputs.floats("runs that are not a Result", source)
         if f.ndim < 2:
@@ -94,7 +95,7 @@ def _runs(source: Any) -> list[np.ndarray]:
     return runs
 
 
-def _staircases(costs: list[np.ndarray], counts: np.ndarray) -> list[np.ndarray]:
+def _staircases(costs: list[Points], counts: np.ndarray) -> list[Points]:
     """For each count, the corners of the border of what that many runs reach."""
     from moocore import eaf
 

@@ -1,21 +1,22 @@
 """Comparing algorithms over problems and seeds."""
 
 import itertools
-import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from jaxmoo import algorithms as known_algorithms
-from jaxmoo import problems as known_problems
+from jaxmoo.algorithms import get as get_algorithm
+from jaxmoo.algorithms.islands import AnyAlgorithm
 from jaxmoo.analysis.study.cells import Cell, run_cells
 from jaxmoo.analysis.study.merging import merged_problems
 from jaxmoo.analysis.study.study import Study
 from jaxmoo.core import Function, flag, whole
+from jaxmoo.core.types import FilePath
 from jaxmoo.evaluation.problem import Problem
+from jaxmoo.problems import get as get_problem
 from jaxmoo.run.drive import progress_bar
 from jaxmoo.run.seeds import MAX_SEEDS, key_words
 from jaxmoo.storage import files
@@ -23,14 +24,17 @@ from jaxmoo.storage.result import Result
 
 __all__ = ["Study", "compare"]
 
+T = TypeVar("T")
+Labelled: TypeAlias = str | T | Iterable[str | T] | Mapping[str, str | T]  # names or instances: one, many, or by label
+
 
 def compare(
-    problems: Any,
-    algorithms: Any,
-    seeds: Any = 30,
+    problems: Labelled[Problem],
+    algorithms: Labelled[AnyAlgorithm],
+    seeds: int | Iterable[int] = 30,
     *,
     evaluations: int = 25_000,
-    out: str | os.PathLike[str] | None = None,
+    out: FilePath | None = None,
     progress: bool = True,
 ) -> Study:
     """Run every algorithm on every problem with the same seeds and budget, and score the runs alike.
@@ -45,23 +49,24 @@ def compare(
 
     A cell that fails gives a warning and an entry in `failures`, and the others go on.
     """
-    problems = _labelled("problems", problems, known_problems.get, lambda each: isinstance(each, Problem))
-    algorithms = _labelled("algorithms", algorithms, known_algorithms.get, lambda each: hasattr(each, "ask"))
+    problems = _labelled("problems", problems, get_problem, lambda each: isinstance(each, Problem))
+    chosen: dict[str, AnyAlgorithm] = _labelled("algorithms", algorithms, get_algorithm, lambda a: hasattr(a, "ask"))
     seeds = seeds if np.iterable(seeds) else range(whole("seeds", seeds, 1, MAX_SEEDS))
     seeds = [whole("each of seeds", seed, 0, 2**63) for seed in itertools.islice(seeds, MAX_SEEDS + 1)]
     if len(set(seeds)) < len(seeds):
         raise ValueError("seeds must be different, or the same run would count as two")
     words, evaluations = np.asarray(key_words(seeds)), whole("evaluations", evaluations, 1)
-    for name, algorithm in algorithms.items():
-        if evaluations < (first := getattr(algorithm, "ask_size", algorithm.pop_size)):
+    for name, algorithm in chosen.items():
+        first: int = getattr(algorithm, "ask_size", algorithm.pop_size)
+        if evaluations < first:
             raise ValueError(f"evaluations={evaluations} is less than the first population of {name}, {first}")
     folder = None if out is None else files.writable("out", Path(out) / "cells" / "cell").parent
 
-    listed, labels = list(problems.items()), list(itertools.product(problems, algorithms))
+    listed, labels = list(problems.items()), list(itertools.product(problems, chosen))
     groups = [
         [Cell((listed[i][0], name), listed[i][1], merged[i], algorithm, words, evaluations, folder) for i in merged]
         for merged in merged_problems(list(problems.values()))
-        for name, algorithm in algorithms.items()
+        for name, algorithm in chosen.items()
     ]
     outcomes: dict[tuple[str, str], Result | Exception] = {}
     with progress_bar(flag("progress", progress), len(labels) * len(seeds), 0, unit="run") as report:
@@ -75,7 +80,7 @@ def compare(
             outcomes[label] = outcome
             advance(len(outcomes) - sum(shares))  # a stored or failed cell reports nothing itself
 
-    study = Study(problems, algorithms, seeds, evaluations, {label: outcomes[label] for label in labels})
+    study = Study(problems, chosen, seeds, evaluations, {label: outcomes[label] for label in labels})
     if out is not None:
         study.write(out)
     for (problem, name), error in study.failures.items():
@@ -83,7 +88,7 @@ def compare(
     return study
 
 
-def _labelled(role: str, given: Any, get: Callable[[str], Any], suits: Callable[[Any], bool]) -> dict[str, Any]:
+def _labelled(role: str, given: Labelled[T], get: Callable[[str], T], suits: Callable[[T], bool]) -> dict[str, T]:
     if isinstance(given, Mapping):
         pairs = [(str(label), each) for label, each in given.items()]
     else:
@@ -91,7 +96,7 @@ def _labelled(role: str, given: Any, get: Callable[[str], Any], suits: Callable[
         pairs = [(_label(each), each) for each in listed]
     if not pairs:
         raise ValueError(f"{role} is empty")
-    found: dict[str, Any] = {}
+    found: dict[str, T] = {}
     for label, each in pairs:
         if label in found:
             raise ValueError(f"two of {role} are both called {label!r}; pass a dict from labels to {role}")
@@ -101,7 +106,7 @@ def _labelled(role: str, given: Any, get: Callable[[str], Any], suits: Callable[
     return found
 
 
-def _label(each: Any) -> str:
+def _label(each: object) -> str:
     if isinstance(each, Problem):
         return getattr(each, "name", None) or Function(each.fn).name
     return each if isinstance(each, str) else type(each).__name__.lower()

@@ -6,16 +6,20 @@ import platform
 import re
 from html import escape
 from importlib import metadata
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from jaxmoo._version import __version__
+from jaxmoo.algorithms.islands import AnyAlgorithm
 from jaxmoo.analysis import plot
 from jaxmoo.analysis.plot._canvas import COLORS
+from jaxmoo.analysis.study.scoring import Scorer
 from jaxmoo.analysis.study.tables import Table
 from jaxmoo.core import Function, default_float
+from jaxmoo.evaluation.problem import Problem
+from jaxmoo.storage.result import Result
 from jaxmoo.storage.settings import as_text
 
 _STYLE = """
@@ -30,19 +34,30 @@ img { max-width: 100%; }
 """
 
 
-def page(study: Any, tables: list[Table]) -> str:
+class Contents(NamedTuple):
+    """What a study ran and what came of it."""
+
+    problems: dict[str, Problem]
+    algorithms: dict[str, AnyAlgorithm]
+    seeds: list[int]
+    evaluations: int
+    results: dict[tuple[str, str], Result]
+    scorers: dict[str, Scorer]  # of the problems that have a result
+
+
+def page(study: Contents, findings: list[str], tables: list[Table]) -> str:
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
         f"<title>jaxmoo study</title><style>{_STYLE}</style>",
-        f"<h1>{escape(', '.join(study._algorithms))} on {escape(', '.join(study._problems))}</h1>",
-        f"<p>Seeds: {len(study._seeds)}. Each run has at most {study._evaluations:,} evaluations.</p>",
+        f"<h1>{escape(', '.join(study.algorithms))} on {escape(', '.join(study.problems))}</h1>",
+        f"<p>Seeds: {len(study.seeds)}. Each run has at most {study.evaluations:,} evaluations.</p>",
         "<h2>Findings</h2><p>By hypervolume, at the 5% level. To find no difference is no proof of none.</p>",
-        "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in study._findings()) + "</ul>",
+        "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in findings) + "</ul>",
         "<h2>Scores</h2>",
         *(table.html() for table in tables[:2]),
         "<h2>Fronts and convergence</h2>",
     ]
-    for problem, scorer in study._scorers.items():
+    for problem, scorer in study.scorers.items():
         parts.append(f"<h3>{escape(problem)}</h3><p>{escape(str(scorer))}</p>")
         if len(scorer.front):
             text = escape(f"Fronts and convergence on {problem}")
@@ -52,27 +67,19 @@ def page(study: Any, tables: list[Table]) -> str:
     return "\n".join([*parts, "<h2>Settings</h2>", _settings(study).html(), "</html>\n"])
 
 
-def _picture(study: Any, problem: str) -> str:
+def _picture(study: Contents, problem: str) -> str:
     from matplotlib.figure import Figure
 
-    scorer, figure = study._scorers[problem], Figure(figsize=(11, 4.2), layout="constrained")
+    scorer, figure = study.scorers[problem], Figure(figsize=(11, 4.2), layout="constrained")
     n_obj = scorer.front.shape[1]
     fronts, curves = figure.add_subplot(121, projection="3d" if n_obj == 3 else None), figure.add_subplot(122)
     truth = scorer.front if scorer.known else None
-    for i, name in enumerate(study._algorithms):
+    for i, name in enumerate(study.algorithms):
         if (result := study.results.get((problem, name))) is None:
             continue
         color = COLORS[i % len(COLORS)]
-        volumes = scorer.hypervolume(result.history["f"])
-        plot.convergence(
-            volumes,
-            x=result.history["evaluations"][0],
-            ax=curves,
-            label=name,
-            color=color,
-            xlabel="evaluations",
-            ylabel="hypervolume",
-        )
+        volumes, x = scorer.hypervolume(result.history["f"]), result.history["evaluations"][0]
+        plot.convergence(volumes, x=x, ax=curves, label=name, color=color, xlabel="evaluations", ylabel="hypervolume")
         middle = result[int(np.argsort(volumes[:, -1])[len(volumes) // 2])]
         if middle.optimal.any() and n_obj in (2, 3):
             plot.front(middle, true_front=truth, ax=fronts, label=name, color=color)
@@ -86,30 +93,22 @@ def _picture(study: Any, problem: str) -> str:
     return base64.b64encode(image.getvalue()).decode()
 
 
-def _settings(study: Any) -> Table:
-    def listed(value: Any) -> str:
+def _settings(study: Contents) -> Table:
+    def listed(value: AnyAlgorithm | Problem) -> str:
         described = as_text({"": value})
         fields = (f"{key[1:]}={_as_typed(text)}" for key, text in described.items() if key and "._" not in key)
         return f"{described['']}: {', '.join(fields)}"
 
     packages = ", ".join(f"{name} {metadata.version(name)}" for name in ("jax", "jaxlib", "numpy", "scipy", "moocore"))
-    rows = [
-        ["Seeds", ", ".join(map(str, study._seeds))],
-        ["Evaluations", str(study._evaluations)],
-        *([f"Algorithm {name}", listed(algorithm)] for name, algorithm in study._algorithms.items()),
-        *(
-            [f"Problem {name}", f"{_function(problem)}{problem.n_obj} objectives; {listed(problem)}"]
-            for name, problem in study._problems.items()
-            if name in study._scorers
-        ),
-        ["Versions", f"jaxmoo {__version__}, {packages}, Python {platform.python_version()}"],
-        ["Machine", f"{platform.system()} {platform.machine()}, {jax.default_backend()}, {default_float()}"],
-    ]
+    rows = [["Seeds", ", ".join(map(str, study.seeds))], ["Evaluations", str(study.evaluations)]]
+    rows += [[f"Algorithm {name}", listed(algorithm)] for name, algorithm in study.algorithms.items()]
+    for name in study.scorers:
+        problem = study.problems[name]
+        function = "" if hasattr(problem, "name") else f"{Function(problem.fn)!r}, "
+        rows.append([f"Problem {name}", f"{function}{problem.n_obj} objectives; {listed(problem)}"])
+    rows.append(["Versions", f"jaxmoo {__version__}, {packages}, Python {platform.python_version()}"])
+    rows.append(["Machine", f"{platform.system()} {platform.machine()}, {jax.default_backend()}, {default_float()}"])
     return Table("What is needed to repeat this study. None is the default.", ["Setting", "Value"], rows)
-
-
-def _function(problem: Any) -> str:
-    return "" if hasattr(problem, "name") else f"{Function(problem.fn)!r}, "
 
 
 def _as_typed(text: str) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 LEVEL = 0.05
+_EFFECT_SIZES = ((0.71, "large"), (0.64, "medium"), (0.56, "small"), (0, "negligible"))
 
 
 class Contrast(NamedTuple):
@@ -16,12 +17,12 @@ class Contrast(NamedTuple):
     effect: float  # Vargha and Delaney's A: the chance that a run of `better` beats one of `worse`
 
     @property
+    def significant(self) -> bool:
+        return self.p < LEVEL
+
+    @property
     def size(self) -> str:
-        return next(
-            name
-            for least, name in ((0.71, "large"), (0.64, "medium"), (0.56, "small"), (0, "negligible"))
-            if self.effect >= least
-        )
+        return next(name for least, name in _EFFECT_SIZES if self.effect >= least)
 
 
 def median_interval(sample: np.ndarray) -> tuple[float, float] | None:
@@ -49,9 +50,8 @@ def contrasts(samples: Mapping[str, np.ndarray]) -> list[Contrast]:
         effect = float(test.statistic) / (len(samples[a]) * len(samples[b]))
         p = float(np.nan_to_num(test.pvalue, nan=1))  # all tied
         found.append(Contrast(a, b, p, effect) if effect >= 0.5 else Contrast(b, a, p, 1 - effect))
-    return [
-        each._replace(p=float(p)) for each, p in zip(found, holm(np.array([each.p for each in found])), strict=True)
-    ]
+    corrected = holm(np.array([each.p for each in found]))
+    return [each._replace(p=float(p)) for each, p in zip(found, corrected, strict=True)]
 
 
 def friedman(medians: np.ndarray) -> tuple[np.ndarray, float | None]:

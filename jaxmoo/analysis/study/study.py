@@ -1,31 +1,25 @@
 """A finished comparison: its scores, tables and conclusions."""
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from jaxmoo.analysis.study import statistics
+from jaxmoo.algorithms.islands import AnyAlgorithm
+from jaxmoo.analysis.study import report, statistics
 from jaxmoo.analysis.study.scoring import Scorer
 from jaxmoo.analysis.study.tables import Bold, Table
+from jaxmoo.core.types import FilePath
+from jaxmoo.evaluation.problem import Problem
 from jaxmoo.storage import files
 from jaxmoo.storage.result import Result
 
 # Each indicator's name in print, and the sign that makes lower better.
 INDICATORS = {"hypervolume": ("Hypervolume", -1), "igd_plus": ("IGD+", 1)}
 _COLUMNS = (
-    "problem",
-    "algorithm",
-    "seed",
-    *INDICATORS,
-    "evaluations",
-    "generations",
-    "failures",
-    "front_size",
+    "problem", "algorithm", "seed", *INDICATORS, "evaluations", "generations", "failures", "front_size",
     "reference_front",
-)
+)  # fmt: skip
 
 
 class Study:
@@ -39,19 +33,16 @@ class Study:
 
     def __init__(
         self,
-        problems: dict[str, Any],
-        algorithms: dict[str, Any],
+        problems: dict[str, Problem],
+        algorithms: dict[str, AnyAlgorithm],
         seeds: list[int],
         evaluations: int,
         outcomes: dict[tuple[str, str], Result | Exception],
     ) -> None:
         self._problems, self._algorithms, self._seeds, self._evaluations = problems, algorithms, seeds, evaluations
         self.results = {cell: outcome for cell, outcome in outcomes.items() if isinstance(outcome, Result)}
-        self.failures = {
-            cell: f"{type(outcome).__name__}: {outcome}"
-            for cell, outcome in outcomes.items()
-            if cell not in self.results
-        }
+        errors = {cell: outcome for cell, outcome in outcomes.items() if cell not in self.results}
+        self.failures = {cell: f"{type(error).__name__}: {error}" for cell, error in errors.items()}
         self._scorers = {
             name: Scorer(problem, results)
             for name, problem in problems.items()
@@ -63,17 +54,12 @@ class Study:
         }
         self.runs = [dict(zip(_COLUMNS, row, strict=True)) for row in self._rows()]
 
-    def _rows(self) -> Iterator[list[Any]]:
+    def _rows(self) -> Iterator[list[str | float]]:
         for cell, result in self.results.items():
             source = "true" if self._scorers[cell[0]].known else "pooled"
-            numbers = (
-                *self._scores[cell].values(),
-                result.evaluations,
-                result.generations,
-                result.failures,
-                result.optimal.sum(1),
-            )
-            for seed, *values in zip(self._seeds, *(column.tolist() for column in numbers), strict=True):
+            counts = result.evaluations, result.generations, result.failures, result.optimal.sum(1)
+            columns = [column.tolist() for column in (*self._scores[cell].values(), *counts)]
+            for seed, *values in zip(self._seeds, *columns, strict=True):
                 yield [*cell, seed, *values, source]
 
     def _samples(self, problem: str, indicator: str) -> dict[str, np.ndarray]:
@@ -87,7 +73,7 @@ class Study:
     def _medians(self, indicator: str) -> Table:
         rows = []
         for problem in self._problems:
-            differences = [each for each in self._contrasts(problem, indicator) if each.p < statistics.LEVEL]
+            differences = [each for each in self._contrasts(problem, indicator) if each.significant]
             unbeaten = set(self._algorithms) - {each.worse for each in differences} if differences else set()
             rows.append([problem])
             for name in self._algorithms:
@@ -95,24 +81,15 @@ class Study:
                 rows[-1].append("failed" if text is None else Bold(text) if name in unbeaten else text)
         title, sign = INDICATORS[indicator]
         direction = "lower" if sign > 0 else "higher"
-        caption = (
-            f"{title}, {direction} is better: median (95% interval). Where algorithms differ, the unbeaten are bold."
-        )
-        return Table(caption, ["Problem", *self._algorithms], rows)
+        legend = "median (95% interval). Where algorithms differ, the unbeaten are bold."
+        return Table(f"{title}, {direction} is better: {legend}", ["Problem", *self._algorithms], rows)
 
     def _tests(self, indicator: str) -> Table:
-        rows = [
-            [
-                problem,
-                each.better,
-                each.worse,
-                f"{each.p:.2g}",
-                f"{each.effect:.2f} ({each.size})",
-                "yes" if each.p < statistics.LEVEL else "no",
-            ]
-            for problem in self._problems
-            for each in self._contrasts(problem, indicator)
-        ]
+        rows = []
+        for problem in self._problems:
+            for each in self._contrasts(problem, indicator):
+                effect, differs = f"{each.effect:.2f} ({each.size})", "yes" if each.significant else "no"
+                rows.append([problem, each.better, each.worse, f"{each.p:.2g}", effect, differs])
         title = f"{INDICATORS[indicator][0]}: two-sided rank-sum tests, with Holm's correction within each problem."
         return Table(title, ["Problem", "Ahead", "Behind", "p", "Share of pairs of runs won", "Differs"], rows)
 
@@ -137,19 +114,16 @@ class Study:
         for problem, scorer in self._scorers.items():
             sentences = [] if scorer.known else [str(scorer)]
             for name in self._samples(problem, "hypervolume"):
-                if empty := int((~self.results[problem, name].optimal.any(1)).sum()):
-                    sentences.append(f"{name} ends with an empty front in {empty} of {len(self._seeds)} runs.")
                 result = self.results[problem, name]
+                if empty := int((~result.optimal.any(1)).sum()):
+                    sentences.append(f"{name} ends with an empty front in {empty} of {len(self._seeds)} runs.")
                 if failed := result.failures.sum(dtype=int):
                     total = result.evaluations.sum(dtype=int)
                     sentences.append(f"{failed:,} of the {total:,} evaluations of {name} failed.")
             for each in self._contrasts(problem, "hypervolume") if len(scorer.front) else ():
-                if each.p < statistics.LEVEL:
-                    sentences.append(f"{each.better} beats {each.worse} ({each.size} effect, p = {each.p:.2g}).")
-                else:
-                    sentences.append(
-                        f"No difference was found between {each.better} and {each.worse} (p = {each.p:.2g})."
-                    )
+                won = f"{each.better} beats {each.worse} ({each.size} effect, p = {each.p:.2g})."
+                tied = f"No difference was found between {each.better} and {each.worse} (p = {each.p:.2g})."
+                sentences.append(won if each.significant else tied)
             if sentences:
                 yield f"{problem}: {' '.join(sentences)}"
         yield from self._across_problems()
@@ -167,17 +141,17 @@ class Study:
             verdict = f"Friedman's test finds {'a' if p < statistics.LEVEL else 'no'} difference (p = {p:.2g})."
         yield f"Mean ranks over {len(complete)} problems, 1 being best: {order}. {verdict}"
 
-    def write(self, folder: str | os.PathLike[str]) -> None:
+    def write(self, folder: FilePath) -> None:
         """Write `runs.csv`, `tables.md`, `tables.tex` and the self-contained `report.html`."""
-        from jaxmoo.analysis.study.report import page
-
         out = Path(folder)
         files.write_csv(out / "runs.csv", [(name, [run[name] for run in self.runs]) for name in _COLUMNS])
         tables = [table for make in (self._medians, self._tests) for name in INDICATORS if (table := make(name)).rows]
         texts = {"tables.md": map(Table.markdown, tables), "tables.tex": map(Table.latex, tables)}
         for name, parts in texts.items():
             _write_text(out / name, "\n\n".join(parts) + "\n")
-        _write_text(out / "report.html", page(self, tables))
+        setup = self._problems, self._algorithms, self._seeds, self._evaluations
+        contents = report.Contents(*setup, self.results, self._scorers)
+        _write_text(out / "report.html", report.page(contents, list(self._findings()), tables))
 
     def __repr__(self) -> str:
         sizes = f"{len(self._problems)} problems, {len(self._algorithms)} algorithms, {len(self._seeds)} seeds"

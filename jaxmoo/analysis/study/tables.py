@@ -34,19 +34,14 @@ class Table(NamedTuple):
 
     def latex(self) -> str:
         header, *rows = (" & ".join(row) + r" \\" for row in self._lines(_for_latex, r"\textbf{%s}"))
-        opening = [
-            r"\begin{table}",
-            rf"\caption{{{_for_latex(self.title)}}}",
-            rf"\begin{{tabular}}{{{'l' * len(self.header)}}}",
-        ]
+        columns = "l" * len(self.header)
+        opening = [r"\begin{table}", rf"\caption{{{_for_latex(self.title)}}}", rf"\begin{{tabular}}{{{columns}}}"]
         return "\n".join([*opening, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", r"\end{table}"])
 
     def html(self) -> str:
         header, *rows = self._lines(html.escape, "<strong>%s</strong>")
-        lines = [
-            "".join(f"<th>{cell}</th>" for cell in header),
-            *("".join(f"<td>{cell}</td>" for cell in row) for row in rows),
-        ]
+        lines = ["".join(f"<th>{cell}</th>" for cell in header)]
+        lines += ["".join(f"<td>{cell}</td>" for cell in row) for row in rows]
         body = "".join(f"<tr>{line}</tr>\n" for line in lines)
         return f'<div class="wide"><table><caption>{html.escape(self.title)}</caption>\n{body}</table></div>'
 

@@ -1,0 +1,33 @@
+"""Reading objectives the same way for choices, plots and scores."""
+
+from typing import TypeAlias
+
+import numpy as np
+from jaxtyping import Bool, Float, PyTree
+
+from jaxmoo.core import per_objective
+from jaxmoo.core.types import AnyArray, ArrayLike, Maximize
+from jaxmoo.storage.result import Result
+
+Points: TypeAlias = Float[np.ndarray, "n m"]
+Pair: TypeAlias = tuple[PyTree[ArrayLike], ArrayLike]  # (x, f), with a row per point in each
+
+
+def maximized(source: object, maximize: Maximize | None, n_obj: int) -> tuple[bool, ...]:
+    """A result's own flags, which `maximize` may only repeat; for plain arrays, `maximize`."""
+    if maximize is None:
+        return source.maximize if isinstance(source, Result) else (False,) * n_obj
+    flags = per_objective(maximize, n_obj)
+    if isinstance(source, Result) and flags != source.maximize:
+        raise ValueError(f"maximize={maximize} contradicts the result's own {source.maximize}; leave it out")
+    return flags
+
+
+def masked_front(result: Result) -> tuple[Float[AnyArray, "*runs n m"], Bool[AnyArray, "*runs n"]]:
+    """Each run's objectives, the archive's if there is one, and which rows are its front."""
+    return (result.f, result.optimal) if result.archive is None else (result.archive.f, result.archive.feasible)
+
+
+def at_least_two(points: Points) -> Points:
+    """moocore needs two objectives, and a column of zeros changes no dominance and no distance."""
+    return np.pad(points, ((0, 0), (0, int(points.shape[1] == 1))))
