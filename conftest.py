@@ -32,6 +32,16 @@ def _with_quick_emitters(*args, _options=compiler.get_compile_options, **kwargs)
     return _options(*args, env_options_overrides=overrides, **kwargs)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--full", action="store_true", help="add the slow tests, and compile as for users where marked")
+
+
+def pytest_collection_modifyitems(config, items):
+    slow = [] if config.getoption("full") else [item for item in items if item.get_closest_marker("slow")]
+    config.hook.pytest_deselected(items=slow)
+    items[:] = [item for item in items if item not in slow]
+
+
 @pytest.fixture(params=["cpu", "accelerator"])
 def path(request):
     """Run a test on the CPU's code path, and again on the accelerator's."""
@@ -40,10 +50,10 @@ def path(request):
 
 @pytest.fixture(autouse=True)
 def _mode(request, monkeypatch):
-    """Skip machine-code optimisation, except where a test of the CPU's path is marked as needing it."""
+    """Skip machine-code optimisation, so that tests share what they compile. `--full` heeds the mark `optimised`."""
     accelerator = "path" in request.fixturenames and request.getfixturevalue("path") == "accelerator"
     marks = {mark.name for mark in request.node.iter_markers()}
-    optimised = "heavy" in marks or (not accelerator and "optimised" in marks)
+    optimised = "heavy" in marks or (not accelerator and "optimised" in marks and request.config.getoption("full"))
     if accelerator:
         monkeypatch.setattr("jax.lax.platform_dependent", lambda *args, cpu, default: default(*args))
         monkeypatch.setattr("jax.local_devices", lambda: jax.devices()[:2])

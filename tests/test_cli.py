@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import slow_except
 
 import jaxmoo as moo
 from jaxmoo.cli import main
@@ -128,8 +127,9 @@ def test_a_mistake_is_one_line_and_exit_2(jaxmoo, line, message):
     assert message in err
 
 
+@pytest.mark.slow
 @pytest.mark.process
-@pytest.mark.parametrize("source", slow_except(["wheel", "git"], "wheel"))
+@pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_outside_the_checkout(tmp_path, source):
     def run(*command, **options):
         return subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True, **options).stdout

@@ -40,16 +40,8 @@ def random_search():
     return min(moocore.igd_plus(moocore.filter_dominated(np.asarray(f)), ZDT1.pareto_front()) for f in tables)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        *moo.algorithms.names(),
-        *(
-            pytest.param(name, marks=[pytest.mark.optimised, pytest.mark.slow], id=f"{name}-optimised")
-            for name in moo.algorithms.names()
-        ),
-    ],
-)
+@pytest.mark.optimised
+@every_algorithm
 def test_it_beats_random_search_from_the_command_line_and_resumes(name, tmp_path):
     line = f"run zdt1 --algorithm {name} --seeds 2 --out {tmp_path} --checkpoint {tmp_path / 'run.npz'}"
     moo.minimize(ZDT1, moo.algorithms.get(name), range(2), evaluations=1000, checkpoint=tmp_path / "run.npz")

@@ -9,12 +9,14 @@ from pathlib import Path
 
 import jax
 import pytest
+from helpers import slow_except
 
 import jaxmoo as moo
 from jaxmoo.cli import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = sorted(path.name for path in (ROOT / "examples").glob("*.py"))
 
 
 def blocks(page):
@@ -62,8 +64,9 @@ def test_the_reference_has_every_public_name():
 
 
 @pytest.mark.process
-@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("example", slow_except(EXAMPLES, "truss.py", "own_algorithm.py"))
 def test_examples_run(example, tmp_path):
+    example = ROOT / "examples" / example
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     done = subprocess.run([sys.executable, example], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -30,7 +30,7 @@ def assert_only_the_troubled_row_fails(problem, cause):
 @pytest.mark.parametrize("initial", [None, np.linspace(0, 1, 30)[:, None] * np.ones(3)])
 def test_steps_are_compiled_before_the_wall_clock_starts(caplog, monkeypatch, initial):
     def timed(*args):
-        assert "compilation of jit(absorb)" in caplog.text
+        assert "compilation of jit(tell)" in caplog.text
         caplog.clear()
         drive(*args)
 
@@ -38,7 +38,7 @@ def test_steps_are_compiled_before_the_wall_clock_starts(caplog, monkeypatch, in
     problem, limit = host(repair=lambda x: x / 2), moo.stop.WallTime(1e6)
     with jax.log_compiles():
         moo.minimize(problem, moo.NSGA2(14 if initial is None else 16), 0, generations=3, stop=limit, initial=initial)
-    assert "jit(propose)" not in caplog.text and "jit(absorb)" not in caplog.text
+    assert "jit(ask)" not in caplog.text and "jit(tell)" not in caplog.text
 
 
 def test_a_host_run_follows_the_traced_one_alone_in_threads_and_under_jit():
@@ -102,6 +102,7 @@ def test_a_failing_batch_costs_only_its_guilty_rows():
     assert_only_the_troubled_row_fails(moo.HostProblem(batch, BOX, n_obj=2, batched=True), "tangled")
 
 
+@pytest.mark.slow
 @pytest.mark.process
 def test_a_real_process_pool():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:

@@ -46,7 +46,10 @@ def test_constraints_lead_to_the_constrained_front():
     assert np.ptp(f[:, 0]) == pytest.approx(1 - 7 / 18, abs=0.02)
 
 
-@pytest.mark.parametrize(("size", "prune"), [(2, False), (3, True), (7, False), (101, False)])
+@pytest.mark.parametrize(
+    ("size", "prune"),
+    [(2, False), (3, True), *(pytest.param(size, False, marks=pytest.mark.slow) for size in (7, 101))],
+)
 def test_any_population_keeps_its_size_and_its_best(size, prune):
     result = moo.minimize(TRADEOFF, moo.NSGA2(size, prune=prune), 0, generations=40, record=lambda p: p.f.min(0))
     assert result.x.shape == (size, 3)

@@ -53,7 +53,7 @@ def test_every_algorithms_checkpoint_and_state_open_whole(stored, name):
     assert_same_bits(arrays(moo.load_state(file, like=fresh)), contents(file, "state")[1])
 
 
-@pytest.mark.parametrize("name", slow_except(CALLS, "host", "options"))
+@pytest.mark.parametrize("name", slow_except(CALLS, "host"))
 def test_a_checkpoint_gives_its_result_and_goes_on_in_the_newest_format(stored, name):
     file, then = stored(f"{name}-checkpoint.npz"), moo.load(stored(f"{name}-result.npz"))
     assert_same_bits(stored_calls.run(name, checkpoint=file), then)

@@ -1,12 +1,10 @@
-"""GDE3."""
-
 import jax.numpy as jnp
 
-from jaxmoo.algorithms.base import Algorithm
+from jaxmoo.algorithms.base import Algorithm, Next
 from jaxmoo.core import Population, Real, Space, Spaces, flag, option, random, real, tree
 from jaxmoo.core.types import Column, Genes, Key, Number
 from jaxmoo.selection import mating, order, survival
-from jaxmoo.variation.differential import rand_1_bin
+from jaxmoo.variation.real import rand_1_bin
 
 
 class GDE3(Algorithm[None]):
@@ -45,14 +43,9 @@ class GDE3(Algorithm[None]):
         trials = tree.each(trial, tree.genome(space), tree.keys_for(differences, space), members.genes)
         if self.mutation is not None:
             trials = self.mutate(mutation, space, Population(trials, members.f, members.violation))
-        children = tree.each(
-            lambda leaf, trial, other: trial if isinstance(leaf, Real) else other, space, trials, others
-        )
-        return children, memory
+        return tree.each(lambda leaf, a, b: a if isinstance(leaf, Real) else b, space, trials, others), memory
 
-    def survive(
-        self, key: Key, space: Spaces, members: Population, children: Population, memory: None
-    ) -> tuple[Population, None]:
+    def survive(self, key: Key, space: Spaces, members: Population, children: Population, memory: None) -> Next[None]:
         equal = (children.f == members.f).all(1) & (children.violation == members.violation)
         wins = self.constraint_rule.beats(children, members) | equal
         # Both stay only if they are feasible and neither dominates; an infeasible tie goes to the target.

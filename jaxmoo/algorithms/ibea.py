@@ -1,13 +1,10 @@
-"""IBEA."""
-
 from typing import TypeAlias
 
 import jax.numpy as jnp
 
-from jaxmoo.algorithms.base import Algorithm
-from jaxmoo.core import Population, Spaces, option, real
-from jaxmoo.core.types import Indices, Key, Number, Ranks, Scores
-from jaxmoo.selection import contribution, fitness, mating, order
+from jaxmoo.algorithms.base import Algorithm, Next
+from jaxmoo.core import Indices, Key, Number, Population, Ranks, Scores, Spaces, option, real
+from jaxmoo.selection import fitness, mating, order, truncation
 
 Standing: TypeAlias = tuple[Ranks, Scores]  # each member's place among the infeasible, or 0, and its fitness
 
@@ -34,12 +31,12 @@ class IBEA(Algorithm[Standing]):
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Standing
-    ) -> tuple[Population, Standing]:
+    ) -> Next[Standing]:
         merged = self.merge(space, children, members)
         excess = merged.feasible.sum(dtype=jnp.int32) - self.pop_size
         # Scaled to [0, 1], the largest indicator value is 1, so the paper's c is too.
         points = fitness.normalize(merged.f, merged.feasible)
-        alive, score = contribution.drop_by_epsilon(points, merged.feasible, excess, self.kappa)
+        alive, score = truncation.drop_by_epsilon(points, merged.feasible, excess, self.kappa)
         # Dropping leaves no place free, so the infeasible fill up only where nothing was dropped.
         severity = jnp.where(merged.evaluated, self.constraint_rule.severity(merged), merged.violation)
         kept = order.ascending(jnp.where(alive, -1, severity))[: self.pop_size]

@@ -1,5 +1,3 @@
-"""The island model."""
-
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
@@ -101,9 +99,8 @@ class Islands(Record):
         def depart(state: State) -> tuple[State, Population]:
             key, draw = jax.random.split(state._key)
             members = state._members
-            best = order.by_group(
-                non_dominated_rank(members.f, members.violation), ties=random.shuffled(draw, members.size)
-            )
+            rank = non_dominated_rank(members.f, members.violation)
+            best = order.by_group(rank, ties=random.shuffled(draw, members.size))
             return state._replace(_key=key), members.take(best[: self.migrants])
 
         states, leaving = map_rows(depart, states)
@@ -126,9 +123,8 @@ def _joined(rows: PyTree) -> PyTree:
 
 @jax.jit
 def _ask(model: Islands, state: IslandState) -> tuple[Candidates, IslandState]:
-    x, states = on_each_device(
-        model._mesh, lambda model, states: map_rows(model.algorithm.ask, states), model, state._islands.states
-    )
+    states = state._islands.states
+    x, states = on_each_device(model._mesh, lambda model, states: map_rows(model.algorithm.ask, states), model, states)
     return _joined(x), state._replace(_islands=Archipelago(states))
 
 

@@ -1,12 +1,11 @@
-"""MOEA/D."""
-
-from typing import Literal, NamedTuple, TypeAlias
+from functools import partial
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxmoo.algorithms.base import DirectionBased, crowded_best
+from jaxmoo.algorithms.base import DirectionBased, Next, crowded_best
 from jaxmoo.core import Population, Spaces, flag, integer, option, random, real, where
 from jaxmoo.core.checks import one_of
 from jaxmoo.core.types import Genes, Indices, Key, Number, Point
@@ -17,6 +16,7 @@ from jaxmoo.variation.breeding import CrossoverFn
 from jaxmoo.variation.real import SBX
 
 Decomposition: TypeAlias = Literal["tchebycheff", "pbi"]
+_DECOMPOSITIONS = (None, *get_args(Decomposition))
 
 
 class Subproblems(NamedTuple):
@@ -42,7 +42,7 @@ class MOEAD(DirectionBased[Subproblems]):
         normalize: Scale each objective by its range in the population. Use it when their units differ.
     """
 
-    decomposition: Decomposition | None = option(default=None, check=one_of(None, "tchebycheff", "pbi"), static=True)
+    decomposition: Decomposition | None = option(default=None, check=partial(one_of, _DECOMPOSITIONS), static=True)
     theta: Number = option(default=5, check=real(0))
     neighbours: int = option(default=20, check=integer(1), static=True)
     local_rate: Number = option(default=0.9, check=real(0, 1))
@@ -77,7 +77,7 @@ class MOEAD(DirectionBased[Subproblems]):
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Subproblems
-    ) -> tuple[Population, Subproblems]:
+    ) -> Next[Subproblems]:
         # A subproblem's first point is its own, and is offered to no other.
         started = members.occupied[memory.turn]
         offers = jnp.where(started[:, None], memory.neighbours[memory.turn], memory.turn[:, None])
@@ -85,19 +85,16 @@ class MOEAD(DirectionBased[Subproblems]):
 
     def take_outsiders(
         self, key: Key, space: Spaces, members: Population, outsiders: Population, memory: Subproblems
-    ) -> tuple[Population, Subproblems]:
+    ) -> Next[Subproblems]:
         best = crowded_best(self, space, outsiders, members)
         members = where(members.occupied, members, best)
         offers = jnp.broadcast_to(order.indices(self.pop_size)[None], (outsiders.size, self.pop_size))
-        return lax.cond(
-            jnp.isfinite(memory.ideal).all(),
-            lambda: self._replace_members(members, outsiders, offers, memory),
-            lambda: (best, memory),
-        )
+        offer = partial(self._replace_members, members, outsiders, offers, memory)
+        return lax.cond(jnp.isfinite(memory.ideal).all(), offer, lambda: (best, memory))
 
     def _replace_members(
         self, members: Population, children: Population, offers: Offers, memory: Subproblems
-    ) -> tuple[Population, Subproblems]:
+    ) -> Next[Subproblems]:
         """Each subproblem takes the best of the children whose row of `offers` names it, if that is better."""
         n, merged = self.pop_size, members.join(children)
         ideal = niching.ideal_point(memory.ideal, merged)

@@ -1,12 +1,9 @@
-"""NSGA-II."""
-
 from typing import TypeAlias
 
 import jax.numpy as jnp
 
-from jaxmoo.algorithms.base import Algorithm
-from jaxmoo.core import Population, Spaces, flag, option
-from jaxmoo.core.types import Indices, Key, Ranks, Scores
+from jaxmoo.algorithms.base import Algorithm, Next
+from jaxmoo.core import Indices, Key, Population, Ranks, Scores, Spaces, flag, option
 from jaxmoo.selection import mating, survival
 
 Standing: TypeAlias = tuple[Ranks, Scores]  # each member's front and crowding distance
@@ -43,7 +40,7 @@ class NSGA2(Algorithm[Standing]):
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Standing
-    ) -> tuple[Population, Standing]:
+    ) -> Next[Standing]:
         merged = self.merge(space, children, members)
         kept, rank, distance = survival.survivors(self.constraint_rule, merged, self.pop_size, self.prune)
         return merged.take(kept), (rank, distance)

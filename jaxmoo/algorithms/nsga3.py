@@ -1,12 +1,9 @@
-"""NSGA-III."""
-
 from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jaxmoo.algorithms.base import DirectionBased
-from jaxmoo.core import Population, Spaces, default_float
-from jaxmoo.core.types import Indices, Key, Point
+from jaxmoo.algorithms.base import DirectionBased, Next
+from jaxmoo.core import Indices, Key, Point, Population, Spaces, default_float
 from jaxmoo.selection import mating, niching, survival
 from jaxmoo.selection.niching import Directions, Extremes
 from jaxmoo.variation.breeding import CrossoverFn
@@ -38,16 +35,15 @@ class NSGA3(DirectionBased[Normalisation]):
     def first_memory(self, key: Key, space: Spaces, members: Population) -> Normalisation:
         n_obj = members.f.shape[1]
         nowhere = jnp.full((n_obj, n_obj), jnp.inf, default_float())
-        return Normalisation(
-            niching.unit(self.direction_weights(members)), nowhere[0], nowhere, jnp.zeros(n_obj, default_float())
-        )
+        units = niching.unit(self.direction_weights(members))
+        return Normalisation(units, nowhere[0], nowhere, jnp.zeros(n_obj, default_float()))
 
     def choose_parents(self, key: Key, space: Spaces, members: Population, memory: Normalisation) -> Indices:
         return mating.least_violating(key, members.violation, self.pop_size)
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Normalisation
-    ) -> tuple[Population, Normalisation]:
+    ) -> Next[Normalisation]:
         merged = self.merge(space, children, members)
         rank = survival.ranks(self.constraint_rule, merged, self.pop_size)
         admitted, last = survival.last_front(rank, self.pop_size)

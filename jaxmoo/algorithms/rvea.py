@@ -1,13 +1,10 @@
-"""RVEA."""
-
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoo.algorithms.base import DirectionBased
-from jaxmoo.core import Population, Spaces, option, random, real, where
-from jaxmoo.core.types import Count, Genes, Key, Number, Point, Scores
+from jaxmoo.algorithms.base import DirectionBased, Next
+from jaxmoo.core import Count, Genes, Key, Number, Point, Population, Scores, Spaces, option, random, real, where
 from jaxmoo.selection import density, mating, niching
 from jaxmoo.selection.niching import Directions
 from jaxmoo.variation.breeding import CrossoverFn
@@ -55,7 +52,7 @@ class RVEA(DirectionBased[Vectors]):
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Vectors
-    ) -> tuple[Population, Vectors]:
+    ) -> Next[Vectors]:
         merged = self.merge(space, children, members)
         ideal = niching.ideal_point(memory.ideal, merged)
         gaps = niching.translated(merged, ideal)

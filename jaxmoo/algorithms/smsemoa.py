@@ -1,11 +1,8 @@
-"""SMS-EMOA."""
-
 import jax.numpy as jnp
 
-from jaxmoo.algorithms.base import Algorithm, share_of_population
-from jaxmoo.core import Population, Spaces, integer, option, random, real, tree, where
-from jaxmoo.core.types import Genes, Key, Number, Size
-from jaxmoo.selection import contribution, fitness, mating, order, survival
+from jaxmoo.algorithms.base import Algorithm, Next, share_of_population
+from jaxmoo.core import Genes, Key, Number, Population, Size, Spaces, integer, option, random, real, tree, where
+from jaxmoo.selection import fitness, mating, order, survival, truncation
 
 
 class SMSEMOA(Algorithm[None]):
@@ -41,12 +38,10 @@ class SMSEMOA(Algorithm[None]):
         # Until the population is full, the children are random.
         return where(members.occupied.all(), children, tree.sample(draw, space, self.offspring)), memory
 
-    def survive(
-        self, key: Key, space: Spaces, members: Population, children: Population, memory: None
-    ) -> tuple[Population, None]:
+    def survive(self, key: Key, space: Spaces, members: Population, children: Population, memory: None) -> Next[None]:
         merged = self.merge(space, children, members)
         admitted, last = survival.last_front(survival.ranks(self.constraint_rule, merged, self.pop_size), self.pop_size)
         points = fitness.normalize(merged.f, last) / (1 + self.margin)
         excess = (admitted | last).sum(dtype=jnp.int32) - self.pop_size
-        kept = admitted | contribution.drop_by_hypervolume(key, points, last, excess, self.rays)
+        kept = admitted | truncation.drop_by_hypervolume(key, points, last, excess, self.rays)
         return merged.take(order.chosen_first(kept)[: self.pop_size]), memory

@@ -1,10 +1,7 @@
-"""SPEA2."""
-
 import jax.numpy as jnp
 
-from jaxmoo.algorithms.base import Algorithm
-from jaxmoo.core import Population, Spaces, flag, option
-from jaxmoo.core.types import Indices, Key, Scores
+from jaxmoo.algorithms.base import Algorithm, Next
+from jaxmoo.core import Indices, Key, Population, Scores, Spaces, flag, option
 from jaxmoo.selection import density, fitness, mating, order, truncation
 
 
@@ -30,7 +27,7 @@ class SPEA2(Algorithm[Scores]):
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Scores
-    ) -> tuple[Population, Scores]:
+    ) -> Next[Scores]:
         merged = self.merge(space, children, members)
         usable = merged.evaluated
         raw = fitness.strength_fitness(self.dominance(merged) & merged.occupied[None])

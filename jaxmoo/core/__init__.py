@@ -9,3 +9,4 @@ from jaxmoo.core.spaces.base import Space
 from jaxmoo.core.spaces.discrete import Binary, Choice, Integer, Permutation
 from jaxmoo.core.spaces.real import BinaryCoded, Real
 from jaxmoo.core.spaces.tree import Spaces
+from jaxmoo.core.types import Count, Genes, Indices, Key, Mask, Number, Objectives, Point, Ranks, Scores, Size

@@ -30,12 +30,15 @@ def default_float() -> np.dtype:
     return np.dtype(jax.dtypes.canonicalize_dtype(np.float64))
 
 
-def default_int() -> np.dtype:
-    return np.dtype(jax.dtypes.canonicalize_dtype(np.int64))
-
-
 def is_traced(tree: PyTree) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def check_traceable(name: str, tree: PyTree, remedy: str) -> None:
+    for path, leaf in jax.tree.leaves_with_path(tree):
+        if not isinstance(leaf, jax.Array) and np.asarray(leaf).dtype.kind not in "biufcV":
+            at = name + jax.tree_util.keystr(path)
+            raise ValueError(f"{at} is traced, so it must be a number or an array, got {leaf!r}; {remedy}")
 
 
 def whole(name: str, value: Any, least: int, most: int = 2**31 - 2) -> int:
@@ -98,13 +101,10 @@ def real(least: float = -np.inf, most: float = np.inf) -> Check:
     return partial(numbers, least=least, most=most)
 
 
-def one_of(*choices: object) -> Check:
-    def check(name: str, value: object) -> object:
-        if value not in choices:
-            raise ValueError(f"{name} must be one of {choices}, got {value!r}")
-        return value
-
-    return check
+def one_of(choices: tuple[object, ...], name: str, value: object) -> object:
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {choices}, got {value!r}")
+    return value
 
 
 def maximize_flags(maximize: Maximize) -> bool | tuple[bool, ...]:

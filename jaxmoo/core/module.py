@@ -176,10 +176,15 @@ class Record(Module):
             raise OptionError(f"{kind} has no option {unknown[0]!r}; it takes {', '.join(options) or 'none'}")
         for name, each in options.items():
             value = given.get(name, vars(self).get(name, each.default))
-            if value is not _REQUIRED:
-                vars(self)[name] = _checked(name, each, value)
-            elif type(self).__init__ is Record.__init__ and not hasattr(self, name):  # or a subclass may set it
-                raise OptionError(f"{kind} needs {name}=, which has no default")
+            if value is _REQUIRED:
+                if type(self).__init__ is Record.__init__ and not hasattr(self, name):  # or a subclass may set it
+                    raise OptionError(f"{kind} needs {name}=, which has no default")
+                continue
+            if each.check is not None and not (value is None and each.default is None):
+                value = each.check(name, value)
+            if each.static and not _is_hashable(value):
+                raise OptionError(f"{name} is static, so it must be a plain value such as an int or a tuple: {value!r}")
+            vars(self)[name] = value
         for name, each in options.items():
             if each.resolve is not None:
                 vars(self)[name] = each.resolve(self, name, getattr(self, name))
@@ -189,61 +194,42 @@ class Record(Module):
         """Refuse options that do not go together."""
 
 
-def _checked(name: str, declared: Field, value: object) -> object:
-    if declared.check is not None and not (value is None and declared.default is None):
-        value = declared.check(name, value)
-    if declared.static:
-        try:
-            hash(value)
-        except TypeError:
-            raise ValueError(
-                f"{name} is static, so it must be a plain value such as a number, a string or a tuple, got {value!r}"
-            ) from None
-    return value
+def _is_hashable(value: object) -> bool:
+    try:
+        hash(value)
+    except TypeError:
+        return False
+    return True
 
 
-class Function(Module):
+@jax.tree_util.register_static
+class Function:
     """A plain callable as part of a pytree's structure: equal ones share a compilation."""
 
-    _held: "_Hashable" = field(static=True)
-
     def __init__(self, fn: Callable[..., Any]) -> None:
-        super().__init__(_held=_Hashable(fn))
-
-    @property
-    def fn(self) -> Callable[..., Any]:
-        return self._held.fn
+        self.fn = fn
 
     def __call__(self, *args: object, **kwargs: object) -> Any:
         return self.fn(*args, **kwargs)
 
-    @property
-    def name(self) -> str:
+    def __repr__(self) -> str:
         """A name without a memory address, so the same in every process."""
         fn = self.fn
         while isinstance(fn, partial):
             fn = fn.func
         return getattr(fn, "__name__", type(fn).__name__)
 
-    def __repr__(self) -> str:
-        return self.name
-
-
-class _Hashable:
-    """Compares by value where the callable can be hashed, and otherwise by identity."""
-
-    def __init__(self, fn: Callable[..., object]) -> None:
-        self.fn = fn
-
     def _identity(self) -> Hashable:
-        try:
-            hash(self.fn)
-        except TypeError:
-            return id(self.fn)
-        return self.fn
+        return self.fn if _is_hashable(self.fn) else id(self.fn)
 
     def __hash__(self) -> int:
         return hash(self._identity())
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Hashable) and (self.fn is other.fn or self._identity() == other._identity())
+        return isinstance(other, Function) and (self.fn is other.fn or self._identity() == other._identity())
+
+
+def as_function(name: str, fn: object, of: str = "") -> Function:
+    if not callable(fn):
+        raise ValueError(f"{name} must be a function{of}, got {fn!r}")
+    return Function(fn)

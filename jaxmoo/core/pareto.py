@@ -8,7 +8,7 @@ from jax import Array
 from jaxmoo.core.checks import default_float, is_traced
 from jaxmoo.core.types import AnyArray, ArrayLike, Beats, Ranks, Scores
 from jaxmoo.kernels.crowding import crowding, link_fronts, with_finite_spans
-from jaxmoo.kernels.dominance import beats
+from jaxmoo.kernels.pairs import beats
 from jaxmoo.kernels.ranking import unsorted_ranks
 from jaxmoo.kernels.sorting import argsort, column_orders, dense_rank, sort_key
 

@@ -103,8 +103,6 @@ def as_evaluated(rows: Population) -> tuple[Objectives, Scores]:
     return rows._actual or (rows.f, rows.violation)
 
 
-def where(mask: Bool[Array, "..."], chosen: T, otherwise: T) -> T:
+def where(mask: Bool[Array, "..."], chosen: T, other: T) -> T:
     """`jnp.where` by row, for populations and other pytrees."""
-    return jax.tree.map(
-        lambda a, b: jnp.where(jnp.expand_dims(mask, range(mask.ndim, a.ndim)), a, b), chosen, otherwise
-    )
+    return jax.tree.map(lambda a, b: jnp.where(jnp.expand_dims(mask, range(mask.ndim, a.ndim)), a, b), chosen, other)

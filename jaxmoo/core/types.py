@@ -4,10 +4,11 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
-import jaxtyping
 import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int, PyTree, Shaped
+
+from jaxmoo.kernels.types import Count, Key, Mask  # noqa: F401
 
 
 class SupportsArray(Protocol):
@@ -26,7 +27,6 @@ Maximize: TypeAlias = bool | Sequence[bool] | np.ndarray
 FilePath: TypeAlias = str | os.PathLike[str]
 
 # What the engine passes.
-Key: TypeAlias = jaxtyping.Key[Array, ""]
 Column: TypeAlias = Shaped[Array, "n ..."]  # one leaf of a space, for every candidate
 Candidates: TypeAlias = PyTree[Column]  # shaped like the space, as the user's function sees them
 Genes: TypeAlias = PyTree[Column]  # the same, as operators see them
@@ -34,11 +34,9 @@ Objectives: TypeAlias = Float[Array, "n m"]
 Point: TypeAlias = Float[Array, " m"]
 Scores: TypeAlias = Float[Array, " n"]
 Ranks: TypeAlias = Int[Array, " n"]
-Mask: TypeAlias = Bool[Array, " n"]
 Indices: TypeAlias = Int[Array, " chosen"]
 Beats: TypeAlias = Bool[Array, "n others"]
 Distances: TypeAlias = Float[Array, "n others"]
-Count: TypeAlias = Int[Array, ""]
 
 if TYPE_CHECKING:
 

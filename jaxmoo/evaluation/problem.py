@@ -6,13 +6,13 @@ from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import Array, PyTree
 
 from jaxmoo.core import Evaluation, Function, Module, Spaces, field, flag, numbers, per_objective, tree
-from jaxmoo.core.checks import explain_tracing_errors, maximize_flags
+from jaxmoo.core.checks import check_traceable, explain_tracing_errors, maximize_flags
 from jaxmoo.core.evaluation import EQ_TOL, Table, as_row, as_table, with_meaning
+from jaxmoo.core.module import as_function
 from jaxmoo.core.parallel import on_each_device, padded
 from jaxmoo.core.random import as_key
 from jaxmoo.core.types import AnyArray, ArrayLike, Candidates, Key, KeyLike, Maximize, Number
@@ -66,20 +66,11 @@ class Problem(Module):
         eq_tol: Number = EQ_TOL,
         repair: Repair | None = None,
     ) -> None:
-        if not callable(fn):
-            raise ValueError(f"fn must be a function, got {fn!r}")
-        if repair is not None and not callable(repair):
-            raise ValueError(f"repair must be a function, got {repair!r}")
         if names is not None and (isinstance(names, str) or not all(isinstance(name, str) for name in names)):
             raise ValueError(f"names must be a list with one string per objective, got {names!r}")
-        for path, leaf in jax.tree.leaves_with_path(args):
-            if not isinstance(leaf, jax.Array) and np.asarray(leaf).dtype.kind not in "biufcV":
-                raise ValueError(
-                    f"args{jax.tree_util.keystr(path)} is traced, so it must be a number or an array, "
-                    f"got {leaf!r}; bind other settings to fn with functools.partial"
-                )
+        check_traceable("args", args, "bind other settings to fn with functools.partial")
         super().__init__(
-            _fn=Function(fn),
+            _fn=as_function("fn", fn),
             space=tree.checked(space),
             args=args,
             maximize=maximize_flags(maximize),
@@ -87,7 +78,7 @@ class Problem(Module):
             batched=flag("batched", batched),
             stochastic=flag("stochastic", stochastic),
             eq_tol=numbers("eq_tol", eq_tol, 0),
-            _repair=None if repair is None else Function(repair),
+            _repair=None if repair is None else as_function("repair", repair),
         )
 
     @property
@@ -106,9 +97,8 @@ class Problem(Module):
         """Evaluate a row per candidate. A stochastic problem needs `key`."""
         if self.stochastic and key is None:
             raise ValueError("a stochastic problem needs a key: evaluate(xs, key=jax.random.key(0))")
-        return self._evaluate(
-            tree.as_rows("xs", self.space, xs), as_key(key) if self.stochastic and key is not None else None
-        )
+        noise = as_key(key) if self.stochastic and key is not None else None
+        return self._evaluate(tree.as_rows("xs", self.space, xs), noise)
 
     def repair(self, xs: Candidates) -> Candidates:
         """Repair a row per candidate. `minimize` does this between ask and evaluate."""

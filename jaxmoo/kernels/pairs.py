@@ -1,4 +1,4 @@
-"""Tables with an entry for every pair of points, and reductions over them that a CPU vectorises."""
+"""Comparing every pair of points, by dominance or distance, and reducing the tables as a CPU vectorises."""
 
 import operator
 from collections.abc import Callable
@@ -6,11 +6,11 @@ from functools import reduce
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
-from jaxtyping import Bool, Float, Num, Shaped
+from jax import lax
+from jaxtyping import Array, Bool, Float, Num, Shaped
 
 from jaxmoo.kernels.platform import Tree, by_platform, unfused
-from jaxmoo.kernels.types import Floats, Ints, Mask
+from jaxmoo.kernels.types import Floats, Ints, Mask, Points
 
 _GROUP = 8
 _WORTH_A_KERNEL = 2048  # entries; a smaller table costs less than the branch of `unfused`
@@ -78,3 +78,15 @@ def column_argmin(table: Num[Array, "rows n"]) -> Ints:
     """The first row with each column's minimum."""
     rows = lax.broadcasted_iota(table.dtype, table.shape, 0)
     return column_minima(jnp.where(table == column_minima(table)[None], rows, len(table) - 1)).astype(jnp.int32)
+
+
+def dominates(a: Points, b: Points) -> Bool[Array, "..."]:
+    """Whether `a` is no worse than `b` in every objective and better in one. Objectives come first."""
+    pairs = list(zip(a, b, strict=True))
+    no_worse = reduce(operator.and_, (x <= y for x, y in pairs))
+    return no_worse & reduce(operator.or_, (x < y for x, y in pairs))
+
+
+def beats(a: tuple[Points, Num[Array, "..."]], b: tuple[Points, Num[Array, "..."]]) -> Bool[Array, "..."]:
+    """Deb's constrained domination, between pairs of objectives and a penalty that is 0 for the feasible."""
+    return (a[1] < b[1]) | ((a[1] == 0) & (b[1] == 0) & dominates(a[0], b[0]))

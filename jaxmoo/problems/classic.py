@@ -11,8 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmoo.core import Real, whole
-from jaxmoo.core.types import Number
+from jaxmoo.core import Number, Real, whole
 from jaxmoo.problems.builtin import ArrayT, BuiltinProblem, Variables, Vector, fixed
 from jaxmoo.problems.fronts import Points, along, least, undominated
 

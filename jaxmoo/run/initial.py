@@ -1,6 +1,7 @@
 """Starting from known solutions."""
 
 from types import ModuleType
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +13,10 @@ from jaxmoo.core.types import AnyArray, ArrayLike, Candidates, Key
 from jaxmoo.kernels.copies import copies
 from jaxmoo.storage.result import Result
 
+Initial: TypeAlias = PyTree[AnyArray]  # known solutions with the axes of seeds and rows, or None
 
-def initial_rows(initial: Result | PyTree[ArrayLike], space: Spaces, seeds: int) -> PyTree[AnyArray]:
-    """The checked rows for each seed, along a leading axis; None if there are none."""
+
+def initial_rows(initial: Result | PyTree[ArrayLike], space: Spaces, seeds: int) -> Initial:
     if initial is None:
         return None
     runs = 1

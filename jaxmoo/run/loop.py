@@ -83,11 +83,8 @@ def shapes_of(job: Job) -> Run:
 
 def batch_size(job: Job) -> int:
     """How many candidates each step evaluates."""
-    return cached("batch", job, lambda: tree.count(jax.eval_shape(_first_candidates, job, _WORDS)))
-
-
-def _first_candidates(job: Job, words: UInt32[Array, "2"]) -> Candidates:
-    return job.algorithm.ask(start(job, words).state)[0]
+    x = cached("batch", job, lambda: jax.eval_shape(lambda job, words: ask(job, start(job, words))[1], job, _WORDS))
+    return tree.count(x)
 
 
 def advance(job: Job, run: Run, steps: int | Count) -> Run:
@@ -114,7 +111,7 @@ def _replicated(job: Job, rows: T) -> T:
     return rows if job.mesh is None else lax.with_sharding_constraint(rows, NamedSharding(job.mesh, WHOLE))
 
 
-def ask(job: Job, run: Run, initial: Candidates | None) -> tuple[Run, Candidates, Key | None]:
+def ask(job: Job, run: Run, initial: Candidates | None = None) -> tuple[Run, Candidates, Key | None]:
     """The next candidates, and the key for their noise."""
     x, state = job.algorithm.ask(run.state)
     if initial is not None:
@@ -129,9 +126,8 @@ def tell(job: Job, run: Run, x: Candidates, told: Evaluation) -> Run:
     population = _replicated(job, state.population) if watched else state.population
     if job.record is not None and job.history_rows:
         row = jnp.maximum(run.steps - 1, 0)  # the first generation overwrites the first population
-        run = run._replace(
-            history=jax.tree.map(lambda old, new: old.at[row].set(new), run.history, job.record(population))
-        )
+        recorded = job.record(population)
+        run = run._replace(history=jax.tree.map(lambda old, new: old.at[row].set(new), run.history, recorded))
     if run.archive is not None:
         seen = run.archive.join(_replicated(job, Population(x, told.f, jnp.where(broken, jnp.inf, told.violation))))
         kept, counts = best_of(seen.f * _sign(job, seen)[None], seen.feasible, len(run.archive.f))
@@ -142,19 +138,14 @@ def tell(job: Job, run: Run, x: Candidates, told: Evaluation) -> Run:
         holds, memories = check_each(job.rules, run.rule_memories, population, _sign(job, population), run.steps)
         stopped = jnp.where(holds.any(), holds.argmax().astype(jnp.int32) + 1, 0)
         run = run._replace(rule_memories=memories, stopped=stopped)
-    return run._replace(
-        state=state,
-        steps=run.steps + 1,
-        evaluations=run.evaluations + len(told.f),
-        failures=run.failures + broken.sum(dtype=jnp.int32),
-    )
+    evaluations, failures = run.evaluations + len(told.f), run.failures + broken.sum(dtype=jnp.int32)
+    return run._replace(state=state, steps=run.steps + 1, evaluations=evaluations, failures=failures)
 
 
 def _sign(job: Job, population: Population) -> Point:
     """What turns each objective into a cost."""
-    return jnp.array(
-        [-1 if up else 1 for up in per_objective(job.problem.maximize, population.f.shape[1])], default_float()
-    )
+    flags = per_objective(job.problem.maximize, population.f.shape[1])
+    return jnp.array([-1 if up else 1 for up in flags], default_float())
 
 
 def finish(job: Job, run: Run, budget: int | Count) -> Result:

@@ -13,14 +13,14 @@ from jaxtyping import PyTree
 from jaxmoo.algorithms.islands import AnyAlgorithm
 from jaxmoo.core import Population, flag, whole
 from jaxmoo.core.parallel import padded
-from jaxmoo.core.types import AnyArray, ArrayLike, Candidates, FilePath, Seeds
+from jaxmoo.core.types import ArrayLike, Candidates, FilePath, Seeds
 from jaxmoo.evaluation.host import HostProblem
 from jaxmoo.evaluation.problem import Problem
 from jaxmoo.run import loop, plan
 from jaxmoo.run.drive import drive, progress_bar, resume
 from jaxmoo.run.hardware import layouts, memory
 from jaxmoo.run.hardware.devices import Devices, as_mesh
-from jaxmoo.run.initial import initial_rows
+from jaxmoo.run.initial import Initial, initial_rows
 from jaxmoo.run.seeds import Words, key_words
 from jaxmoo.run.stop import Stop, as_rules
 from jaxmoo.storage import files
@@ -84,7 +84,7 @@ def minimize(
         raise ValueError("no budget: pass generations= or evaluations=")
     budget = plan.steps(job, initial, generations, evaluations, may_stop)
     job = job._replace(history_rows=0 if record is None else budget - 1)
-    need = memory.checked_needs(job, len(batch))
+    memory.check_fits(job, len(batch))
 
     if not _is_eager():
         for name, used in {"progress": progress, "checkpoint": checkpoint, "WallTime": seconds is not None}.items():
@@ -95,7 +95,7 @@ def minimize(
     batch, file = np.asarray(batch), None
     if checkpoint is not None:
         file = Checkpoint(files.writable("checkpoint", checkpoint), problem, plan.identity(job, batch, initial), budget)
-    with closing(plan.runner(job, batch, initial, mesh, need)) as runner:
+    with closing(plan.runner(job, batch, initial, mesh)) as runner:
         if file is not None:
             resume(runner, file)
         with progress_bar(progress, None if open_ended else budget, runner.steps) as report:
@@ -111,7 +111,7 @@ def _is_eager() -> bool:
         return here == get_opaque_trace_state() and not jax.config.jax_disable_jit  # type: ignore[attr-defined]
 
 
-def _traced(job: loop.Job, words: Words, initial: PyTree[AnyArray], budget: int, mesh: Mesh | None) -> Result:
+def _traced(job: loop.Job, words: Words, initial: Initial, budget: int, mesh: Mesh | None) -> Result:
     if words.ndim == 1:
         seed = (words, jax.tree.map(lambda leaf: leaf[0], initial))
         return _whole_run(budget)(job if mesh is None else layouts.on_mesh(job, mesh), seed, None)

@@ -4,14 +4,16 @@ Each seed stops for itself. `result.stop_reason` names the rule, and `result.gen
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, PyTree, Shaped
 
-from jaxmoo.core import Function, Population, Record, integer, numbers, option, real
+from jaxmoo.core import Population, Record, integer, numbers, option, real
 from jaxmoo.core.checks import explain_tracing_errors
+from jaxmoo.core.module import as_function
 from jaxmoo.core.types import ArrayLike, Count, Number, Objectives, Point, Scores
 from jaxmoo.indicators import igd_plus
 
@@ -20,6 +22,7 @@ __all__ = ["All", "NoProgress", "Target", "WallTime", "When"]
 
 Flag: TypeAlias = Bool[Array, ""]
 OfPopulation: TypeAlias = Callable[[Population], ArrayLike]
+population_function = partial(as_function, of=" of the population")
 
 
 class Rule(Record):
@@ -35,16 +38,10 @@ class Rule(Record):
         raise NotImplementedError
 
 
-def _function(name: str, fn: object) -> Function:
-    if not callable(fn):
-        raise ValueError(f"{name} must be a function of the population, got {fn!r}")
-    return Function(fn)
-
-
 class When(Rule):
     """Stop when `predicate(population)` is true. It is traced. A bare function as `stop=` means this."""
 
-    predicate: OfPopulation = option(check=_function, kw_only=False)
+    predicate: OfPopulation = option(check=population_function, kw_only=False)
     name: str = option(default="predicate", check=lambda _, name: str(name), static=True, kw_only=False)
 
     @property
@@ -58,7 +55,7 @@ class When(Rule):
 class Target(Rule):
     """Stop when `indicator(population)` is `at_least` or `at_most` a value. It is traced."""
 
-    indicator: OfPopulation = option(check=_function, kw_only=False)
+    indicator: OfPopulation = option(check=population_function, kw_only=False)
     at_least: Number | None = option(default=None, check=real())
     at_most: Number | None = option(default=None, check=real())
     _reason = "target"
@@ -150,9 +147,7 @@ def as_rules(stop: Stop | Sequence[Stop] | None) -> tuple[tuple[Rule, ...], floa
     return tuple(rules), min((rule.seconds for rule in given if isinstance(rule, WallTime)), default=None)
 
 
-def check_each(
-    rules: Sequence[Rule], memories: list[PyTree], *seen: PyTree
-) -> tuple[Bool[Array, " rules"], list[PyTree]]:
+def check_each(rules: Sequence[Rule], memories: list[PyTree], *seen: PyTree) -> tuple[Array, list[PyTree]]:
     checks = [rule._check(memory, *seen) for rule, memory in zip(rules, memories, strict=True)]
     return jnp.stack([holds for holds, _ in checks]), [memory for _, memory in checks]
 

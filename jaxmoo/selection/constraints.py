@@ -16,8 +16,7 @@ from jaxmoo.core.checks import known
 from jaxmoo.core.population import rescored
 from jaxmoo.core.types import Beats, Indices, Key, Mask, Number, Scores
 from jaxmoo.kernels.bits import below, chance, split, words
-from jaxmoo.kernels.dominance import beats, dominates
-from jaxmoo.kernels.pairs import column_sums, every_pair
+from jaxmoo.kernels.pairs import beats, column_sums, dominates, every_pair
 from jaxmoo.kernels.sorting import sort_key
 from jaxmoo.selection import density, mating
 from jaxmoo.selection.fitness import normalize
@@ -73,11 +72,8 @@ class FonsecaFleming(Deb):
     def _columns(self, rows: Population) -> PyTree[Array]:
         # 0 for an evaluation, 1 for a failure and 2 for an empty place.
         trouble = (~rows.evaluated).astype(jnp.int32) + (~rows.occupied).astype(jnp.int32)
-        return (
-            list(jnp.moveaxis(rows.f, -1, 0)),
-            [jnp.zeros_like(rows.violation), *jnp.moveaxis(rows.violations, -1, 0)],
-            trouble,
-        )
+        violations = [jnp.zeros_like(rows.violation), *jnp.moveaxis(rows.violations, -1, 0)]
+        return list(jnp.moveaxis(rows.f, -1, 0)), violations, trouble
 
     def _wins(self, a: PyTree[Array], b: PyTree[Array]) -> Array:
         equal = reduce(jnp.logical_and, map(jnp.equal, a[1], b[1]))
@@ -121,10 +117,8 @@ class Jimenez(Deb):
         draw, *samples = split(key, 3)
         a, b = below(words(draw, (2, n)), pool.size)
         feasible, wins = pool.feasible, self.dominance(pool, pool)
-        kinds = [
-            mating.proportionate(k, kind, n * self.sample)
-            for k, kind in zip(samples, (feasible, ~feasible), strict=True)
-        ]
+        masks = zip(samples, (feasible, ~feasible), strict=True)
+        kinds = [mating.proportionate(key, mask, n * self.sample) for key, mask in masks]
         rivals = jnp.where(feasible[a][:, None], *(kind.reshape(n, -1) for kind in kinds))
         a_beaten, b_beaten = (wins[rivals, each[:, None]].any(1) for each in (a, b))
         niche = density.niche_count(density.distances(density.decision_points(space, pool.x)), self.sigma)

@@ -48,10 +48,8 @@ def layered(
     factors = 0.5 ** np.arange(len(partitions)) if scales is None else np.asarray(scales, float)
     if not len(partitions) or factors.shape != (len(partitions),) or not ((factors > 0) & (factors <= 1)).all():
         raise ValueError(f"scales must hold a number in (0, 1] for each of one or more layers, got {scales!r}")
-    layers = [
-        das_dennis(n_obj, count) * scale + (1 - scale) / n_obj for count, scale in zip(partitions, factors, strict=True)
-    ]
-    points = np.concatenate(layers)
+    sizes = zip(partitions, factors, strict=True)
+    points = np.concatenate([das_dennis(n_obj, count) * scale + (1 - scale) / n_obj for count, scale in sizes])
     return points[np.sort(np.unique(points.round(12), axis=0, return_index=True)[1])]
 
 
@@ -72,9 +70,8 @@ def _spread(n_obj: int, n: int) -> Float[np.ndarray, "directions m"]:
     if n_obj == 2:
         return das_dennis(2, n - 1)
     # A low-discrepancy start, from the additive recurrence on square roots of primes.
-    primes = list(
-        itertools.islice((k for k in itertools.count(2) if all(k % d for d in range(2, math.isqrt(k) + 1))), n_obj)
-    )
+    every_prime = (k for k in itertools.count(2) if all(k % d for d in range(2, math.isqrt(k) + 1)))
+    primes = list(itertools.islice(every_prime, n_obj))
     points = -np.log(np.outer(np.arange(1, n + 1), np.sqrt(primes)) % 1)
     points /= points.sum(1, keepdims=True)
     corners = min(n, n_obj)
@@ -95,9 +92,7 @@ def _onto_simplex(points: np.ndarray) -> Float[np.ndarray, "directions m"]:
 
 def of_size(n_obj: int, n: int) -> Float[np.ndarray, "directions m"]:
     """A lattice, or two layers, if one has exactly `n` directions; otherwise `spread`."""
-    counts = (
-        list(itertools.takewhile(lambda count: _lattice_size(n_obj, count) <= n, range(1, n + 1))) if n_obj > 1 else []
-    )
+    counts = itertools.takewhile(lambda count: _lattice_size(n_obj, count) <= n, range(1, n + 1) if n_obj > 1 else ())
     for outer in counts:
         if _lattice_size(n_obj, outer) == n:
             return das_dennis(n_obj, outer)

@@ -9,8 +9,9 @@ from jaxtyping import Array, Float
 
 from jaxmoo.core import Population, default_float
 from jaxmoo.core.random import uniform
-from jaxmoo.core.types import ArrayLike, Beats, Key, Mask, Objectives, Ranks, Scores
-from jaxmoo.kernels.pairs import column_any, column_sums
+from jaxmoo.core.types import ArrayLike, Beats, Key, Objectives, Ranks, Scores
+from jaxmoo.kernels.pairs import column_any as dominated  # noqa: F401
+from jaxmoo.kernels.pairs import column_sums
 from jaxmoo.kernels.peeling import peel
 
 
@@ -45,10 +46,6 @@ def front_rank(beats: ArrayLike) -> Ranks:
     """Goldberg's rank: 0 for the undominated, 1 for those that only they dominate, and so on."""
     table = jnp.asarray(beats)
     return peel(lambda left: ~(table & left[:, None]).any(0), jnp.ones(len(table), bool), len(table))
-
-
-def dominated(beats: Beats) -> Mask:
-    return column_any(beats)
 
 
 def dominator_sum(beats: Beats, values: Scores | Ranks) -> Scores | Ranks:

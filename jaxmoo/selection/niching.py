@@ -9,8 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxmoo.core import Population, default_float
-from jaxmoo.core.types import Indices, Key, Mask, Objectives, Point, Ranks, Scores
+from jaxmoo.core import Indices, Key, Mask, Objectives, Point, Population, Ranks, Scores, default_float
 from jaxmoo.kernels.bits import shuffled, split
 from jaxmoo.kernels.pairs import column_argmin, every_pair
 from jaxmoo.kernels.platform import gather, scatter

@@ -3,8 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from jaxmoo.core import Population
-from jaxmoo.core.types import Indices, Mask, Objectives, Ranks, Scores
+from jaxmoo.core import Indices, Mask, Objectives, Population, Ranks, Scores
 from jaxmoo.kernels import crowding, pruning
 from jaxmoo.kernels.copies import copies
 from jaxmoo.kernels.platform import gather

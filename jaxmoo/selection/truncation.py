@@ -1,4 +1,4 @@
-"""Cutting an archive down to size. Each function takes the mask of its members and returns the mask of those kept."""
+"""Cutting an archive or a front down to size. Each function takes a mask of members, and returns those kept."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -6,10 +6,11 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxmoo.core import Population, default_float
-from jaxmoo.core.random import as_key
-from jaxmoo.core.types import ArrayLike, Count, Distances, KeyLike, Mask
-from jaxmoo.kernels import pairs
+from jaxmoo.core.random import as_key, uniform
+from jaxmoo.core.types import ArrayLike, Count, Distances, Key, KeyLike, Mask, Number, Objectives, Scores
+from jaxmoo.kernels import pairs, volumes
 from jaxmoo.kernels.bits import shuffled, split
+from jaxmoo.kernels.pairs import every_pair
 from jaxmoo.kernels.platform import read, repeat, scatter, write
 from jaxmoo.kernels.pruning import thinned
 from jaxmoo.kernels.sorting import by_objective, column_orders, indices, reorder, sort_key
@@ -68,9 +69,8 @@ def cut_by_neighbours(distance: ArrayLike, mask: ArrayLike, size: int) -> Mask:
             loser, rival = duel
             # Copies have the same distances to everything, which is not worth reading through.
             differ = read(read(table, loser), rival) > 0
-            return jnp.where(_is_tighter(row(rival, alive), row(loser, alive), differ), rival, loser), _next(
-                tied, rival
-            )
+            tighter = _is_tighter(row(rival, alive), row(loser, alive), differ)
+            return jnp.where(tighter, rival, loser), _next(tied, rival)
 
         first = _next(tied, np.int32(-1))
         loser, _ = lax.while_loop(lambda duel: duel[1] < n, challenge, (first, _next(tied, first)))
@@ -114,3 +114,31 @@ def cut_by_grid(key: KeyLike, cells: ArrayLike, mask: ArrayLike, size: int) -> M
     earlier = same_cell(cells, cells) & mask[:, None] & (turn[:, None] < turn[None])
     number = jnp.where(mask, pairs.column_sums(earlier.astype(jnp.int32)), n)
     return mask & (scatter(indices(n), reorder(shuffled(across, n), number, bound=n + 1)) < size)
+
+
+def drop_by_hypervolume(key: Key, points: Objectives, front: Mask, excess: Count, rays: int) -> Mask:
+    """SMS-EMOA's, with the reference point at 1. Above three objectives it is estimated along `rays`."""
+    columns = points.T
+    if len(columns) <= 3:
+        contribution = volumes.exact_contribution(columns)
+    else:
+        contribution = volumes.estimated_contribution(columns, volumes.ray_slopes(uniform(key, (len(columns), rays))))
+    return volumes.drop_least(contribution, front, excess)
+
+
+def drop_by_epsilon(points: Objectives, mask: Mask, excess: Count, kappa: Number) -> tuple[Mask, Scores]:
+    """IBEA's, and each point's fitness among those kept: minus the sum of exp(-epsilon(other, point) / kappa)."""
+    columns = [indices(len(points)), *points.T]
+
+    def pressure(covered: list[Array], covering: list[Array]) -> Array:
+        epsilon = jnp.stack([b - a for a, b in zip(covered[1:], covering[1:], strict=True)]).max(0)
+        return jnp.where(covered[0] == covering[0], 0, jnp.exp(-jnp.maximum(epsilon, -1) / kappa))
+
+    table = every_pair(pressure, columns, columns)
+
+    def fitness(i: Count, alive: Mask) -> Array:
+        # Summed anew: subtracting a dropped point's large term would leave only its rounding error.
+        return -jnp.where(alive, read(table, i), 0).sum()
+
+    alive = volumes.drop_least(fitness, mask, excess, table.T)
+    return alive, -jnp.where(alive[None], table, 0).sum(1)

@@ -29,7 +29,8 @@ class Checkpoint:
         self._settings = settings.as_text(call)
         self._probe: dict[str, PyTree[np.ndarray]] | None = None
         self._stored: tuple[dict[str, np.ndarray], int, int] | None = None
-        if path.exists():
+        self.resumes = path.exists()
+        if self.resumes:
             self._read(call, budget)
 
     def _read(self, call: dict[str, object], budget: int) -> None:
@@ -41,10 +42,6 @@ class Checkpoint:
             if not self._same_function():
                 raise Mismatch(f"{self._path} is from other settings: the objective function gives other values")
             self._stored = dict(fields["runs"]), version, steps
-
-    @property
-    def resumes(self) -> bool:
-        return self._stored is not None
 
     def restore(self, like: R) -> tuple[R, int]:
         """The stored progress in the shapes of a fresh start, and its number of steps."""

@@ -26,21 +26,14 @@ class Operators(NamedTuple):
     mutation: MutationFn
 
 
-def default_operators(leaf: Space) -> Operators:
-    match leaf:
-        case Real():
-            return Operators(SBX(), PolynomialMutation())
-        case Integer():  # wider than for reals, or rounding would undo most steps
-            return Operators(SBX(eta=5), PolynomialMutation(eta=5))
-        case BinaryCoded():
-            return Operators(OnePointCrossover(), BitFlipMutation())
-        case Binary():
-            return Operators(UniformCrossover(), BitFlipMutation())
-        case Choice():
-            return Operators(UniformCrossover(), ResetMutation())
-        case Permutation():
-            return Operators(OrderCrossover(), InversionMutation())
-    raise ValueError(f"{type(leaf).__name__} has no default operators")
+_DEFAULTS: dict[type[Space], Callable[[], Operators]] = {
+    Real: lambda: Operators(SBX(), PolynomialMutation()),
+    Integer: lambda: Operators(SBX(eta=5), PolynomialMutation(eta=5)),  # wider, or rounding would undo most steps
+    BinaryCoded: lambda: Operators(OnePointCrossover(), BitFlipMutation()),
+    Binary: lambda: Operators(UniformCrossover(), BitFlipMutation()),
+    Choice: lambda: Operators(UniformCrossover(), ResetMutation()),
+    Permutation: lambda: Operators(OrderCrossover(), InversionMutation()),
+}
 
 
 def checked(role: str, operators: PyTree) -> PyTree:
@@ -51,7 +44,7 @@ def checked(role: str, operators: PyTree) -> PyTree:
             raise ValueError(f"{role} must be an instance: write {operator.__name__}()")
         if not callable(operator) or (isinstance(operator, Operator) and not isinstance(operator, _KINDS[role])):
             raise ValueError(f"{role} must be a {role} operator, got {operator!r}")
-        return operator if isinstance(operator, Module | jax.tree_util.Partial) else Function(operator)
+        return operator if isinstance(operator, Module | Function | jax.tree_util.Partial) else Function(operator)
 
     return jax.tree.map(check, operators, is_leaf=callable)
 
@@ -87,7 +80,7 @@ def resolve(
     pairs = []
     chosen = _for_each_leaf("crossover", crossover, space), _for_each_leaf("mutation", mutation, space)
     for leaf, cross, mutate in zip(tree.leaves(space), *chosen, strict=True):
-        defaults = default_operators(leaf)
+        defaults = next(make() for kind, make in _DEFAULTS.items() if isinstance(leaf, kind))
         if cross is None:
             cross = for_reals if for_reals is not None and isinstance(leaf, Real) else defaults.crossover
         mutate = defaults.mutation if mutate is None else mutate
@@ -106,18 +99,16 @@ def breed(key: Key, space: Spaces, genes: Genes, parents: Indices, operators: li
     for i, (leaf, (cross, mutation)) in enumerate(zip(tree.leaves(space), operators, strict=True)):
         a, b = gather(columns[i], first), gather(columns[i], second)
         pair = [_like("crossover", a, child) for child in cross(keys[i, 0], a, b, tree.genome(leaf))]
-        children.append(_mutated(keys[i, 1], leaf, jnp.concatenate(pair)[:n], mutation))
+        children.append(_mutated(leaf, keys[i, 1], jnp.concatenate(pair)[:n], mutation))
     return tree.structure(space).unflatten(children)
 
 
 def mutate(key: Key, space: Spaces, genes: Genes, operators: list[Operators]) -> Genes:
     mutations = tree.structure(space).unflatten([mutation for _, mutation in operators])
-    return tree.each(
-        lambda leaf, key, *given: _mutated(key, leaf, *given), space, tree.keys_for(key, space), genes, mutations
-    )
+    return tree.each(_mutated, space, tree.keys_for(key, space), genes, mutations)
 
 
-def _mutated(key: Key, leaf: Space, genes: Column, mutation: MutationFn) -> Column:
+def _mutated(leaf: Space, key: Key, genes: Column, mutation: MutationFn) -> Column:
     return _like("mutation", genes, mutation(key, genes, tree.genome(leaf)))
 
 

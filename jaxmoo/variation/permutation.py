@@ -4,8 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmoo.core import Permutation, option, real
-from jaxmoo.core.types import Key, Number
+from jaxmoo.core import Key, Number, Permutation, option, real
 from jaxmoo.kernels.bits import chance, two_places, words
 from jaxmoo.kernels.platform import gather, scatter
 from jaxmoo.kernels.sorting import indices

@@ -1,12 +1,13 @@
 """Operators for numbers between bounds."""
 
 import jax.numpy as jnp
-from jax import Array
+from jaxtyping import Array, Int
 
 from jaxmoo.core import Integer, Real, default_float, flag, option, real
-from jaxmoo.core.types import Key, Number
-from jaxmoo.kernels.bits import chance, coin, uniform, words
+from jaxmoo.core.types import Column, Key, Number
+from jaxmoo.kernels.bits import below, chance, coin, uniform, words
 from jaxmoo.kernels.platform import gather, unfused
+from jaxmoo.kernels.sorting import indices
 from jaxmoo.variation.base import Crossover, GeneMutation, Mates, Pair, Rows, Some, Variables, Words
 
 
@@ -123,3 +124,16 @@ class UniformOrBlend(Crossover[Real]):
         blend = jnp.clip(blend, space.lower.reshape(1, 1, -1), space.upper.reshape(1, 1, -1))
         exchanges = chance(words(key, (2, len(a), 1), stream=1), 1 / 3)
         return jnp.where(mates[None], jnp.where(exchanges, jnp.where(coin(word, 0), own, other), blend), own)
+
+
+def rand_1_bin(key: Key, box: Real, genes: Column, donors: Int[Array, "3 n"], scale: Number, rate: Number) -> Column:
+    """DE/rand/1/bin. A value past a bound lands at random between the base and that bound."""
+    target = genes.reshape(len(genes), -1)
+    lower, upper = box.lower.reshape(1, -1), box.upper.reshape(1, -1)
+    base, plus, minus = (gather(target, row) for row in donors)
+    mutant, (crossing, landing) = base + scale * (plus - minus), words(key, (2, *target.shape))
+    bound, u = jnp.clip(mutant, lower, upper), uniform(landing, target.dtype)
+    bounced = jnp.clip(u * base + (1 - u) * jnp.where(mutant > base, upper, lower), lower, upper)
+    mutant = jnp.where(mutant == bound, mutant, bounced)
+    forced = indices(target.shape[1])[None] == below(words(key, (len(target), 1), stream=1), target.shape[1])
+    return jnp.where(forced | chance(crossing, rate), mutant, target).reshape(genes.shape)

@@ -2,8 +2,7 @@
 
 import jax.numpy as jnp
 
-from jaxmoo.core import Binary, Choice, Integer, Real, option, real
-from jaxmoo.core.types import Key, Number
+from jaxmoo.core import Binary, Choice, Integer, Key, Number, Real, option, real
 from jaxmoo.kernels.bits import below, coins, two_places, words
 from jaxmoo.kernels.platform import gather, unfused
 from jaxmoo.kernels.sorting import indices

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, ClassVar, Generic
+from typing import Any, ClassVar, Generic, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Int, PyTree
 
 from jaxmoo.algorithms.base.state import Memory, State, flip
 from jaxmoo.core import Population, Spaces, default_float, integer, per_objective, random, tree, whole
+from jaxmoo.core.checks import check_traceable
 from jaxmoo.core.evaluation import Evaluation, as_told, excess, failed, maximized
 from jaxmoo.core.module import Record, fields, option
 from jaxmoo.core.population import constraint_count, detailed
@@ -22,6 +23,7 @@ from jaxmoo.selection.constraints import Deb, Rule, as_rule
 from jaxmoo.variation import breeding
 from jaxmoo.variation.breeding import CrossoverFn, MutationFn
 
+Next: TypeAlias = tuple[Population, Memory]  # the next members, and the memory
 _MOST_PAIRWISE = 5000
 
 
@@ -68,7 +70,7 @@ class Algorithm(Record, Generic[Memory]):
         """The state before the first population. `maximize` gives the meaning of plain arrays in `tell`."""
         n_obj, n_constraints = whole("n_obj", n_obj, 1), whole("n_constraints", n_constraints, 0)
         flags = np.array(per_objective(maximize, n_obj))
-        check_traceable(self)
+        check_options_traceable(self)
         return _init(self, random.as_key(key), tree.checked(space), flags, n_constraints)
 
     def ask(self, state: State[Memory]) -> tuple[Candidates, State[Memory]]:
@@ -105,13 +107,13 @@ class Algorithm(Record, Generic[Memory]):
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Memory
-    ) -> tuple[Population, Memory]:
+    ) -> Next[Memory]:
         """The next members, as many as before, and the memory."""
         raise NotImplementedError
 
     def take_outsiders(
         self, key: Key, space: Spaces, members: Population, outsiders: Population, memory: Memory
-    ) -> tuple[Population, Memory]:
+    ) -> Next[Memory]:
         """As `survive`, for any number of rows that `breed` did not make: known solutions, or migrants."""
         if self.survives_outsiders:
             return self.survive(key, space, members, outsiders, memory)
@@ -180,13 +182,8 @@ def is_quadratic(algorithm: Algorithm) -> bool:
     return algorithm.compares_all_pairs or rule.by_constraint or rule.selects_parents
 
 
-def check_traceable(algorithm: Record) -> None:
-    for path, leaf in jax.tree.leaves_with_path(algorithm):
-        if not isinstance(leaf, Array) and np.asarray(leaf).dtype.kind not in "biufcV":
-            raise TypeError(
-                f"{type(algorithm).__name__}{jax.tree_util.keystr(path)} is traced, so it must be a number or an "
-                f"array, got {leaf!r}; declare the option with jaxmoo.field(default, static=True)"
-            )
+def check_options_traceable(algorithm: Record) -> None:
+    check_traceable(type(algorithm).__name__, algorithm, "declare the option with jaxmoo.field(default, static=True)")
 
 
 @contextmanager
@@ -242,11 +239,9 @@ def _tell(algorithm: Algorithm, state: State, x: Candidates, told: Evaluation) -
     maximize = state._maximize if maximized(told) is None else jnp.array(maximized(told))
     # Only a failed evaluation has infinite violation, which puts it behind every infeasible one.
     violation = jnp.minimum(told.violation, jnp.finfo(told.f.dtype).max)
-    children = detailed(
-        Population(x, flip(told.f, maximize), jnp.where(failed(told.f, violation), jnp.inf, violation)),
-        tree.encode(state._space, x, *state._asked),
-        None if constraint_count(state._members) is None else excess(told),
-    )
+    children = Population(x, flip(told.f, maximize), jnp.where(failed(told.f, violation), jnp.inf, violation))
+    violations = None if constraint_count(state._members) is None else excess(told)
+    children = detailed(children, tree.encode(state._space, x, *state._asked), violations)
     state, children = state._replace(_maximize=maximize), algorithm.constraint_rule.penalised(children)
     return admit(algorithm, state, children, bred=children.size == algorithm.ask_size)
 

@@ -1,13 +1,12 @@
 """Two ways to replace members: by a whole new generation, or through an archive."""
 
-from typing import TYPE_CHECKING, NamedTuple, Protocol, Self, runtime_checkable
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from jax import lax
 
-from jaxmoo.algorithms.base.algorithm import Algorithm, crowded_best
+from jaxmoo.algorithms.base.algorithm import Algorithm, Next, crowded_best
 from jaxmoo.algorithms.base.state import Memory
-from jaxmoo.core import Population, Spaces
-from jaxmoo.core.types import Key, Mask
+from jaxmoo.core import Key, Mask, Population, Spaces
 from jaxmoo.selection import archive, density, truncation
 
 
@@ -16,7 +15,7 @@ class Generational(Algorithm[Memory]):
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Memory
-    ) -> tuple[Population, Memory]:
+    ) -> Next[Memory]:
         return children, memory
 
 
@@ -24,13 +23,6 @@ class Working(NamedTuple):
     """The memory of an archiving algorithm that keeps nothing but the population that it breeds from."""
 
     population: Population
-
-
-@runtime_checkable
-class _HasPopulation(Protocol):
-    @property
-    def population(self) -> Population: ...
-    def _replace(self, *, population: Population) -> Self: ...
 
 
 class Archiving(Algorithm[Memory]):
@@ -47,9 +39,9 @@ class Archiving(Algorithm[Memory]):
 
     def take_outsiders(
         self, key: Key, space: Spaces, members: Population, outsiders: Population, memory: Memory
-    ) -> tuple[Population, Memory]:
-        if isinstance(memory, _HasPopulation):
-            memory = memory._replace(population=crowded_best(self, space, outsiders, memory.population))
+    ) -> Next[Memory]:
+        if (working := getattr(memory, "population", None)) is not None:
+            memory = cast(Any, memory)._replace(population=crowded_best(self, space, outsiders, working))
         return self.archived(key, members, outsiders), memory
 
 

@@ -39,10 +39,8 @@ class State(Record, Generic[Memory]):
             return jax.vmap(lambda state: state.population)(self)
         members, occupied = self._members, self._occupied
         f, violation = as_evaluated(members)
-        shown = Population(members.x, flip(f, self._maximize), violation)
-        return shown.take(
-            jnp.where(occupied | ~occupied.any(), order.indices(members.size), occupied.argmax().astype(jnp.int32))
-        )
+        rows = jnp.where(occupied | ~occupied.any(), order.indices(members.size), occupied.argmax().astype(jnp.int32))
+        return Population(members.x, flip(f, self._maximize), violation).take(rows)
 
     @property
     def _occupied(self) -> Mask:

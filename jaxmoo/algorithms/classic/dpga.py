@@ -1,14 +1,11 @@
-"""The distance-based Pareto genetic algorithm."""
-
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxmoo.algorithms.base import Archiving
-from jaxmoo.core import Population, Spaces, default_float, random
-from jaxmoo.core.types import Count, Genes, Key, Mask, Scores
+from jaxmoo.algorithms.base import Archiving, Next
+from jaxmoo.core import Count, Genes, Key, Mask, Population, Scores, Spaces, default_float, random
 from jaxmoo.selection import mating, order
 
 
@@ -37,7 +34,7 @@ class DPGA(Archiving[Grades]):
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Grades
-    ) -> tuple[Population, Grades]:
+    ) -> Next[Grades]:
         merged = members.join(children)
         beats, usable = self.dominance(merged), merged.evaluated
         f = jnp.where(usable[:, None], merged.f, 0)
@@ -48,9 +45,8 @@ class DPGA(Archiving[Grades]):
             distance = jnp.where(elite, jnp.linalg.norm((f - f[i][None]) / unit, axis=1), jnp.inf)
             nearest, joins = distance.argmin(), usable[i] & ~(elite & beats[:, i]).any()
             step = jnp.where(elite.any(), distance[nearest], 0)
-            own = jnp.where(
-                joins, score[nearest] + step, jnp.where(usable[i], jnp.maximum(score[nearest] - step, 0), 0)
-            )
+            behind = jnp.where(usable[i], jnp.maximum(score[nearest] - step, 0), 0)
+            own = jnp.where(joins, score[nearest] + step, behind)
             return (jnp.where(joins, (elite & ~beats[i]).at[i].set(True), elite), score.at[i].set(own)), None
 
         own = order.indices(merged.size)

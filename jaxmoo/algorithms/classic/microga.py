@@ -1,13 +1,10 @@
-"""The micro-genetic algorithm."""
-
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoo.algorithms.base import Algorithm, GridArchiving
-from jaxmoo.core import Population, Spaces, integer, option, random, where
-from jaxmoo.core.types import Count, Genes, Indices, Key
+from jaxmoo.algorithms.base import GridArchiving, Next
+from jaxmoo.core import Count, Genes, Indices, Key, Population, Spaces, integer, option, random, where
 from jaxmoo.selection import archive, fitness, mating, order
 
 _FIXED_SHARE = 0.3  # of the memory, which keeps its random entries for good
@@ -18,10 +15,6 @@ class Cycle(NamedTuple):
     stock: Population  # the population memory: its fixed part, then its replaceable part
     sampled: Indices  # the entries that this cycle began with
     tells: Count
-
-
-def _at_most_pop_size(self: Algorithm, name: str, size: int) -> int:
-    return min(size, self.pop_size)
 
 
 class MicroGA(GridArchiving[Cycle]):
@@ -39,7 +32,7 @@ class MicroGA(GridArchiving[Cycle]):
         divisions: The archive's grid cells along each objective.
     """
 
-    micro_size: int = option(default=4, check=integer(2), resolve=_at_most_pop_size, static=True)
+    micro_size: int = option(default=4, check=integer(2), resolve=lambda self, _, n: min(n, self.pop_size), static=True)
     iterations: int = option(default=4, check=integer(1, 10**4))
     refresh: int = option(default=25, check=integer(1, 10**5))
     divisions: int = option(default=25, check=integer(1, 2**20), static=True)
@@ -50,9 +43,8 @@ class MicroGA(GridArchiving[Cycle]):
 
     def first_memory(self, key: Key, space: Spaces, members: Population) -> Cycle:
         stock = members.take(slice(max(self.micro_size, self.pop_size // 2)))
-        return Cycle(
-            members.take(slice(self.micro_size)), stock, order.indices(self.micro_size), jnp.zeros((), jnp.int32)
-        )
+        micro = members.take(slice(self.micro_size))
+        return Cycle(micro, stock, order.indices(self.micro_size), jnp.zeros((), jnp.int32))
 
     def breed(self, key: Key, space: Spaces, members: Population, memory: Cycle) -> tuple[Genes, Cycle]:
         draw, choice, variation = random.split(key, 3)
@@ -62,24 +54,19 @@ class MicroGA(GridArchiving[Cycle]):
         children = self.vary(variation, space, micro, jnp.where(self.dominance(micro)[b, a], b, a))
         return where(restarts, memory.stock.take(sampled).genes, children), memory._replace(sampled=sampled)
 
-    def survive(
-        self, key: Key, space: Spaces, members: Population, children: Population, memory: Cycle
-    ) -> tuple[Population, Cycle]:
+    def survive(self, key: Key, space: Spaces, members: Population, children: Population, memory: Cycle) -> Next[Cycle]:
         elitism, ending = random.split(key)
         phase, old = memory.tells % (self.iterations + 1), memory.population
         # One non-dominated parent joins the children, in place of one that the most others dominate.
         elite = old.take(mating.any_of(elitism, archive.undominated(old, self.dominance(old)), (1,)))
         worst = fitness.dominator_count(self.dominance(children.join(elite), children)).argmax()
         bred = children.put(worst[None], elite)
-        memory = memory._replace(
-            population=where(phase == 0, children, bred),
-            stock=memory.stock.put(jnp.where(phase == 0, memory.sampled, memory.stock.size), children),
-            tells=memory.tells + 1,
-        )
+        stock = memory.stock.put(jnp.where(phase == 0, memory.sampled, memory.stock.size), children)
+        memory = Cycle(where(phase == 0, children, bred), stock, memory.sampled, memory.tells + 1)
         ends = (phase == self.iterations) | ~members.occupied.any()
         return lax.cond(ends, self._end_cycle, lambda _, *unchanged: unchanged, ending, members, memory)
 
-    def _end_cycle(self, key: Key, members: Population, memory: Cycle) -> tuple[Population, Cycle]:
+    def _end_cycle(self, key: Key, members: Population, memory: Cycle) -> Next[Cycle]:
         pick, cut, slots, draw = random.split(key, 4)
         micro, stock = memory.population, memory.stock
         best = archive.undominated(micro, self.dominance(micro))
@@ -88,9 +75,8 @@ class MicroGA(GridArchiving[Cycle]):
 
         fixed = min(int(_FIXED_SHARE * stock.size), stock.size - 2)
         rivals = fixed + random.shuffled(slots, stock.size - fixed)[:2]
-        stock = stock.put(
-            jnp.where(self.constraint_rule.beats(winners, stock.take(rivals)), rivals, stock.size), winners
-        )
+        wins = self.constraint_rule.beats(winners, stock.take(rivals))
+        stock = stock.put(jnp.where(wins, rivals, stock.size), winners)
         due = memory.tells % ((self.iterations + 1) * self.refresh) == 0
         fresh = members.take(mating.any_of(draw, members.occupied, (stock.size,)))
         return members, memory._replace(stock=where(due & (order.indices(stock.size) >= fixed), fresh, stock))

@@ -1,12 +1,9 @@
-"""MOGA."""
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxmoo.algorithms.base import Generational
-from jaxmoo.core import Population, Spaces, option, real
-from jaxmoo.core.types import Indices, Key, Number, Scores
+from jaxmoo.core import Indices, Key, Number, Population, Scores, Spaces, option, real
 from jaxmoo.selection import density, fitness, mating
 
 

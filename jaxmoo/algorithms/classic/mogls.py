@@ -1,14 +1,11 @@
-"""Multi-objective genetic local search."""
-
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmoo.algorithms.base import Archiving
+from jaxmoo.algorithms.base import Archiving, Next
 from jaxmoo.algorithms.classic.rwga import weighted_parents
-from jaxmoo.core import Population, Spaces, integer, option, random, real, where
-from jaxmoo.core.types import Genes, Key, Number
+from jaxmoo.core import Genes, Key, Number, Population, Spaces, integer, option, random, real, where
 from jaxmoo.selection import fitness, mating
 
 
@@ -36,9 +33,8 @@ class MOGLS(Archiving[Searches]):
     elite_rate: Number = option(default=0.15, check=real(0, 1))
 
     def first_memory(self, key: Key, space: Spaces, members: Population) -> Searches:
-        return Searches(
-            members, members, fitness.random_weights(key, *members.f.shape), jnp.zeros(self.pop_size, jnp.int32)
-        )
+        weights = fitness.random_weights(key, *members.f.shape)
+        return Searches(members, members, weights, jnp.zeros(self.pop_size, jnp.int32))
 
     def breed(self, key: Key, space: Spaces, members: Population, memory: Searches) -> tuple[Genes, Searches]:
         choice, variation, elite, coins, step = random.split(key, 5)
@@ -48,19 +44,17 @@ class MOGLS(Archiving[Searches]):
         from_archive = ended & random.bernoulli(coins, (n,), self.elite_rate)
         elites = members.take(mating.any_of(elite, members.occupied, (n,)))
         current = where(from_archive, elites, memory.current.only(~ended))
-        memory = memory._replace(
-            current=current, weights=where(ended, weights, memory.weights), misses=jnp.where(ended, 0, memory.misses)
-        )
+        weights, misses = where(ended, weights, memory.weights), jnp.where(ended, 0, memory.misses)
+        memory = Searches(memory.population, current, weights, misses)
         return where(current.occupied, self.mutate(step, space, current), children), memory
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Searches
-    ) -> tuple[Population, Searches]:
+    ) -> Next[Searches]:
         n, current = self.pop_size, memory.current
         cost = fitness.weighted_sum(fitness.scaled(children.join(current)).reshape(2, n, -1), memory.weights[None])
-        better = jnp.where(
-            children.feasible & current.feasible, cost[0] < cost[1], self.constraint_rule.beats(children, current)
-        )
+        feasible = children.feasible & current.feasible
+        better = jnp.where(feasible, cost[0] < cost[1], self.constraint_rule.beats(children, current))
         current, misses = where(better, children, current), jnp.where(better, 0, memory.misses + 1)
         population = where((misses >= self.patience) | ~memory.population.occupied, current, memory.population)
         return self.archived(key, members, children), Searches(population, current, memory.weights, misses)

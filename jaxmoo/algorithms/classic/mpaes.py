@@ -1,14 +1,11 @@
-"""M-PAES."""
-
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmoo.algorithms.base import GridArchiving
-from jaxmoo.core import Population, Spaces, integer, option, random, where
-from jaxmoo.core.types import Genes, Key
+from jaxmoo.algorithms.base import GridArchiving, Next
+from jaxmoo.core import Genes, Key, Population, Spaces, integer, option, random, where
 from jaxmoo.selection import density, fitness, mating, order
 
 
@@ -58,9 +55,7 @@ class MPAES(GridArchiving[Slots]):
     def _accepts(self, archive: Population, slot: tuple[Population, ...], mutant: Population) -> Bool[Array, ""]:
         """PAES's test for one slot, against its local archive."""
         current, origin, trail = slot
-        mutant, current, origin = jax.tree.map(
-            lambda v: v[None], [each.without_x() for each in (mutant, current, origin)]
-        )
+        mutant, current, origin = (jax.tree.map(lambda v: v[None], p.without_x()) for p in (mutant, current, origin))
         local = archive.only(~self.dominance(archive, origin)[:, 0]).join(trail).join(current)
         both = local.join(mutant)
         cells = density.grid_cells(both.f, self.divisions, both.occupied)
@@ -68,9 +63,7 @@ class MPAES(GridArchiving[Slots]):
         wins = (self.dominance(mutant, local)[0] & local.occupied).any() | ~current.occupied[0]
         return ~self.dominance(local, mutant).any() & (wins | (crowd[1] < crowd[0]))
 
-    def survive(
-        self, key: Key, space: Spaces, members: Population, children: Population, memory: Slots
-    ) -> tuple[Population, Slots]:
+    def survive(self, key: Key, space: Spaces, members: Population, children: Population, memory: Slots) -> Next[Slots]:
         cut, rescue = random.split(key)
         n, current, searching = self.pop_size, memory.population, memory.trials < 0
 
@@ -82,9 +75,8 @@ class MPAES(GridArchiving[Slots]):
 
         # A trial succeeds if the archive does not dominate it and its cell is no fuller than a parent's.
         in_archive = jnp.pad(members.occupied, (0, 3 * n))
-        cells = density.grid_cells(
-            jnp.concatenate([members.f, children.f, *memory.parents]), self.divisions, in_archive
-        )
+        everyone = jnp.concatenate([members.f, children.f, *memory.parents])
+        cells = density.grid_cells(everyone, self.divisions, in_archive)
         crowd = density.cell_counts(cells, in_archive, self.divisions).reshape(4, n)
         dominated = fitness.dominated(self.dominance(members, children))
         settles = (~dominated & (crowd[1] <= crowd[2:].max(0))) | (memory.trials + 1 >= self.trials)

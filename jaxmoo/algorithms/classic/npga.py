@@ -1,17 +1,11 @@
-"""NPGA."""
-
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxmoo.algorithms.base import Algorithm, Generational
+from jaxmoo.algorithms.base import Generational
 from jaxmoo.core import Population, Spaces, integer, option, random, real
 from jaxmoo.core.types import Count, Indices, Key, Mask, Number, Scores, Size
 from jaxmoo.selection import density, fitness
-
-
-def _sample_size(self: Algorithm, name: str, size: int | None) -> int:
-    return size or -(-self.pop_size // 10)
 
 
 class NPGA(Generational[None]):
@@ -26,7 +20,9 @@ class NPGA(Generational[None]):
         sigma: The sharing radius, with each objective scaled by its range.
     """
 
-    sample: Size = option(default=None, check=integer(1), resolve=_sample_size, static=True)
+    sample: Size = option(
+        default=None, check=integer(1), resolve=lambda self, _, n: n or -(-self.pop_size // 10), static=True
+    )
     sigma: Number = option(default=0.1, check=real(1e-30))
 
     def _winners(self, members: Population, contests: Int[Array, "n 2"], samples: Int[Array, "n sample"]) -> Indices:

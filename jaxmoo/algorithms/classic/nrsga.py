@@ -1,11 +1,8 @@
-"""NRSGA."""
-
 import jax
 import jax.numpy as jnp
 
-from jaxmoo.algorithms.base import Algorithm
-from jaxmoo.core import Population, Spaces, default_float, option, real
-from jaxmoo.core.types import Indices, Key, Number, Scores
+from jaxmoo.algorithms.base import Algorithm, Next
+from jaxmoo.core import Indices, Key, Number, Population, Scores, Spaces, default_float, option, real
 from jaxmoo.selection import density, fitness, mating, order
 
 _NEAREST = 1e-6  # the floor of the distance to a neighbour
@@ -34,7 +31,7 @@ class NRSGA(Algorithm[Scores]):
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Scores
-    ) -> tuple[Population, Scores]:
+    ) -> Next[Scores]:
         merged = self.merge(space, children, members)
         beats, usable = self.dominance(merged), merged.evaluated
         front, rank = fitness.front_rank(beats), fitness.dominator_count(beats)

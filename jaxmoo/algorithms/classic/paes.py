@@ -1,12 +1,9 @@
-"""PAES."""
-
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxmoo.algorithms.base import GridArchiving, Working
-from jaxmoo.core import Population, Spaces, default_float, integer, option, random, where
-from jaxmoo.core.types import Genes, Key
+from jaxmoo.algorithms.base import GridArchiving, Next, Working
+from jaxmoo.core import Genes, Key, Population, Spaces, default_float, integer, option, random, where
 from jaxmoo.selection import density
 
 
@@ -41,12 +38,12 @@ class PAES(GridArchiving[Working]):
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Working
-    ) -> tuple[Population, Working]:
+    ) -> Next[Working]:
         parent, rivals = memory.population, members.without_x().join(memory.population.without_x())
         same = (rivals.f == children.f).all(1) & (rivals.violation == children.violation)
         discarded = (self.dominance(rivals, children.without_x())[:, 0] | same).any()
 
-        def consider() -> tuple[Population, Working]:
+        def consider() -> Next[Working]:
             beaten = self.dominance(children.without_x(), rivals)[0]
             staying = members.occupied & ~beaten[:-1]
             everyone = jnp.concatenate([members.f, parent.f, children.f])

@@ -1,10 +1,7 @@
-"""PESA and PESA-II."""
-
 import jax.numpy as jnp
 
-from jaxmoo.algorithms.base import GridArchiving, share_of_population
-from jaxmoo.core import Population, Spaces, default_float, integer, option
-from jaxmoo.core.types import Indices, Key, Scores, Size
+from jaxmoo.algorithms.base import GridArchiving, Next, share_of_population
+from jaxmoo.core import Indices, Key, Population, Scores, Size, Spaces, default_float, integer, option
 from jaxmoo.selection import density, mating
 
 
@@ -38,9 +35,7 @@ class PESA(GridArchiving[None]):
         a, b = mating.proportionate(key, odds, 2 * self.offspring).reshape(2, -1)
         return jnp.where(squeeze[a] <= squeeze[b], a, b)
 
-    def survive(
-        self, key: Key, space: Spaces, members: Population, children: Population, memory: None
-    ) -> tuple[Population, None]:
+    def survive(self, key: Key, space: Spaces, members: Population, children: Population, memory: None) -> Next[None]:
         return self.archived(key, members, children), memory
 
 

@@ -1,14 +1,11 @@
-"""The predator-prey evolution strategy."""
-
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int
 
-from jaxmoo.algorithms.base import Algorithm, share_of_population
-from jaxmoo.core import Population, Spaces, random, where
-from jaxmoo.core.types import Count, Genes, Indices, Key, Size
+from jaxmoo.algorithms.base import Algorithm, Next, share_of_population
+from jaxmoo.core import Count, Genes, Indices, Key, Population, Size, Spaces, random, where
 from jaxmoo.selection import fitness, order
 from jaxmoo.selection.constraints import feasible_first
 
@@ -66,7 +63,7 @@ class PredatorPrey(Algorithm[Predators]):
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Predators
-    ) -> tuple[Population, Predators]:
+    ) -> Next[Predators]:
         # Where two predators caught the same prey, the first one's replacement stays.
         second = order.repeated(memory.caught)
         return members.put(jnp.where(second, self.pop_size, memory.caught), children), memory

@@ -1,12 +1,9 @@
-"""The algorithm of Ray, Tai and Seow."""
-
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxmoo.algorithms.base import Algorithm
-from jaxmoo.core import Population, Spaces, random
+from jaxmoo.algorithms.base import Algorithm, Next
+from jaxmoo.core import Indices, Key, Population, Ranks, Spaces, random
 from jaxmoo.core.pareto import dominance_matrix
-from jaxmoo.core.types import Indices, Key, Ranks
 from jaxmoo.selection import density, fitness, mating, order, survival
 from jaxmoo.variation.breeding import CrossoverFn
 from jaxmoo.variation.real import UniformOrBlend
@@ -46,9 +43,7 @@ class RayTaiSeow(Algorithm[None]):
             c_wins = (ours < theirs) | ((ours == theirs) & c_wins)
         return jnp.concatenate([a, jnp.where(c_wins, c, b)])[: self.pop_size]
 
-    def survive(
-        self, key: Key, space: Spaces, members: Population, children: Population, memory: None
-    ) -> tuple[Population, None]:
+    def survive(self, key: Key, space: Spaces, members: Population, children: Population, memory: None) -> Next[None]:
         merged = survival.distinct(children.join(members))
         elite = merged.feasible & (_ranks(merged, jnp.hstack([merged.f, merged.violations])) == 0)
         group = jnp.select([elite, ~merged.occupied, order.indices(merged.size) < children.size], [0, 3, 1], 2)

@@ -1,10 +1,7 @@
-"""RDGA."""
-
 import jax.numpy as jnp
 
-from jaxmoo.algorithms.base import Archiving, Working
-from jaxmoo.core import Population, Spaces, integer, option, random, real, where
-from jaxmoo.core.types import Genes, Key, Number, Ranks, Scores
+from jaxmoo.algorithms.base import Archiving, Next, Working
+from jaxmoo.core import Genes, Key, Number, Population, Ranks, Scores, Spaces, integer, option, random, real, where
 from jaxmoo.selection import density, fitness, mating, order
 
 
@@ -39,9 +36,8 @@ class RDGA(Archiving[Working]):
         on_rank, on_density, elite, coins, variation = random.split(key, 5)
         n, population = self.pop_size, memory.population
         _, rank, crowd = self._measures(population)
-        chosen = jnp.where(
-            order.indices(n) % 2 == 0, mating.tournament(on_rank, rank, n), mating.tournament(on_density, crowd, n)
-        )
+        even = order.indices(n) % 2 == 0
+        chosen = jnp.where(even, mating.tournament(on_rank, rank, n), mating.tournament(on_density, crowd, n))
         elites = members.take(mating.any_of(elite, members.occupied, (n,)))
         pool = where(random.bernoulli(coins, (n,), self.elite_rate), elites, population.take(chosen))
 
@@ -54,7 +50,7 @@ class RDGA(Archiving[Working]):
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Working
-    ) -> tuple[Population, Working]:
+    ) -> Next[Working]:
         n, parents = self.pop_size, memory.population
         cells, rank, crowd = self._measures(children.join(parents))
         better = jnp.where(order.indices(n) % 2 == 0, rank[:n] < rank[n:], crowd[:n] < crowd[n:])

@@ -1,10 +1,7 @@
-"""Rudolph's elitist algorithm."""
-
 import jax.numpy as jnp
 
-from jaxmoo.algorithms.base import Algorithm
-from jaxmoo.core import Population, Spaces, random
-from jaxmoo.core.types import Indices, Key
+from jaxmoo.algorithms.base import Algorithm, Next
+from jaxmoo.core import Indices, Key, Population, Spaces, random
 from jaxmoo.selection import fitness, order
 
 
@@ -20,22 +17,14 @@ class Rudolph(Algorithm[None]):
     def choose_parents(self, key: Key, space: Spaces, members: Population, memory: None) -> Indices:
         return random.shuffled(key, self.pop_size)
 
-    def survive(
-        self, key: Key, space: Spaces, members: Population, children: Population, memory: None
-    ) -> tuple[Population, None]:
+    def survive(self, key: Key, space: Spaces, members: Population, children: Population, memory: None) -> Next[None]:
         merged = self.merge(space, children, members)
         beats, child = self.dominance(merged), order.indices(merged.size) < children.size
         best = child & merged.occupied & ~fitness.dominated(beats & child[:, None])
         displaces = beats & best[:, None] & ~child[None]
         outdone = fitness.dominated(beats & ~child[:, None])
         # Undominated parents, then the best children that displace one, that no parent beats, and the rest.
-        groups = [
-            ~merged.occupied,
-            ~child & ~fitness.dominated(displaces),
-            displaces.any(1),
-            best & ~outdone,
-            best,
-            child,
-        ]
+        stays = ~child & ~fitness.dominated(displaces)
+        groups = [~merged.occupied, stays, displaces.any(1), best & ~outdone, best, child]
         group = jnp.select(groups, [6, 0, 1, 2, 3, 4], 5)
         return merged.take(order.by_group(group, 7)[: self.pop_size]), memory

@@ -1,11 +1,8 @@
-"""RWGA."""
-
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmoo.algorithms.base import Archiving, Working, share_of_population
-from jaxmoo.core import Population, Spaces, random
-from jaxmoo.core.types import Genes, Key, Size
+from jaxmoo.algorithms.base import Archiving, Next, Working, share_of_population
+from jaxmoo.core import Genes, Key, Population, Size, Spaces, random
 from jaxmoo.selection import fitness, mating
 from jaxmoo.selection.constraints import Rule, feasible_first
 
@@ -32,7 +29,7 @@ class RWGA(Archiving[Working]):
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Working
-    ) -> tuple[Population, Working]:
+    ) -> Next[Working]:
         cut, leaving, entering = random.split(key, 3)
         members = self.archived(cut, members, children)
         elites = members.take(mating.any_of(entering, members.occupied, (self.elites,)))

@@ -1,10 +1,7 @@
-"""SPEA."""
-
 import jax.numpy as jnp
 
-from jaxmoo.algorithms.base import Algorithm, crowded_best, share_of_population
-from jaxmoo.core import Population, Spaces, default_float
-from jaxmoo.core.types import Indices, Key, Scores, Size
+from jaxmoo.algorithms.base import Algorithm, Next, crowded_best, share_of_population
+from jaxmoo.core import Indices, Key, Population, Scores, Size, Spaces, default_float
 from jaxmoo.selection import density, fitness, mating, truncation
 from jaxmoo.selection.archive import compacted, undominated
 
@@ -26,14 +23,13 @@ class SPEA(Algorithm[None]):
     def ask_size(self) -> int:
         return self.pop_size - self.archive_size
 
-    def _parts(self, members: Population) -> tuple[Population, Population]:
+    def _parts(self, members: Population) -> Next[Population]:
         return members.take(slice(self.archive_size)), members.take(slice(self.archive_size, None))
 
     def _fitness(self, members: Population) -> Scores:
         archive, population = self._parts(members)
-        equal = (archive.f[:, None] == population.f[None]).all(2) & (
-            archive.violation[:, None] == population.violation[None]
-        )
+        equal = (archive.f[:, None] == population.f[None]).all(2)
+        equal &= archive.violation[:, None] == population.violation[None]
         covers = self.dominance(archive, population) | equal
         strength = covers.sum(1, dtype=default_float()) / (population.size + 1)
         both = jnp.concatenate([strength, 1 + fitness.dominator_sum(covers, strength)])
@@ -50,13 +46,11 @@ class SPEA(Algorithm[None]):
         kept = truncation.cut_by_clustering(distance, undominated(merged, self.dominance(merged)), archive.size)
         return compacted(merged, kept, archive.size)
 
-    def survive(
-        self, key: Key, space: Spaces, members: Population, children: Population, memory: None
-    ) -> tuple[Population, None]:
+    def survive(self, key: Key, space: Spaces, members: Population, children: Population, memory: None) -> Next[None]:
         return self._archive(self._parts(members)[0], children).join(children), memory
 
     def take_outsiders(
         self, key: Key, space: Spaces, members: Population, outsiders: Population, memory: None
-    ) -> tuple[Population, None]:
+    ) -> Next[None]:
         archive, population = self._parts(members)
         return self._archive(archive, outsiders).join(crowded_best(self, space, outsiders, population)), memory

@@ -1,10 +1,7 @@
-"""VEGA."""
-
 import jax.numpy as jnp
 
 from jaxmoo.algorithms.base import Generational
-from jaxmoo.core import Population, Spaces, random
-from jaxmoo.core.types import Indices, Key
+from jaxmoo.core import Indices, Key, Population, Spaces, random
 from jaxmoo.selection import fitness, mating
 from jaxmoo.selection.constraints import feasible_first
 
@@ -21,10 +18,8 @@ class VEGA(Generational[None]):
     def choose_parents(self, key: Key, space: Spaces, members: Population, memory: None) -> Indices:
         grouping, spins, mixing = random.split(key, 3)
         n, n_obj = members.f.shape
-        cost, mixed = (
-            feasible_first(self.constraint_rule, members, fitness.scaled(members).T),
-            random.shuffled(grouping, n),
-        )
+        cost = feasible_first(self.constraint_rule, members, fitness.scaled(members).T)
+        mixed = random.shuffled(grouping, n)
         chosen = []
         for k, spin in enumerate(random.split(spins, min(n_obj, n))):
             group = mixed[k::n_obj]

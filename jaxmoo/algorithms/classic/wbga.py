@@ -1,13 +1,10 @@
-"""WBGA."""
-
 from typing import TypeAlias
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmoo.algorithms.base import Generational
-from jaxmoo.core import Population, Real, Spaces, option, random, real
-from jaxmoo.core.types import Genes, Key, Number, Scores
+from jaxmoo.core import Genes, Key, Number, Population, Real, Scores, Spaces, option, random, real
 from jaxmoo.selection import density, fitness, mating
 from jaxmoo.selection.constraints import feasible_first
 from jaxmoo.variation import breeding

@@ -75,15 +75,14 @@ def _prepare(cell: Cell, programs: Programs) -> Result | _Ready:
     job = plan.job(cell.problem, cell.algorithm)
     file = None
     if cell.folder is not None:
-        file, stored = cells.find(
-            cell.folder, cell.label, cell.problem, plan.identity(job, cell.words, None), cell.evaluations
-        )
+        call = plan.identity(job, cell.words, None)
+        file, stored = cells.find(cell.folder, cell.label, cell.problem, call, cell.evaluations)
         if stored is not None:
             return stored
     job = job._replace(problem=cell.merged)
     steps = plan.steps(job, None, None, cell.evaluations, may_stop=False)
-    need = memory.checked_needs(job, len(cell.words))
-    return _Ready(plan.runner(job, cell.words, None, None, need, programs), steps, file)
+    memory.check_fits(job, len(cell.words))
+    return _Ready(plan.runner(job, cell.words, None, None, programs), steps, file)
 
 
 def _run(ready: _Ready, report: Report) -> Result:
@@ -93,9 +92,8 @@ def _run(ready: _Ready, report: Report) -> Result:
         for step in np.unique(np.linspace(0, ready.steps, _SNAPSHOTS + 1)[1:].round().clip(1).astype(int)):
             runner.advance(int(step) - runner.steps, lambda steps: report(steps / ready.steps))
             result = jax.device_get(runner.result(ready.steps))
-            snapshots.append(
-                {"f": np.where(result.optimal[..., None], result.f, np.nan), "evaluations": result.evaluations}
-            )
+            front = np.where(result.optimal[..., None], result.f, np.nan)
+            snapshots.append({"f": front, "evaluations": result.evaluations})
     result = result._replace(history=jax.tree.map(lambda *rows: np.stack(rows, axis=1), *snapshots))
     if ready.file is not None:
         result.save(ready.file)

@@ -108,5 +108,5 @@ def _labelled(role: str, given: Labelled[T], get: Callable[[str], T], suits: Cal
 
 def _label(each: object) -> str:
     if isinstance(each, Problem):
-        return getattr(each, "name", None) or Function(each.fn).name
+        return getattr(each, "name", None) or repr(Function(each.fn))
     return each if isinstance(each, str) else type(each).__name__.lower()

@@ -4,10 +4,11 @@ import warnings
 from collections.abc import Sequence
 from typing import TypeAlias
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoo.core.checks import default_float, default_int, first, is_traced, numbers, whole
+from jaxmoo.core.checks import default_float, first, is_traced, numbers, whole
 from jaxmoo.core.types import AnyArray, ArrayLike
 
 Shape: TypeAlias = int | Sequence[int]
@@ -47,11 +48,8 @@ def real_bounds(lower: ArrayLike, upper: ArrayLike, shape: Shape | None) -> Boun
         merged = np.asarray(low == high) & (exact[0] != exact[1])
         if merged.any():
             at = first(merged)[1]
-            warnings.warn(
-                f"lower{at} and upper{at} are the same number in float32, so that variable is fixed; "
-                "rescale it or set JAX_ENABLE_X64=1",
-                stacklevel=3,
-            )
+            why = f"lower{at} and upper{at} are the same number in float32, so that variable is fixed"
+            warnings.warn(f"{why}; rescale it or set JAX_ENABLE_X64=1", stacklevel=3)
     return low, high
 
 
@@ -71,7 +69,7 @@ def integer_bounds(lower: ArrayLike, upper: ArrayLike, shape: Shape | None) -> B
 
 
 def _integers(name: str, value: ArrayLike) -> AnyArray:
-    dtype = default_int()
+    dtype = np.dtype(jax.dtypes.canonicalize_dtype(np.int64))
     if is_traced(value):
         return jnp.asarray(value, dtype)
     numbers(name, value)

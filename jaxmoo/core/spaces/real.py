@@ -81,14 +81,11 @@ class BinaryCoded(_Box):
     """
 
     bits: int = field(static=True)
+    _coded = True
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, bits: int = 30, *, shape: Shape | None = None) -> None:
         lower, upper = real_bounds(lower, upper, shape)
         super().__init__(lower=lower, upper=upper, bits=whole("bits", bits, 1, 32))
-
-    @property
-    def _coded(self) -> bool:
-        return True
 
     def _genome(self) -> Space:
         return Binary(self.lower.size * self.bits)

@@ -12,6 +12,7 @@ from jax.sharding import Mesh, NamedSharding
 from jaxtyping import PyTree
 
 from jaxmoo.algorithms.islands import Archipelago, Islands, on_devices
+from jaxmoo.core import tree
 from jaxmoo.core.parallel import DIVIDED, WHOLE, map_rows
 from jaxmoo.core.random import is_key
 from jaxmoo.core.types import AnyArray
@@ -67,9 +68,7 @@ class Layout:
     def split(self, seeds: PyTree) -> list[PyTree]:
         """Groups from a pytree with a row per seed."""
         seeds = jax.tree.map(_indexable, seeds)
-        return [
-            self._place(jax.tree.map(lambda leaf, i=i: leaf[i], seeds)) for i in range(len(jax.tree.leaves(seeds)[0]))
-        ]
+        return [self._place(jax.tree.map(lambda leaf, i=i: leaf[i], seeds)) for i in range(tree.count(seeds))]
 
     def join(self, groups: list[PyTree]) -> PyTree:
         """The inverse of `split`, on the default device of every process."""

@@ -43,7 +43,7 @@ def _host_capacity() -> float:
     return min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), int(limit) if limit.isdigit() else math.inf)
 
 
-def _needs(job: loop.Job) -> Needs:
+def needs(job: loop.Job) -> Needs:
     run = loop.shapes_of(job)
     inner = job.algorithm.algorithm if isinstance(job.algorithm, Islands) else job.algorithm
     pairs = (2 * job.algorithm.pop_size) ** 2 if isinstance(inner, Algorithm) and is_quadratic(inner) else 0
@@ -59,11 +59,10 @@ def check_genes(pop_size: int, genes: int) -> None:
         )
 
 
-def checked_needs(job: loop.Job, seeds: int) -> Needs:
-    """What one seed needs, unless the results of all would not fit the host."""
-    need, available = _needs(job), _host_capacity()
+def check_fits(job: loop.Job, seeds: int) -> None:
+    need, available = needs(job), _host_capacity()
     if _COPIES * seeds * (need.kept + need.history) + need.working <= available:
-        return need
+        return
     if need.history > need.kept:
         what = f"the history of {job.history_rows:,} generations and {seeds:,} seeds is {_gib(seeds * need.history)}"
         remedy = "record a summary such as an indicator, or use archive= to keep the best points"

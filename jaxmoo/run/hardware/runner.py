@@ -13,12 +13,13 @@ from jax.experimental import multihost_utils
 from jaxtyping import Array, PyTree, UInt32
 
 from jaxmoo.core import tree
-from jaxmoo.core.types import AnyArray, Candidates
+from jaxmoo.core.types import Candidates
 from jaxmoo.evaluation.host import HostProblem, open_session, without_functions
 from jaxmoo.evaluation.problem import result_shapes
 from jaxmoo.run import loop
 from jaxmoo.run.hardware import devices, memory
 from jaxmoo.run.hardware.layouts import Layout, Program
+from jaxmoo.run.initial import Initial
 from jaxmoo.run.trace_cache import cached
 from jaxmoo.storage.result import Result
 
@@ -51,12 +52,7 @@ class Runner:
     """
 
     def __init__(
-        self,
-        job: loop.Job,
-        words: np.ndarray,
-        initial: PyTree[AnyArray],
-        layout: Layout,
-        programs: Programs | None = None,
+        self, job: loop.Job, words: np.ndarray, initial: Initial, layout: Layout, programs: Programs | None = None
     ) -> None:
         self._layout, self._job = layout, layout.share(job)
         self._initial = None if initial is None else layout.split(initial)
@@ -77,11 +73,8 @@ class Runner:
 
     def _compile(self, words: UInt32[Array, "..."], keep: bool) -> Programs:
         run = jax.jit(self._layout.program(_start)).eval_shape(self._job, words, None)
-        run = jax.tree.map(
-            lambda leaf, where: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=where, weak_type=leaf.weak_type),
-            run,
-            jax.tree.broadcast(self._layout.sharding(run), run),
-        )
+        shardings = jax.tree.broadcast(self._layout.sharding(run), run)
+        run = jax.tree.map(lambda leaf, on: leaf.update(sharding=on), run, shardings)
         calls = self._stepping(run)
         calls[_start], calls[loop.finish] = (words, None), (run, np.int32(0))
 
@@ -114,10 +107,8 @@ class Runner:
         """Take every seed `steps` further. `report` gets each advance of the average seed."""
         left, threads = steps, self._layout.threads
         if self.steps == 0 and self._initial is not None:
-            starts = zip(self._runs, self._initial, strict=True)
-            self._runs = self._map(
-                lambda group: jax.block_until_ready(self._call[_first_step](group, None)), starts, threads
-            )
+            step, starts = self._call[_first_step], zip(self._runs, self._initial, strict=True)
+            self._runs = self._map(lambda group: jax.block_until_ready(step(group, None)), starts, threads)
             report(1)
             left -= 1
         self._runs = self._map(partial(self._advance_group, left, report), self._runs, threads)
@@ -174,12 +165,11 @@ class Runner:
 class HostRunner(Runner):
     """Runs of a `HostProblem`. The seeds step together, so the executor gets all their candidates at once."""
 
-    def __init__(self, job: loop.Job, words: np.ndarray, initial: PyTree[AnyArray]) -> None:
+    def __init__(self, job: loop.Job, words: np.ndarray, initial: Initial) -> None:
         assert isinstance(job.problem, HostProblem)
         self._problem, self._session = job.problem, open_session(job.problem)
-        super().__init__(
-            job._replace(problem=without_functions(job.problem)), words, initial, Layout(devices.default_device(), 1)
-        )
+        job = job._replace(problem=without_functions(job.problem))
+        super().__init__(job, words, initial, Layout(devices.default_device(), 1))
         for rows in [None, *(self._initial or [])[:1]]:
             self._warm_up(rows)
 
