@@ -68,11 +68,32 @@ def test_signatures_show_every_option():
 def test_a_subclass_changes_defaults_and_keeps_their_checks():
     class Small(moo.SPEA2):
         pop_size: int = moo.field(10)
-        normalize = False
+        normalize = moo.field(False)
 
     assert (Small().pop_size, Small().normalize, Small(12).pop_size, jax.tree.leaves(Small())) == (10, False, 12, [])
     with pytest.raises(ValueError, match="pop_size must be at least 2"):
         Small(1)
+
+
+def test_a_plain_attribute_for_a_built_in_option_warns_and_changes_nothing():
+    with pytest.warns(UserWarning, match=r"Old.pop_size has no effect.*field\(20\)"):
+
+        class Old(moo.NSGA2):
+            pop_size = 20
+
+    assert (Old().pop_size, Old(30).pop_size) == (100, 30)
+
+
+def test_mixins_and_annotated_flags():
+    class Mixin(moo.Algorithm):
+        needs_each_violation: bool = True
+        weight: float = 1.0
+
+    class Both(Mixin, moo.NSGA3):
+        weight = 2.0
+
+    both = Both(directions=np.eye(3))
+    assert (both.pop_size, both.weight, len(jax.tree.leaves(both))) == (3, 2.0, 2)
 
 
 def test_classes_written_without_field_work_as_before():
@@ -106,6 +127,16 @@ class Sized(Steady):
         return jnp.zeros(self.slots)
 
 
+class Growing(Steady):
+    def survive(self, key, space, members, children, memory):
+        return members.join(children), memory
+
+
+class Prolific(Steady):
+    def choose_parents(self, key, space, members, memory):
+        return jnp.arange(self.pop_size)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -117,7 +148,10 @@ class Sized(Steady):
         (lambda: jax.vmap(lambda n: Steady(children=n).pressure)(jnp.arange(2)), "children is static"),
         (lambda: Worded().init(0, BOX), r"Worded\.mode is traced.*field\(default, static=True\)"),
         (lambda: moo.minimize(TRADEOFF, Worded(), 0, generations=1), r"Worded\.mode is traced"),
-        (lambda: moo.minimize(TRADEOFF, Sized(), 0, generations=1), r"traced: pressure, slots.*static=True"),
+        (lambda: moo.minimize(TRADEOFF, Sized(), 0, generations=1), r"pressure, slots are traced.*static=True"),
+        (lambda: moo.minimize(TRADEOFF, Growing(), 0, generations=1), r"\(pop_size members, memory\) from survive"),
+        (lambda: moo.minimize(TRADEOFF, Prolific(), 0, generations=1), "Prolific must return ask_size indices"),
+        (lambda: Steady(4, children=5).init(0, BOX), "ask_size must be at most 4"),
         (lambda: moo.minimize(TRADEOFF, moo.Algorithm(), 0, generations=1), "must define breed or choose_parents"),
         (lambda: moo.Population(None, jnp.zeros((1, 2)), jnp.zeros(1)).violations, "needs_each_violation"),
     ],

@@ -1,6 +1,7 @@
 """Checkpoints, states and cells of every format version open whole, and go on."""
 
 import json
+import pickle
 import re
 import zipfile
 from pathlib import Path
@@ -105,3 +106,8 @@ def test_the_format_names_every_class_of_ours_in_a_state(name):
     found = classes(loop.shapes_of(plan.job(PROBLEM, ALGORITHMS[name])).state)
     ours = {kind for kind in found if kind.__module__.startswith("jaxmoo") and kind.__name__ not in moo.__all__}
     assert ours and ours <= set(names.NAMES)
+
+
+def test_a_result_that_the_first_release_pickled_opens():
+    data = Path(__file__).parent / "data"
+    assert_same_bits(pickle.loads((data / "result-v1.pickle").read_bytes()), moo.load(data / "result-v1.npz"))

@@ -1,9 +1,10 @@
 """The base classes of every jaxmoo object: immutable pytrees whose fields are their annotations."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Hashable, Iterable
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar, dataclass_transform, overload
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar, cast, dataclass_transform
 
 import jax
 
@@ -24,11 +25,7 @@ class Field(NamedTuple):
     annotation: object = None
 
 
-@overload
-def field(default: T, static: bool = False) -> T: ...
-@overload
-def field(*, static: bool = False) -> Any: ...
-def field(default: object = _REQUIRED, static: bool = False) -> object:
+def field(default: T = _REQUIRED, static: bool = False) -> T:  # type: ignore[assignment]
     """Declare an option of your own algorithm. Without a default, the constructor requires it.
 
     An option is traced, so new values do not recompile, and it can be vmapped. A `static` one stays a
@@ -41,7 +38,7 @@ def field(default: object = _REQUIRED, static: bool = False) -> object:
     >>> Mine(pop_size=40, entrants=3).entrants
     3
     """
-    return Field(default, flag("static", static))
+    return cast(T, Field(default, flag("static", static)))
 
 
 def option(
@@ -65,12 +62,13 @@ class Module:
     """An immutable pytree. Its annotations are its fields, and those that are not static are its children."""
 
     _fields: ClassVar[dict[str, Field]] = {}
+    _own_fields: ClassVar[dict[str, Field]]
     _static: ClassVar[tuple[str, ...]] = ()
     _dynamic: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        cls._fields = _declared_fields(cls)
+        cls._fields = _declare_fields(cls)
         cls._static = tuple(name for name, each in cls._fields.items() if each.static)
         cls._dynamic = tuple(name for name, each in cls._fields.items() if not each.static)
         jax.tree_util.register_pytree_with_keys(cls, cls._flatten_with_keys, cls._unflatten, cls._flatten)
@@ -115,19 +113,27 @@ def fields(module: Module) -> dict[str, Field]:
     return module._fields
 
 
-def _declared_fields(cls: type) -> dict[str, Field]:
-    found = {name: each for base in cls.__mro__[:0:-1] for name, each in vars(base).get("_fields", {}).items()}
-    annotations = {name: kind for name, kind in inspect.get_annotations(cls).items() if "ClassVar" not in str(kind)}
-    for name in dict.fromkeys([*annotations, *vars(cls)]):
-        if isinstance(given := vars(cls).get(name), Field):
+def _declare_fields(cls: type[Module]) -> dict[str, Field]:
+    """The inherited fields, and then those of the class itself, whose `Field`s give way to their defaults."""
+    found = {name: each for base in cls.__mro__[:0:-1] for name, each in vars(base).get("_own_fields", {}).items()}
+    own: dict[str, Field] = {}
+    annotations = [inspect.get_annotations(base) for base in cls.__mro__]
+    shared = {name for each in annotations for name, kind in each.items() if "ClassVar" in str(kind)}
+    for name in [name for name in dict.fromkeys([*annotations[0], *vars(cls)]) if name not in shared]:
+        given, inherited = vars(cls).get(name, _REQUIRED), found.get(name, Field())
+        if isinstance(given, Field):
             delattr(cls, name) if given.default is _REQUIRED else setattr(cls, name, given.default)
             # A user's new default for one of our options keeps its check, and its place in the constructor.
-            if given.check is not None or found.get(name, given).check is None:
-                found[name] = given
-        if name in annotations:
-            found[name] = found.get(name, Field())._replace(annotation=annotations[name])
+            given = inherited._replace(default=given.default) if inherited.check and not given.check else given
+            own[name] = given._replace(annotation=annotations[0].get(name, inherited.annotation))
+        elif inherited.check is not None and given is not _REQUIRED:
+            advice = f"to change the default, write {name} = jaxmoo.field({given!r})"
+            warnings.warn(f"{cls.__name__}.{name} has no effect; {advice}", stacklevel=3)
+        elif name in annotations[0]:
+            own[name] = inherited._replace(annotation=annotations[0][name])
+    cls._own_fields, found = own, found | own
     defaults = {name: default for name in found if not isinstance(default := getattr(cls, name, _REQUIRED), property)}
-    return {name: each._replace(default=defaults.get(name, each.default)) for name, each in found.items()}
+    return {n: each if each.check else each._replace(default=defaults.get(n, _REQUIRED)) for n, each in found.items()}
 
 
 def _brief(value: Any) -> str:

@@ -168,7 +168,7 @@ class Session:
         self, tables: list[np.ndarray], groups: Sequence[Candidates], keys: Sequence[Words], calls: list[Call]
     ) -> list[tuple[Call, Failure]]:
         simulate = partial(_simulate, self._problem.fn, self.args, self._problem._counts)
-        tasks = [partial(simulate, _rows(groups[g], rows), _key(keys[g], rows), _size(rows)) for g, rows in calls]
+        tasks = [partial(simulate, _rows(groups[g], rows), _key(keys[g], rows), rows) for g, rows in calls]
         failed = []
         for (g, rows), outcome in zip(calls, self._dispatcher.run(tasks), strict=True):
             if isinstance(outcome, Failure):
@@ -196,10 +196,6 @@ def _rows(xs: Candidates, rows: int | slice) -> PyTree[np.ndarray]:
     return jax.tree.map(lambda leaf: leaf[rows].copy(), xs)  # simulators may write to their input
 
 
-def _size(rows: int | slice) -> int | None:
-    return rows.stop - rows.start if isinstance(rows, slice) else None
-
-
 def _key(words: Words, rows: int | slice) -> np.ndarray | None:
     if words is None:
         return None
@@ -207,9 +203,9 @@ def _key(words: Words, rows: int | slice) -> np.ndarray | None:
     return np.random.SeedSequence(np.asarray(words).tolist(), spawn_key=(row,)).generate_state(2)
 
 
-def _simulate(fn: Objective, args: object, counts: Counts, x: PyTree, key: Words, n: int | None) -> np.ndarray:
-    """One call, as a row of f, g and h; or as `n` rows for a batch."""
-    blocks = []
+def _simulate(fn: Objective, args: object, counts: Counts, x: PyTree, key: Words, rows: int | slice) -> np.ndarray:
+    """One call, as a row of f, g and h; or as a row for each of a batch's `rows`."""
+    blocks, n = [], rows.stop - rows.start if isinstance(rows, slice) else None
     for (name, value), count, count_name in zip(call_objective(fn, x, args, key), counts, _COUNT_NAMES, strict=True):
         parts = map(np.asarray, value if isinstance(value, list | tuple) else () if value is None else [value])
         block = np.concatenate([np.empty((n or 1, 0)), *(_columns(name, part, n) for part in parts)], axis=1)

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import ArrayLike, Int, Shaped
 
-from jaxmoo.kernels.types import Count, Index, Ints
+from jaxmoo.kernels.types import Count, Index, Ints, Reals
 
 T = TypeVar("T")
 Tree = TypeVar("Tree")
@@ -79,3 +79,8 @@ def scatter(values: Shaped[Array, " n *rest"], permutation: Ints) -> Shaped[Arra
     """The array `out` with `out[permutation] == values`."""
     slots = jnp.zeros_like(values).at[permutation]
     return slots.set(values, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False)
+
+
+def power(base: Reals, exponent: Reals | float) -> Reals:
+    """For a positive base or exponent. Unlike `**`, exp and log are vectorised on the CPU."""
+    return jnp.exp(exponent * jnp.log(base))

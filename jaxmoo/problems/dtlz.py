@@ -14,9 +14,10 @@ from jax import Array
 
 from jaxmoo.core import Evaluation, Real, whole
 from jaxmoo.evaluation.problem import Objective
+from jaxmoo.kernels.platform import power
 from jaxmoo.problems.builtin import ArrayT, Builder, BuiltinProblem, Vector, WithObjectives
 from jaxmoo.problems.fronts import Points, along, scattered, simplex, sphere, undominated, unit_cube, within
-from jaxmoo.problems.shapes import nested, power, quarter_sine
+from jaxmoo.problems.shapes import nested, quarter_sine
 
 
 def _dtlz1(x: Vector, n_obj: int) -> Array:

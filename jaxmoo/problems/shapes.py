@@ -23,8 +23,3 @@ def _masked_product(inner: jax.Array, outer: jax.Array) -> jax.Array:
 def quarter_sine(position: jax.Array) -> jax.Array:
     """For the cosine, pass 1 - position: cos(π/2) is negative in float32, and keeps far points non-dominated."""
     return jnp.sin(position * (math.pi / 2))
-
-
-def power(base: jax.Array, exponent: jax.Array | float) -> jax.Array:
-    """For a positive exponent. Unlike `**`, exp and log are vectorised on the CPU."""
-    return jnp.exp(exponent * jnp.log(base))

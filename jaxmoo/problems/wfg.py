@@ -13,9 +13,10 @@ import numpy as np
 from jax import Array
 
 from jaxmoo.core import Real, whole
+from jaxmoo.kernels.platform import power
 from jaxmoo.problems.builtin import ArrayT, Builder, BuiltinProblem, Vector, WithObjectives
 from jaxmoo.problems.fronts import Points, along, scattered, sphere, undominated, unit_cube, within
-from jaxmoo.problems.shapes import nested, power, quarter_sine
+from jaxmoo.problems.shapes import nested, quarter_sine
 from jaxmoo.problems.wfg_steps import OPTIMUM, deceptive, dependent, entangled, flat, linear, mean, multimodal
 
 

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoo.problems.shapes import power
+from jaxmoo.kernels.platform import power
 
 OPTIMUM = 0.35
 _WELL = 0.001  # half the width of the deceptive shift's true basin

@@ -11,6 +11,7 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding
 from jaxtyping import Array, PyTree, UInt32
 
+from jaxmoo.algorithms.base.algorithm import explain_mistakes
 from jaxmoo.algorithms.base.state import occupied_places
 from jaxmoo.algorithms.islands import AnyAlgorithm, Islands
 from jaxmoo.core import Evaluation, Function, Population, Record, default_float, option, per_objective, tree
@@ -89,10 +90,11 @@ def batch_size(job: Job) -> int:
 
 def advance(job: Job, run: Run, steps: int | Count) -> Run:
     """Take more steps. A Python count makes this one `lax.scan`; a traced count compiles once for all counts."""
-    if not job.rules:
-        return lax.fori_loop(0, steps, lambda _, run: step(job, run), run)
-    end = run.steps + steps
-    return lax.while_loop(lambda run: (run.steps < end) & (run.stopped == 0), lambda run: step(job, run), run)
+    with explain_mistakes(job.algorithm):  # a loop is where a change of shape shows
+        if not job.rules:
+            return lax.fori_loop(0, steps, lambda _, run: step(job, run), run)
+        end = run.steps + steps
+        return lax.while_loop(lambda run: (run.steps < end) & (run.stopped == 0), lambda run: step(job, run), run)
 
 
 def step(job: Job, run: Run, initial: Candidates | None = None) -> Run:

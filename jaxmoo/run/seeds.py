@@ -26,12 +26,11 @@ def key_words(seed: Seeds) -> Words:
         return _from_integer(int(seed))
     if isinstance(seed, jax.Array | np.ndarray):
         if is_key(seed):
-            keys = seed if jax.random.key_impl(seed) == THREEFRY else _as_keys(seed)
-            return _one_axis(jax.random.key_data(keys))
+            return _one_axis(jax.random.key_data(seed) if jax.random.key_impl(seed) == THREEFRY else _words_of(seed))
         if seed.dtype == np.uint32 and seed.shape[-1:] == (2,):
             return _one_axis(seed)
         if jnp.issubdtype(seed.dtype, jnp.integer):
-            return _one_axis(jax.random.key_data(_as_keys(seed))) if is_traced(seed) else key_words(seed.tolist())
+            return _one_axis(_words_of(seed)) if is_traced(seed) else key_words(seed.tolist())
     raise ValueError(f"seed must be an integer, a JAX key, or a sequence or array of them, got {seed!r}")
 
 
@@ -44,8 +43,8 @@ def _from_integer(seed: int) -> np.ndarray:
     return np.array(divmod(seed % 2**64, 2**32), np.uint32)
 
 
-def _as_keys(seeds: AnyArray) -> jax.Array:
-    return jax.vmap(as_key)(seeds.ravel()).reshape(seeds.shape)
+def _words_of(seeds: AnyArray) -> Words:
+    return jax.random.key_data(jax.vmap(as_key)(seeds.ravel()).reshape(seeds.shape))
 
 
 def _one_axis(words: Words) -> Words:

@@ -39,7 +39,7 @@ class Checkpoint:
             steps, self._probe = int(header["steps"]), fields["probe"]
             if steps > budget:
                 raise Mismatch(f"{self._path} is already at generation {steps - 1}, past this budget of {budget - 1}")
-            if not self._same_function():
+            if self._probe is not None and not self._same_values(self._probe["x"], self._probe["values"]):
                 raise Mismatch(f"{self._path} is from other settings: the objective function gives other values")
             self._stored = dict(fields["runs"]), version, steps
 
@@ -65,14 +65,11 @@ class Checkpoint:
         told = self._problem.evaluate(tree.structure(self._problem.space).unflatten(leaves), 0)
         return np.hstack([told.f, told.g, told.h])
 
-    def _same_function(self) -> bool:
-        if self._probe is None:
-            return True
-        then, now = self._probe["values"], self._values(self._probe["x"])
+    def _same_values(self, x: list[np.ndarray], values: np.ndarray) -> bool:
         # Another machine or JAX may round differently.
-        finite = np.ma.masked_invalid(then)
-        slack = np.ma.filled(1e-4 * finite.ptp(0) + 16 * np.finfo(then.dtype).eps * abs(finite).max(0), 0)
-        return then.shape == now.shape and np.allclose(now, then, rtol=0, atol=slack, equal_nan=True)
+        now, finite = self._values(x), np.ma.masked_invalid(values)
+        slack = np.ma.filled(1e-4 * finite.ptp(0) + 16 * np.finfo(values.dtype).eps * abs(finite).max(0), 0)
+        return values.shape == now.shape and np.allclose(now, values, rtol=0, atol=slack, equal_nan=True)
 
 
 @jax.jit

@@ -49,20 +49,16 @@ def stored_names(node: object, version: int) -> list[str] | None:
     return None if names is None else names.split()
 
 
-def by_name(node: PyTree, version: int = VERSION, name: str = "") -> dict[str, AnyArray]:
+def by_name(node: PyTree, version: int = VERSION, name: str = "", ours: list[str] | None = None) -> dict[str, AnyArray]:
     """The leaves of a pytree, in its order, under their paths in a file."""
     if jax.tree_util.all_leaves([node]):
         return {name: node}
     children = jax.tree.leaves_with_path(node, is_leaf=lambda child: child is not node)
-    ours = stored_names(node, version)
+    ours = ours or stored_names(node, version)
     steps = [jax.tree_util.keystr(path) for path, _ in children] if ours is None else [f".{each}" for each in ours]
-    return _joined(name, steps, [child for _, child in children], version)
+    parts = (by_name(child, version, name + step) for step, (_, child) in zip(steps, children, strict=True))
+    return {path: leaf for part in parts for path, leaf in part.items()}
 
 
 def run_by_name(run: tuple[PyTree, ...], version: int = VERSION) -> dict[str, AnyArray]:
-    return _joined("", [f".{each}" for each in _RUN[version].split()], list(run), version)
-
-
-def _joined(name: str, steps: list[str], children: list[PyTree], version: int) -> dict[str, AnyArray]:
-    parts = (by_name(child, version, name + step) for step, child in zip(steps, children, strict=True))
-    return {path: leaf for part in parts for path, leaf in part.items()}
+    return by_name(run, version, ours=_RUN[version].split())

@@ -1,5 +1,6 @@
 """What a run returns."""
 
+import sys
 import warnings
 from collections.abc import Iterator
 from typing import Any, Self, TypeAlias
@@ -17,6 +18,9 @@ from jaxmoo.storage import container, files
 _FORMAT, _VERSION = "result", 1
 _STORED = "x f violation rank optimal generations evaluations failures history archive stop_code".split()  # noqa: SIM905
 Index: TypeAlias = Any  # whatever indexes a NumPy array
+# Where a pickled result of the first release looks for its classes.
+sys.modules["jaxmoo.run.result"] = sys.modules[__name__]
+sys.modules["jaxmoo.selection.population"] = sys.modules[Population.__module__]
 
 
 class Result(Record):

@@ -6,13 +6,9 @@ from jaxtyping import Array, Int
 from jaxmoo.core import Integer, Real, default_float, flag, option, real
 from jaxmoo.core.types import Column, Key, Number
 from jaxmoo.kernels.bits import below, chance, coin, uniform, words
-from jaxmoo.kernels.platform import gather, unfused
+from jaxmoo.kernels.platform import gather, power, unfused
 from jaxmoo.kernels.sorting import indices
 from jaxmoo.variation.base import Crossover, GeneMutation, Mates, Pair, Rows, Some, Variables, Words
-
-
-def _power(base: Array, exponent: Array) -> Array:
-    return jnp.exp(exponent * jnp.log(base))  # vectorises, unlike `power`
 
 
 def _half_gap(high: Array, low: Array) -> Array:
@@ -47,7 +43,7 @@ class SBX(Crossover[Real | Integer]):
         exponent = jnp.asarray(self.eta, a.dtype) + 1
         if not self.bounded:
             u = uniform(words(key, a.shape), a.dtype)
-            spread = _power(2 * jnp.minimum(u, 1 - u), jnp.where(u <= 0.5, 1, -1) / exponent)
+            spread = power(2 * jnp.minimum(u, 1 - u), jnp.where(u <= 0.5, 1, -1) / exponent)
             step = (spread - 1) * _half_gap(b, a)
             children = jnp.clip(jnp.stack([b + step, a - step]), lower[None], upper[None])
             return jnp.where(mates[None], children, jnp.stack([a, b]))
@@ -67,8 +63,8 @@ def _sbx(tables: list[Array], exponent: Array) -> Array:
     room = jnp.where(upward, _half_gap(upper, high), _half_gap(low, lower))
     beta = 1 + 2 * (jnp.maximum(room, 0) / jnp.where(crosses, half, 1))
     # Two short loops are faster than one long chain of logarithms and exponentials.
-    mass = uniform(word, a.dtype) * (2 - unfused(_power, beta, -exponent))
-    spread = unfused(_power, jnp.where(mass <= 1, mass, 2 - mass), 1 / exponent)
+    mass = uniform(word, a.dtype) * (2 - unfused(power, beta, -exponent))
+    spread = unfused(power, jnp.where(mass <= 1, mass, 2 - mass), 1 / exponent)
     spread = jnp.where(mass <= 1, spread, 1 / spread)
     child = jnp.where(upward, high + (spread - 1) * half, low - (spread - 1) * half)
     return jnp.where(crosses, jnp.clip(child, lower, upper), jnp.where(second, b, a))

@@ -25,6 +25,9 @@ from jaxmoo.variation.breeding import CrossoverFn, MutationFn
 
 Next: TypeAlias = tuple[Population, Memory]  # the next members, and the memory
 _MOST_PAIRWISE = 5000
+_STATIC = "use jaxmoo.field(default, static=True)"
+_CONTRACT = """must return ask_size indices from choose_parents, or (the genes of ask_size children, memory) from breed,
+and (pop_size members, memory) from survive. The memory must keep the shapes that first_memory gave it."""
 
 
 class Algorithm(Record, Generic[Memory]):
@@ -42,8 +45,8 @@ class Algorithm(Record, Generic[Memory]):
     """
 
     pop_size: int = option(default=100, check=integer(2), static=True, kw_only=False)
-    crossover: PyTree[CrossoverFn] | None = option(default=None, check=breeding.checked)
-    mutation: PyTree[MutationFn] | None = option(default=None, check=breeding.checked)
+    crossover: "PyTree[CrossoverFn] | None" = option(default=None, check=breeding.checked)
+    mutation: "PyTree[MutationFn] | None" = option(default=None, check=breeding.checked)
     constraints: Rule | str | None = option(default=None, check=as_rule)
 
     compares_all_pairs: ClassVar[bool] = True  # so its memory is quadratic, and `pop_size` has a limit
@@ -71,11 +74,13 @@ class Algorithm(Record, Generic[Memory]):
         n_obj, n_constraints = whole("n_obj", n_obj, 1), whole("n_constraints", n_constraints, 0)
         flags = np.array(per_objective(maximize, n_obj))
         check_options_traceable(self)
-        return _init(self, random.as_key(key), tree.checked(space), flags, n_constraints)
+        with explain_mistakes(self):
+            return _init(self, random.as_key(key), tree.checked(space), flags, n_constraints)
 
     def ask(self, state: State[Memory]) -> tuple[Candidates, State[Memory]]:
         """The candidates to evaluate next, a row each. The first ask gives the first population."""
-        return _ask(self, state)
+        with explain_mistakes(self):
+            return _ask(self, state)
 
     def tell(self, state: State[Memory], x: Candidates, f: Evaluation | ArrayLike) -> State[Memory]:
         """Take in candidates with their objectives: an array with a row each, or an `Evaluation`.
@@ -88,7 +93,8 @@ class Algorithm(Record, Generic[Memory]):
             raise ValueError(f"f has {told.f.shape[1]} objectives, but init was given n_obj={n_obj}")
         if kept is not None and (given := told.g.shape[1] + told.h.shape[1]) != kept:
             raise ValueError(f"f has {given} constraints, but init was given n_constraints={kept}")
-        return _tell(self, state, x, told)
+        with explain_mistakes(self):
+            return _tell(self, state, x, told)
 
     # What a subclass writes.
 
@@ -102,14 +108,14 @@ class Algorithm(Record, Generic[Memory]):
         return self.vary(variation, space, members, self.choose_parents(choice, space, members, memory)), memory
 
     def choose_parents(self, key: Key, space: Spaces, members: Population, memory: Memory) -> Indices:
-        """A member for each child, where that is all that `breed` needs."""
+        """A member for each of the `ask_size` children, where that is all that `breed` needs."""
         raise NotImplementedError(f"{type(self).__name__} must define breed or choose_parents")
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Memory
     ) -> Next[Memory]:
         """The next members, as many as before, and the memory."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} must define survive")
 
     def take_outsiders(
         self, key: Key, space: Spaces, members: Population, outsiders: Population, memory: Memory
@@ -183,21 +189,20 @@ def is_quadratic(algorithm: Algorithm) -> bool:
 
 
 def check_options_traceable(algorithm: Record) -> None:
-    check_traceable(type(algorithm).__name__, algorithm, "declare the option with jaxmoo.field(default, static=True)")
+    check_traceable(type(algorithm).__name__, algorithm, _STATIC)
 
 
 @contextmanager
-def _hint_at_static(algorithm: Algorithm) -> Iterator[None]:
-    """JAX's errors about a traced size or condition do not say what to do with an option."""
+def explain_mistakes(algorithm: Record) -> Iterator[None]:
+    """JAX's errors about a user's algorithm name neither the method nor the option."""
     try:
         yield
-    except (TypeError, ValueError, IndexError) as error:
-        traced = [name for name, each in fields(algorithm).items() if not each.static and each.check is None]
-        if traced and "trace" in str(error).lower():
-            error.add_note(
-                f"These options of {type(algorithm).__name__} are traced: {', '.join(traced)}. Declare one that sets "
-                "a size or decides an `if` with jaxmoo.field(default, static=True)."
-            )
+    except (TypeError, ValueError, IndexError, AttributeError) as error:
+        note = f"{type(algorithm).__name__} {_CONTRACT}"
+        if traced := [name for name, each in fields(algorithm).items() if not each.static and each.check is None]:
+            note += f" Its options {', '.join(traced)} are traced: {_STATIC} if one sets a size or decides an `if`."
+        if not type(algorithm).__module__.startswith("jaxmoo.") and note not in getattr(error, "__notes__", ()):
+            error.add_note(note)
         raise
 
 
@@ -210,9 +215,8 @@ def _init(algorithm: Algorithm, key: Key, space: Spaces, maximize: Bool[Array, "
     each = algorithm.needs_each_violation or rule.by_constraint
     violations = jnp.zeros((n, n_constraints), default_float()) if each else None
     members = rule.penalised(detailed(members, tree.coded_only(space, genes), violations))
-    first = members.take(slice(algorithm.ask_size))
-    with _hint_at_static(algorithm):
-        memory = algorithm.first_memory(own, space, members)
+    first = members.take(slice(whole("ask_size", algorithm.ask_size, 1, n)))
+    memory = algorithm.first_memory(own, space, members)
     asked, started = (tree.coded_only(space, first.x), tree.coded_only(space, first.genes)), jnp.zeros((), bool)
     return State(
         _key=key, _space=space, _members=members, _memory=memory, _asked=asked, _maximize=maximize, _started=started
@@ -225,8 +229,7 @@ def _ask(algorithm: Algorithm, state: State) -> tuple[Candidates, State]:
     space, first = state._space, state._members.take(slice(algorithm.ask_size))
 
     def breed() -> tuple[Candidates, Genes, object]:
-        with _hint_at_static(algorithm):
-            genes, memory = algorithm.breed(draw, space, state._members, state._memory)
+        genes, memory = algorithm.breed(draw, space, state._members, state._memory)
         return tree.decode(space, genes), tree.coded_only(space, genes), memory
 
     unchanged = first.x, tree.coded_only(space, first.genes), state._memory
@@ -249,6 +252,5 @@ def _tell(algorithm: Algorithm, state: State, x: Candidates, told: Evaluation) -
 def admit(algorithm: Algorithm, state: State, rows: Population, bred: bool) -> State:
     # The next ask moves the key on, so a third of its splits is free here.
     given = (random.split(state._key, 3)[2], state._space, state._members, rows, state._memory)
-    with _hint_at_static(algorithm):
-        members, memory = algorithm.survive(*given) if bred else algorithm.take_outsiders(*given)
+    members, memory = algorithm.survive(*given) if bred else algorithm.take_outsiders(*given)
     return state._replace(_members=members, _memory=memory, _started=jnp.ones((), bool))

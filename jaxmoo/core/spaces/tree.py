@@ -39,13 +39,10 @@ def labels(space: Spaces) -> PyTree[str]:
 
 
 def checked(space: Spaces) -> Spaces:
-    def check(leaf: object, label: str) -> None:
+    for path, leaf in jax.tree.leaves_with_path(space, is_leaf=is_space) or [((), space)]:
         if not is_space(leaf):
+            label = jax.tree_util.keystr(path)
             raise ValueError(f"space{label} must be a search space such as Real(lower, upper), got {leaf!r}")
-
-    if not leaves(space):
-        raise ValueError(f"space must be a search space such as Real(lower, upper), got {space!r}")
-    each(check, space, labels(space))
     return space
 
 

@@ -161,5 +161,4 @@ def over_seeds(fn: Program, mesh: Mesh | None) -> Program:
 
 
 def _indexable(leaf: AnyArray) -> AnyArray:
-    """NumPy where it can hold the leaf, since indexing in JAX compiles."""
-    return leaf if is_key(leaf) else np.asarray(leaf)
+    return leaf if is_key(leaf) else np.asarray(leaf)  # indexing in JAX would compile
