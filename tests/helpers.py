@@ -28,6 +28,9 @@ def slow_except(cases, *quick):
     return [case if case in quick else pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
+accelerator_is_slow = pytest.mark.parametrize("path", slow_except(["cpu", "accelerator"], "cpu"))
+
+
 def assert_same_bits(a, b):
     assert jax.tree.structure(a) == jax.tree.structure(b)
     for left, right in zip(jax.tree.leaves(a), jax.tree.leaves(b), strict=True):

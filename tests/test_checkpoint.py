@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
-from helpers import BOX, FLOAT, SMALL, TRADEOFF, assert_same_bits, assert_survives_damage, slow_except, tradeoff
+from helpers import BOX, FLOAT, SMALL, TRADEOFF, accelerator_is_slow, assert_same_bits, assert_survives_damage, tradeoff
 from simulators import troubled
 
 import jaxmoo as moo
@@ -43,7 +43,7 @@ def steps_in(path):
 
 
 @pytest.mark.optimised
-@pytest.mark.parametrize("path", slow_except(["cpu", "accelerator"], "cpu"))
+@accelerator_is_slow
 def test_resuming_and_a_larger_budget_end_on_the_bits_of_an_unbroken_run(path, tmp_path):
     file, unbroken = tmp_path / "run.npz", everything(60)
     everything(33, checkpoint=file, checkpoint_every=7)

@@ -53,7 +53,7 @@ def test_it_beats_random_search_from_the_command_line_and_resumes(name, tmp_path
     assert max(moocore.igd_plus(run.front()[1], ZDT1.pareto_front()) for run in result) < random_search() / 2
 
 
-@pytest.mark.parametrize("name", slow_except(moo.algorithms.names(), "nsga2", "moead", "gde3", "microga"))
+@pytest.mark.parametrize("name", slow_except(moo.algorithms.names(), "nsga2", "moead", "gde3"))
 def test_ask_and_tell_on_every_space_with_constraints_under_jit_scan_and_vmap(name):
     # Compiling all the leaves for every algorithm takes too long, and their operators do not depend on
     # it. So each algorithm runs on reals and one other leaf in turn, and is lowered on them all.

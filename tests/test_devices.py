@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import pytest
 from distributed_runs import CALLS, PROBLEM, call
-from helpers import BOX, SMALL, TRADEOFF, assert_same_bits, lowered_text, slow_except
+from helpers import BOX, SMALL, TRADEOFF, accelerator_is_slow, assert_same_bits, lowered_text, slow_except
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmoo as moo
@@ -16,7 +16,7 @@ from jaxmoo.evaluation.problem import evaluate_across
 from jaxmoo.run.hardware.devices import as_mesh
 
 
-@pytest.mark.parametrize("name", slow_except(CALLS, "seeds", "evaluations"))
+@pytest.mark.parametrize("name", slow_except(CALLS, "seeds"))
 def test_three_devices_give_the_result_of_one(name, tmp_path):
     call(name, 10, checkpoint=tmp_path / "run.npz")
     assert_same_bits(call(name, devices=3, checkpoint=tmp_path / "run.npz"), call(name))
@@ -36,6 +36,7 @@ def test_each_device_evaluates_only_its_share():
     assert f.tolist() == [[3, 0]] * 3 + [[3, 1]] * 3 + [[3, 2]] * 2
 
 
+@pytest.mark.slow
 def test_batches_that_memory_forces_change_nothing(monkeypatch):
     options = {"generations": 3, "initial": [[0.5, 0, 0]]}
     monkeypatch.setattr("jaxmoo.run.hardware.memory.seeds_at_once", lambda need, device: 2)
@@ -43,6 +44,7 @@ def test_batches_that_memory_forces_change_nothing(monkeypatch):
     assert_allclose(result.x, moo.minimize(TRADEOFF, SMALL, range(9), **options).x, atol=1e-5)
 
 
+@accelerator_is_slow
 def test_islands_evolve_apart_until_migrants_go_round_the_ring(path):
     model = moo.Islands(SMALL, 3, every=2, migrants=1)
     state, alone = model.init(0, BOX, n_obj=1), SMALL.init(jax.random.split(jax.random.key(0), 3)[2], BOX, n_obj=1)
@@ -58,6 +60,7 @@ def test_islands_evolve_apart_until_migrants_go_round_the_ring(path):
     assert_array_equal(best, [[1, 0, 0], [1, 0, 0], [1, 1, 0], [1, 1, 0], [1, 1, 1]])
 
 
+@pytest.mark.slow
 def test_only_migrants_travel_between_devices():
     def run(seed):
         return moo.minimize(PROBLEM, CALLS["islands"]["algorithm"], seed, generations=9, devices=3).failures

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import oracles
 import pytest
-from helpers import BOX, FLOAT, SMALL, TRADEOFF, assert_same_bits, lowered_text, tradeoff
+from helpers import BOX, FLOAT, SMALL, TRADEOFF, accelerator_is_slow, assert_same_bits, lowered_text, tradeoff
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmoo as moo
@@ -173,6 +173,7 @@ def test_new_seeds_args_bounds_eta_and_budgets_do_not_compile_again(caplog):
     assert_allclose(result.front()[0][:, 0].max(), 3, atol=0.1)
 
 
+@accelerator_is_slow
 def test_inside_jit_and_vmap_on_traced_data_bounds_and_eta(path):
     def solve(shift, eta):
         problem = moo.Problem(lambda x: [x[0] ** 2, (x[0] - shift) ** 2], moo.Real([-2 * shift], [2 * shift]))

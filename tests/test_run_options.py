@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import oracles
 import pytest
-from helpers import BOX, SMALL, TRADEOFF, tradeoff
+from helpers import BOX, SMALL, TRADEOFF, accelerator_is_slow, tradeoff
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmoo as moo
@@ -33,6 +33,7 @@ def test_too_many_initial_rows_are_cut_by_survival_and_counted():
     assert (result.evaluations, started(x, evaluations=70).evaluations) == (50, 70)
 
 
+@accelerator_is_slow
 def test_an_earlier_result_goes_on_seed_by_seed_or_pooled(path):
     earlier = moo.minimize(TRADEOFF, SMALL, [0, 1], generations=3)
     again = started(earlier, seed=[5, 6])
@@ -75,6 +76,7 @@ def volume(population):
     return moo.indicators.hypervolume(population.f, [1, 1], mask=population.feasible)
 
 
+@accelerator_is_slow
 def test_each_seed_stops_at_the_first_generation_that_reaches_the_target(path):
     options = {"generations": 60, "record": volume}
     full = moo.minimize(TRADEOFF, SMALL, range(4), **options)
