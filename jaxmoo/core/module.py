@@ -118,8 +118,8 @@ def _declare_fields(cls: type[Module]) -> dict[str, Field]:
     found = {name: each for base in cls.__mro__[:0:-1] for name, each in vars(base).get("_own_fields", {}).items()}
     own: dict[str, Field] = {}
     annotations = [inspect.get_annotations(base) for base in cls.__mro__]
-    shared = {name for each in annotations for name, kind in each.items() if "ClassVar" in str(kind)}
-    for name in [name for name in dict.fromkeys([*annotations[0], *vars(cls)]) if name not in shared]:
+    names = dict.fromkeys([*annotations[0], *vars(cls)])
+    for name in [n for n in names if not any("ClassVar" in str(each[n]) for each in annotations if n in each)]:
         given, inherited = vars(cls).get(name, _REQUIRED), found.get(name, Field())
         if isinstance(given, Field):
             delattr(cls, name) if given.default is _REQUIRED else setattr(cls, name, given.default)

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int, PyTree, Shaped
 
-from jaxmoo.kernels.types import Count, Key, Mask  # noqa: F401
+from jaxmoo.kernels.types import AnyArray, Count, Key, Mask  # noqa: F401
 
 
 class SupportsArray(Protocol):
@@ -19,7 +19,6 @@ class SupportsArray(Protocol):
 
 # What users pass.
 ArrayLike: TypeAlias = SupportsArray | float | Sequence["ArrayLike"]
-AnyArray: TypeAlias = Array | np.ndarray
 Number: TypeAlias = float | np.number | np.ndarray | Array  # an option that may be traced
 KeyLike: TypeAlias = int | np.integer | np.ndarray | Array
 Seeds: TypeAlias = KeyLike | Sequence[KeyLike]

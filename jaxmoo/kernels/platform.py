@@ -14,12 +14,11 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import ArrayLike, Int, Shaped
 
-from jaxmoo.kernels.types import Count, Index, Ints, Reals
+from jaxmoo.kernels.types import AnyArray, Count, Index, Ints, Reals
 
 T = TypeVar("T")
 Tree = TypeVar("Tree")
 Args = TypeVarTuple("Args")
-AnyArray = Array | np.ndarray
 
 ZERO = cast(Array, np.int32(0))  # starts a loop's counter without an operation; the body sees an array
 

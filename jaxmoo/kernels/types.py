@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 import jaxtyping
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int, Num, UInt32
 
+AnyArray: TypeAlias = Array | np.ndarray
 Key: TypeAlias = jaxtyping.Key[Array, ""]
 Count: TypeAlias = Int[Array, ""]
 Index: TypeAlias = int | Count

@@ -23,17 +23,18 @@ def find(
     folder: Path, label: tuple[str, str], problem: Problem, call: dict[str, object], evaluations: int
 ) -> tuple[Path, Result | None]:
     """The cell's file, and its result if that is stored. Changed settings run anew, and overwrite nothing."""
-    # The label keeps apart cells whose functions differ in ways that settings cannot see.
-    files = [
-        folder / _file_name(call | {"": (label, evaluations, _function(problem, version))}, version)
-        for version in (VERSION, 1)
-    ]
-    for file in filter(Path.exists, files):
-        try:
-            return file, load(file)._replace(names=problem.names)
-        except ValueError as error:
-            kept = file.replace(file.with_suffix(".unreadable"))
-            warnings.warn(f"{error}; it is kept as {kept.name}, and its cell runs again", stacklevel=2)
+    function, files = _function(problem), []
+    for version in range(VERSION, 0, -1):
+        if version == 1 and isinstance(problem, BuiltinProblem):
+            function = problem.name, _builtin_in_version_1(problem)
+        # The label keeps apart cells whose functions differ in ways that settings cannot see.
+        files.append(file := folder / _file_name(call | {"": (label, evaluations, function)}, version))
+        if file.exists():
+            try:
+                return file, load(file)._replace(names=problem.names)
+            except ValueError as error:
+                kept = file.replace(file.with_suffix(".unreadable"))
+                warnings.warn(f"{error}; it is kept as {kept.name}, and its cell runs again", stacklevel=2)
     return files[0], None
 
 
@@ -42,9 +43,9 @@ def _file_name(identity: dict[str, object], version: int) -> str:
     return f"{hashlib.sha256(text.encode()).hexdigest()[:20]}.npz"
 
 
-def _function(problem: Problem, version: int) -> object:
+def _function(problem: Problem) -> object:
     if isinstance(problem, BuiltinProblem):
-        return problem.name, _builtin_in_version_1(problem) if version == 1 else variant(problem)
+        return problem.name, variant(problem)
     return counts(problem) if isinstance(problem, HostProblem) else _probe(problem)
 
 
