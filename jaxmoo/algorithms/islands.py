@@ -9,12 +9,14 @@ from jaxtyping import Array, PyTree
 
 from jaxmoo.algorithms.base import Algorithm
 from jaxmoo.algorithms.base.algorithm import admit
-from jaxmoo.algorithms.base.state import State
+from jaxmoo.algorithms.base.state import State, warn_of_strays, with_order
 from jaxmoo.core import Evaluation, Population, Record, Spaces, integer, option, random, tree, whole
-from jaxmoo.core.evaluation import as_told
+from jaxmoo.core.evaluation import Values, as_told
+from jaxmoo.core.live import cache, calls
+from jaxmoo.core.order import in_order
 from jaxmoo.core.parallel import map_rows, on_each_device, padded, rotated
 from jaxmoo.core.pareto import non_dominated_rank
-from jaxmoo.core.types import ArrayLike, Candidates, Column, Count, Key, KeyLike, Mask, Maximize
+from jaxmoo.core.types import Candidates, Column, Count, Key, KeyLike, Mask, Maximize
 from jaxmoo.selection import order
 
 
@@ -32,7 +34,12 @@ class IslandState(Record):
     @property
     def population(self) -> Population:
         """The members of all islands, one island after another."""
-        return _joined(self._islands.states.population)
+        with calls.call():
+            return with_order(self._islands.states._order, _joined(self._islands.states.population))
+
+    @property
+    def _strays(self) -> Count:
+        return lax.reduce_or(self._islands.states._strays, [0])
 
     @property
     def _occupied(self) -> Mask:
@@ -83,17 +90,24 @@ class Islands(Record):
         def one(key: Key) -> State:
             return self.algorithm.init(key, space, n_obj, n_constraints, maximize=maximize)
 
-        states = jax.vmap(one)(jax.random.split(random.as_key(key), self.islands))
+        with calls.call():
+            states = jax.vmap(one)(jax.random.split(random.as_key(key), self.islands))
+            space = tree.in_precision(space)
         return IslandState(_islands=Archipelago(states), _space=space, _tells=jnp.zeros((), jnp.int32))
 
     def ask(self, state: IslandState) -> tuple[Candidates, IslandState]:
         """The candidates of all islands, one island after another."""
-        return _ask(self, state)
+        x, after = _ask(self, state)
+        warn_of_strays(after._islands.states._strays, state._islands.states._strays)
+        return in_order(state._islands.states._order, x), after
 
-    def tell(self, state: IslandState, x: Candidates, f: Evaluation | ArrayLike) -> IslandState:
+    def tell(self, state: IslandState, x: Candidates, f: Evaluation | Values) -> IslandState:
         """Deal the rows out to the islands in that order, and migrate when it is due."""
-        x = tree.as_rows("x", state._space, x)
-        return _tell(self, state, x, as_told(f, tree.count(x)))
+        with calls.call():
+            x = tree.as_rows("x", state._space, x, cast=False)
+            after = _tell(self, state, x, as_told(f, tree.count(x)))
+            warn_of_strays(after._islands.states._strays, state._islands.states._strays)
+        return after
 
     def _migrate(self, states: State) -> State:
         def depart(state: State) -> tuple[State, Population]:
@@ -121,14 +135,16 @@ def _joined(rows: PyTree) -> PyTree:
     return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), rows)
 
 
-@jax.jit
+@cache.jit
+@cache.methods
 def _ask(model: Islands, state: IslandState) -> tuple[Candidates, IslandState]:
     states = state._islands.states
     x, states = on_each_device(model._mesh, lambda model, states: map_rows(model.algorithm.ask, states), model, states)
     return _joined(x), state._replace(_islands=Archipelago(states))
 
 
-@jax.jit
+@cache.jit
+@cache.methods
 def _tell(model: Islands, state: IslandState, x: Candidates, told: Evaluation) -> IslandState:
     def deal(leaf: Column) -> Array:
         leaf = padded(leaf, model.islands)

@@ -27,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    problems = {name: inputs.problem(name) for name in options.problems}
+    loaded: dict[Path, dict[str, object]] = {}
+    problems = {name: inputs.problem(name, loaded) for name in options.problems}
     chosen = {name: inputs.algorithm(name, options.pop_size) for name in options.algorithms}
     study = compare(problems, chosen, options.seeds, evaluations=options.evaluations, out=options.out)
     print(study.table(), study.summary(), sep="\n\n")

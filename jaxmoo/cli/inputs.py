@@ -36,14 +36,18 @@ def algorithm(name: str, pop_size: int | None) -> algorithms.Algorithm:
     return algorithms.get(name, **({} if pop_size is None else {"pop_size": pop_size}))
 
 
-def problem(text: str) -> Problem:
-    """A built-in problem, or `file.py:name` where name is a Problem or a function that returns one."""
+def problem(text: str, loaded: dict[Path, dict[str, object]] | None = None) -> Problem:
+    """A built-in problem, or `file.py:name` where name is a Problem or a function that returns one.
+
+    Files in `loaded` are not run again, so that all their problems belong to the one module that workers import.
+    """
     file, _, name = text.rpartition(":")
     if text.endswith(".py"):
         raise ValueError(f"name the problem in the file, as in {text}:problem")
     if not file:
         return problems.get(text)
-    found = _names_in(Path(file).expanduser().resolve())
+    path, loaded = Path(file).expanduser().resolve(), {} if loaded is None else loaded
+    found = loaded[path] = loaded.get(path) or _names_in(path)
     if name not in found:
         choices = [key for key, value in found.items() if isinstance(value, Problem)]
         raise ValueError(f"{file} defines no {name!r}; its problems are: {', '.join(choices) or 'none'}")
@@ -73,9 +77,13 @@ def _names_in(path: Path) -> dict[str, object]:
     except (SyntaxError, ValueError) as error:
         raise ValueError(f"{path} is not valid Python in UTF-8: {error}") from error
     # Under its own name and beside its neighbours, so that worker processes can import it too.
-    module = types.ModuleType(path.stem if path.stem not in sys.modules else f"_user_{path.stem}")
+    module = types.ModuleType(path.stem if path.stem not in sys.modules else f"_user_{len(sys.modules)}_{path.stem}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
+    if module.__name__ != path.stem:  # workers cannot import it by this name
+        import cloudpickle
+
+        cloudpickle.register_pickle_by_value(module)
     sys.path.insert(0, str(path.parent))
     USER_FILES.add(str(path))
     exec(code, vars(module))

@@ -140,11 +140,20 @@ def explain_tracing_errors(role: str, fn: object, other_way: str = "") -> Iterat
     """Say what to do when a user's function cannot be traced."""
     try:
         yield
-    except (TypeError, ValueError, IndexError) as error:
+    except Exception as error:
+        text, lookup = str(error), "jnp.asarray(values)[index]"
+        # Dicts and pandas have errors of their own for a traced key.
+        by_key = ("unhashable type" in text and "Tracer" in text) or "non-integer key" in text
+        if by_key or (type(error).__name__ in ("InvalidIndexError", "KeyError") and re.search(r"Traced|Tracer", text)):
+            raise TypeError(
+                f"JAX cannot trace {role} {fn!r}: it looks a traced value up in a dict or a table. "
+                f"Put the values in an array, and write {lookup}{other_way}."
+            ) from error
         # NumPy wraps JAX's error in its own when a traced value is stored into an array.
         if not isinstance(error, _UNTRACEABLE) and not isinstance(error.__cause__, _UNTRACEABLE):
             raise
         raise TypeError(
-            f"JAX cannot trace {role} {fn!r}: it uses NumPy, `math`, `float()` or `if` on a traced value. "
-            f"Use jax.numpy in place of NumPy and `math`, and jnp.where in place of `if`{other_way}."
+            f"JAX cannot trace {role} {fn!r}: it uses NumPy, `math`, `float()` or `if` on a traced value, or indexes a "
+            f"list by one. Use jax.numpy in place of NumPy and `math`, jnp.where in place of `if`, and {lookup}"
+            f"{other_way}."
         ) from error

@@ -1,21 +1,26 @@
 """Objective and constraint values, and the forms in which users may write them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
-from jaxmoo.core.checks import default_float
+from jaxmoo.core.checks import default_float, is_traced
+from jaxmoo.core.live.calls import warn
 from jaxmoo.core.module import Module, field
+from jaxmoo.core.precision import X64, loss
 from jaxmoo.core.types import ArrayLike, Mask, Number, Objectives, Scores
 from jaxmoo.kernels.platform import unfused
 
 EQ_TOL = 1e-4
 Table: TypeAlias = Float[Array, "n columns"]
+Values: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
+Names: TypeAlias = tuple[str, ...] | None
 
 
 class Evaluation(Module):
@@ -33,9 +38,14 @@ class Evaluation(Module):
     h: Float[Array, "n equalities"]
     _eq_tol: Number | None
     _maximize: tuple[bool, ...] | None = field(static=True)
+    _names: Names = field(static=True)
+    _inside: bool = field(static=True)  # its candidates are known to lie in the space
 
-    def __init__(self, f: ArrayLike, g: ArrayLike | None = None, h: ArrayLike | None = None) -> None:
-        super().__init__(f=f, g=g, h=h, _eq_tol=None, _maximize=None)
+    def __init__(self, f: Values, g: Values | None = None, h: Values | None = None) -> None:
+        # A dict becomes a list at once, or JAX would sort it.
+        names = tuple(map(str, f)) if isinstance(f, Mapping) else None
+        parts = {k: list(v.values()) if isinstance(v, Mapping) else v for k, v in {"f": f, "g": g, "h": h}.items()}
+        super().__init__(**parts, _eq_tol=None, _maximize=None, _names=names, _inside=False)
 
     @property
     def violation(self) -> Scores:
@@ -50,13 +60,42 @@ def excess(told: Evaluation) -> Table:
         _floats(name, () if value is None else value).reshape((*rows, -1)) if rows else as_row(name, value)
         for name, value in (("g", told.g), ("h", told.h))
     )
-    tolerance = EQ_TOL if told._eq_tol is None else told._eq_tol
-    return jnp.maximum(jnp.concatenate([g, jnp.abs(h) - tolerance], axis=-1), 0)
+    return jnp.maximum(jnp.concatenate([g, jnp.abs(h) - _tolerance(told)], axis=-1), 0)
+
+
+def _tolerance(told: Evaluation) -> Number:
+    return jnp.asarray(EQ_TOL if told._eq_tol is None else told._eq_tol, default_float())
 
 
 def with_meaning(told: Evaluation, eq_tol: Number, maximize: tuple[bool, ...]) -> Evaluation:
     """With a problem's tolerance and signs, so that `tell` needs no problem."""
     return told._replace(_eq_tol=eq_tol, _maximize=maximize)
+
+
+def named(told: Evaluation, names: Names) -> Evaluation:
+    """With the keys of the dict that the objectives came in, if there is one for each."""
+    return told._replace(_names=names if names and len(names) == told.f.shape[-1] else None)
+
+
+def objective_names(told: Evaluation) -> Names:
+    return told._names
+
+
+def from_inside(told: Evaluation, outside: Scores | None = None) -> Evaluation:
+    """Of candidates in the space. One that a repair had put `outside` it is infeasible by that much."""
+    if outside is not None:
+        left, far = outside[:, None] > 0, outside[:, None]
+        if told.h.shape[1] and not told.g.shape[1]:
+            worse = jnp.maximum(jnp.abs(told.h[:, :1]), _tolerance(told)) + far
+            told = told._replace(h=jnp.asarray(told.h).at[:, :1].set(jnp.where(left, worse, told.h[:, :1])))
+        else:
+            g = jnp.asarray(told.g) if told.g.shape[1] else jnp.zeros_like(far)
+            told = told._replace(g=g.at[:, :1].set(jnp.where(left, jnp.maximum(g[:, :1], 0) + far, g[:, :1])))
+    return told._replace(_inside=True)
+
+
+def is_from_inside(told: Evaluation) -> bool:
+    return told._inside
 
 
 def maximized(told: Evaluation) -> tuple[bool, ...] | None:
@@ -68,10 +107,35 @@ def failed(f: Objectives, violation: Scores) -> Mask:
     return reduce(jnp.logical_or, (~jnp.isfinite(column) for column in f.T), jnp.isnan(violation))
 
 
-def as_told(f: Evaluation | ArrayLike, n: int) -> Evaluation:
+def as_told(f: Evaluation | Values, n: int) -> Evaluation:
     """What `tell` was given, as tables with `n` rows."""
     told = f if isinstance(f, Evaluation) else Evaluation(f)
-    return told._replace(**{name: as_table(name, getattr(told, name), n, lists_are_columns=False) for name in "fgh"})
+    if isinstance(told.f, np.ndarray | list) and not is_traced(told.f):
+        warn_if_flattened(told.f, n)
+    columns = told._names is not None
+    tables = {name: as_table(name, getattr(told, name), n, lists_are_columns=columns) for name in "fgh"}
+    return told._replace(_names=None, **tables)
+
+
+def warn_if_flattened(f: ArrayLike, n: int) -> None:
+    """For objectives from the host that are about to be rounded."""
+    table = np.asarray(f, object if isinstance(f, list) else None)
+    if table.ndim == 2 and table.dtype.kind in "fO" and all(np.ndim(each) == 0 for each in table.flat[:1]):
+        for k, column in enumerate(filled(table if len(table) == n else table.T).T):
+            if (what := loss(column)) and "spans" in what:
+                warn(f"objective {k + 1} {what}; subtract its constant part, or {X64}")
+
+
+def filled(value: object) -> np.ndarray:
+    """Host values as float64, with NaN for each that is masked or missing."""
+    if isinstance(value, list | tuple):
+        return np.array([filled(each) for each in value], np.float64)
+    array: np.ma.MaskedArray = np.ma.asarray(value)
+    if array.dtype.hasobject:
+        missing = ("NoneType", "NAType", "NaTType", "MaskedConstant")
+        numbers = [np.nan if type(each).__name__ in missing else each for each in array.filled(np.nan).flat]
+        return np.array(numbers, np.float64).reshape(array.shape)
+    return np.asarray(np.ma.filled(array.astype(np.float64), np.nan))
 
 
 def as_row(name: str, value: ArrayLike | None) -> Float[Array, " columns"]:
@@ -116,4 +180,6 @@ def _floats(name: str, value: ArrayLike) -> Array:
     if value is None or isinstance(value, dict | str):
         raise ValueError(f"{name} must be numbers (an array, list or tuple), got {value!r}")
     check_numbers(name, [getattr(leaf, "dtype", type(leaf)) for leaf in jax.tree.leaves(value)])
-    return jnp.asarray(value, default_float())
+    on_host = not isinstance(value, jax.Array) and not is_traced(value)
+    with np.errstate(over="ignore"):
+        return jnp.asarray(filled(value).astype(default_float()) if on_host else value, default_float())

@@ -1,10 +1,11 @@
 """The base classes of every jaxmoo object: immutable pytrees whose fields are their annotations."""
 
+import dataclasses
 import inspect
 import warnings
 from collections.abc import Callable, Hashable, Iterable
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar, cast, dataclass_transform
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar, cast, dataclass_transform
 
 import jax
 
@@ -188,7 +189,7 @@ class Record(Module):
                 continue
             if each.check is not None and not (value is None and each.default is None):
                 value = each.check(name, value)
-            if each.static and not _is_hashable(value):
+            if each.static and not is_hashable(value):
                 raise OptionError(f"{name} is static, so it must be a plain value such as an int or a tuple: {value!r}")
             vars(self)[name] = value
         for name, each in options.items():
@@ -200,7 +201,7 @@ class Record(Module):
         """Refuse options that do not go together."""
 
 
-def _is_hashable(value: object) -> bool:
+def is_hashable(value: object) -> bool:
     try:
         hash(value)
     except TypeError:
@@ -210,7 +211,7 @@ def _is_hashable(value: object) -> bool:
 
 @jax.tree_util.register_static
 class Function:
-    """A plain callable as part of a pytree's structure: equal ones share a compilation."""
+    """A user's callable as part of a pytree's structure. Run it through `live.anew`, or JAX keeps its first trace."""
 
     def __init__(self, fn: Callable[..., Any]) -> None:
         self.fn = fn
@@ -226,13 +227,26 @@ class Function:
         return getattr(fn, "__name__", type(fn).__name__)
 
     def _identity(self) -> Hashable:
-        return self.fn if _is_hashable(self.fn) else id(self.fn)
+        return self.fn if is_hashable(self.fn) else id(self.fn)
 
     def __hash__(self) -> int:
         return hash(self._identity())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Function) and (self.fn is other.fn or self._identity() == other._identity())
+
+
+@jax.tree_util.register_static
+class FixedFunction(Function):
+    """A callable whose trace cannot change, so equal ones share a compilation."""
+
+
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class Static(Generic[T]):
+    """A plain value among traced ones."""
+
+    value: T
 
 
 def as_function(name: str, fn: object, of: str = "") -> Function:

@@ -1,24 +1,29 @@
 """A user's function, its search space, and what its outputs mean."""
 
-import inspect
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import TypeVar
 
 import jax
-import jax.numpy as jnp
 from jax.sharding import Mesh
 from jaxtyping import Array, PyTree
 
 from jaxmoo.core import Evaluation, Function, Module, Spaces, field, flag, numbers, per_objective, tree
-from jaxmoo.core.checks import check_traceable, explain_tracing_errors, maximize_flags
-from jaxmoo.core.evaluation import EQ_TOL, Table, as_row, as_table, with_meaning
+from jaxmoo.core.checks import maximize_flags
+from jaxmoo.core.evaluation import EQ_TOL, with_meaning
+from jaxmoo.core.live import cache, calls
+from jaxmoo.core.live.traces import Trace, anew
 from jaxmoo.core.module import as_function
+from jaxmoo.core.order import Order, in_order, order_of
 from jaxmoo.core.parallel import on_each_device, padded
+from jaxmoo.core.precision import in_default_float
 from jaxmoo.core.random import as_key
-from jaxmoo.core.types import AnyArray, ArrayLike, Candidates, Key, KeyLike, Maximize, Number
+from jaxmoo.core.types import ArrayLike, Candidates, Key, KeyLike, Maximize, Number
+from jaxmoo.evaluation import traced
+from jaxmoo.evaluation.args import traceable, warn_of_losses
+from jaxmoo.evaluation.outputs import Objective, Repair
 
-Objective: TypeAlias = Callable[..., Evaluation | ArrayLike]
-Repair: TypeAlias = Callable[..., Candidates]
+T = TypeVar("T")
+P = TypeVar("P", bound="Problem")
 
 
 class Problem(Module):
@@ -26,9 +31,9 @@ class Problem(Module):
 
     Args:
         fn: `fn(x)`, or `fn(x, args)` when `args` is given. Returns the objectives as an array,
-            list or tuple, or an `Evaluation` with constraints.
+            list, tuple or dict by name, or an `Evaluation` with constraints. Every call sees it as it is then.
         space: The search space.
-        args: Any pytree of arrays. It is traced, so new values do not recompile.
+        args: Any pytree of arrays or pandas tables. It is traced, so new values do not recompile.
         maximize: One bool, or one per objective. Results keep the signs that `fn` returns.
         names: A label for each objective.
         batched: `fn` takes a population, and returns a row per candidate or a list of columns.
@@ -52,6 +57,7 @@ class Problem(Module):
     stochastic: bool = field(static=True)
     eq_tol: Number
     _repair: Function | None
+    _orders: traced.Orders = field(static=True)
 
     def __init__(
         self,
@@ -68,17 +74,17 @@ class Problem(Module):
     ) -> None:
         if names is not None and (isinstance(names, str) or not all(isinstance(name, str) for name in names)):
             raise ValueError(f"names must be a list with one string per objective, got {names!r}")
-        check_traceable("args", args, "bind other settings to fn with functools.partial")
         super().__init__(
             _fn=as_function("fn", fn),
             space=tree.checked(space),
-            args=args,
+            args=traceable(args),
             maximize=maximize_flags(maximize),
             names=None if names is None else tuple(map(str, names)),
             batched=flag("batched", batched),
             stochastic=flag("stochastic", stochastic),
             eq_tol=numbers("eq_tol", eq_tol, 0),
             _repair=None if repair is None else as_function("repair", repair),
+            _orders=traced.Orders(order_of(space), order_of(args)),
         )
 
     @property
@@ -91,36 +97,42 @@ class Problem(Module):
         return self._shapes(2).f.shape[1]
 
     def _shapes(self, n: int) -> Evaluation:
-        return jax.eval_shape(_evaluate_blind, self, tree.example(self.space, n))
+        return cache.shapes(_evaluate_blind, self, tree.example(self.space, n))
 
     def evaluate(self, xs: Candidates, key: KeyLike | None = None) -> Evaluation:
         """Evaluate a row per candidate. A stochastic problem needs `key`."""
         if self.stochastic and key is None:
             raise ValueError("a stochastic problem needs a key: evaluate(xs, key=jax.random.key(0))")
         noise = as_key(key) if self.stochastic and key is not None else None
-        return self._evaluate(tree.as_rows("xs", self.space, xs), noise)
+        return self._evaluate(xs, noise)
 
     def repair(self, xs: Candidates) -> Candidates:
         """Repair a row per candidate. `minimize` does this between ask and evaluate."""
-        xs = tree.as_rows("xs", self.space, xs)
-        return xs if self._repair is None else self._repaired(xs)
+        return in_order(self._orders.x, self._repaired(xs))
 
     def _repaired(self, xs: Candidates) -> Candidates:
-        assert self._repair is not None
-        fix = bound_repair(self._repair.fn, jax.tree.map(jnp.asarray, self.args))
-        with explain_tracing_errors("the repair function", self._repair):
-            return tree.as_rows("repair(x)", self.space, fix(xs) if self.batched else jax.vmap(fix)(xs))
+        xs = tree.as_rows("xs", self.space, xs)
+        return xs if self._repair is None else _run(_repaired, self, xs)
 
     def _evaluate(self, xs: Candidates, key: Key | None) -> Evaluation:
-        return _evaluate(self, xs, key)
+        return _run(_evaluated, self, tree.as_rows("xs", self.space, xs), key)
 
-    def _labelled(self, f: Table, g: Table, h: Table) -> Evaluation:
-        n_obj = f.shape[1]
+    def _callee(self, fn: Function) -> traced.Callee:
+        return traced.Callee(fn=fn, orders=self._orders, batched=self.batched, names=self.names)
+
+    def _labelled(self, told: Evaluation) -> Evaluation:
+        n_obj = told.f.shape[1]
         if n_obj == 0:
             raise ValueError("fn returned no objectives")
         if self.names is not None and len(self.names) != n_obj:
             raise ValueError(f"names has {len(self.names)} entries, but there are {n_obj} objectives")
-        return with_meaning(Evaluation(f, g, h), self.eq_tol, per_objective(self.maximize, n_obj))
+        return with_meaning(told, self.eq_tol, per_objective(self.maximize, n_obj))
+
+
+def prepared(problem: P) -> P:
+    """In the precision that is set now, with a warning or an error for what does not fit it."""
+    warn_of_losses(problem.args)
+    return problem._replace(space=tree.in_precision(problem.space), eq_tol=in_default_float(problem.eq_tol))
 
 
 def result_shapes(problem: Problem, n: int) -> Evaluation:
@@ -132,14 +144,67 @@ def repair_function(problem: Problem) -> Function | None:
     return problem._repair
 
 
+def variable_order(problem: Problem) -> Order:
+    return problem._orders.x
+
+
+def objective_trace(problem: Problem) -> Trace:
+    return cache.trace(_evaluate_blind, problem, tree.example(problem.space, 2))
+
+
 def _evaluate_blind(problem: Problem, xs: Candidates) -> Evaluation:
-    return problem.evaluate(xs, 0)
+    return evaluate(problem, xs, as_key(0))
 
 
-@jax.jit
-def _evaluate(problem: Problem, xs: Candidates, key: Key | None) -> Evaluation:
+def evaluate(problem: Problem, xs: Candidates, key: Key | None) -> Evaluation:
+    """`problem.evaluate` inside a program. A user's subclass may have its own."""
+    return _own_evaluate(problem, xs, key) if _is_subclassed(problem) else problem.evaluate(xs, key)
+
+
+def repair(problem: Problem, xs: Candidates) -> Candidates | None:
+    """Likewise `problem.repair`; None if that does nothing."""
+    if type(problem).repair is not Problem.repair:
+        return _own_repair(problem, xs)
+    return None if problem._repair is None else problem.repair(xs)
+
+
+def _is_subclassed(problem: Problem) -> bool:
+    return type(problem).evaluate is not Problem.evaluate
+
+
+@anew
+def _own_evaluate(problem: Problem, xs: Candidates, key: Key | None) -> Evaluation:
+    return problem.evaluate(xs, key)
+
+
+@anew
+def _own_repair(problem: Problem, xs: Candidates) -> Candidates:
+    return problem.repair(xs)
+
+
+def _run(fn: Callable[..., T], problem: Problem, *args: PyTree[Array]) -> T:
+    """An eager call is compiled, and runs under the caller's settings. Any other is part of the caller's program."""
+    if not calls.is_eager():
+        return fn(problem, *args)
+    if calls.debugging():  # step by step, so that JAX's error shows the user's own line
+        with jax.disable_jit():
+            return fn(prepared(problem), *args)
+    with calls.call():
+        return _COMPILED[fn](prepared(problem), *args)
+
+
+def _evaluated(problem: Problem, xs: Candidates, key: Key | None) -> Evaluation:
     keys = key if key is None or problem.batched else jax.random.split(key, tree.count(xs))
-    return problem._labelled(*_tables(problem, xs, keys))
+    return problem._labelled(traced.evaluated(problem._callee(problem._fn), xs, problem.args, keys))
+
+
+def _repaired(problem: Problem, xs: Candidates) -> Candidates:
+    assert problem._repair is not None
+    args = jax.tree.map(jax.numpy.asarray, problem.args)
+    return traced.repaired(problem._callee(problem._repair), problem.space, xs, args)
+
+
+_COMPILED: dict[object, Callable[..., PyTree]] = {fn: cache.jit(fn) for fn in (_evaluated, _repaired)}
 
 
 def evaluate_across(mesh: Mesh, problem: Problem, xs: Candidates, key: Key | None) -> Evaluation:
@@ -147,46 +212,10 @@ def evaluate_across(mesh: Mesh, problem: Problem, xs: Candidates, key: Key | Non
     n = tree.count(xs)
     keys = None if key is None else jax.random.split(key, n)
 
-    def local(problem: Problem, rows: tuple[Candidates, Array | None]) -> list[Table]:
+    def local(problem: Problem, rows: tuple[Candidates, Array | None]) -> Evaluation:
         xs, keys = rows
-        return _tables(problem, xs, keys[0] if keys is not None and problem.batched else keys)
+        keys = keys[0] if keys is not None and problem.batched else keys
+        return traced.evaluated(problem._callee(problem._fn), xs, problem.args, keys)
 
-    tables = on_each_device(mesh, local, problem, padded((xs, keys), mesh.size))
-    return problem._labelled(*(table[:n] for table in tables))
-
-
-def _tables(problem: Problem, xs: Candidates, keys: Array | None) -> list[Table]:
-    if not problem.batched:
-        return jax.vmap(_one, (None, 0, None, 0))(problem._fn, xs, problem.args, keys)
-    parts = _call(problem._fn, xs, problem.args, keys)
-    return [as_table(name, part, tree.count(xs), lists_are_columns=True) for name, part in parts]
-
-
-@jax.jit  # so that fn is traced once, whatever the population's size
-def _one(fn: Function, x: PyTree[Array], args: PyTree[Array], key: Key | None) -> list[Array]:
-    return [as_row(name, part) for name, part in _call(fn, x, args, key)]
-
-
-def _call(fn: Function, x: PyTree[Array], args: PyTree[Array], key: Key | None) -> list[tuple[str, ArrayLike | None]]:
-    with explain_tracing_errors("the objective function", fn, "; or run the code as it is with HostProblem"):
-        return call_objective(fn, x, args, key)
-
-
-def call_objective(fn: Objective, x: PyTree, args: object, key: AnyArray | None) -> list[tuple[str, ArrayLike | None]]:
-    """Call `fn` with what it takes, and name the three parts of what it returns."""
-    out = fn(x, *(() if args is None else (args,)), **({} if key is None else {"key": key}))
-    if out is None:
-        raise ValueError(f"the objective function {fn!r} returned None; it must return the objectives")
-    out = out if isinstance(out, Evaluation) else Evaluation(out)
-    return [("f", out.f), ("g", out.g), ("h", out.h)]
-
-
-def bound_repair(repair: Repair, args: object) -> Repair:
-    """`repair` as a function of the candidate alone. It gets `args` if it has room for them."""
-    if args is None:
-        return repair
-    try:
-        inspect.signature(repair).bind(None, args)
-    except (TypeError, ValueError):
-        return repair
-    return lambda x: repair(x, args)
+    told = on_each_device(mesh, local, problem, padded((xs, keys), mesh.size))
+    return problem._labelled(jax.tree.map(lambda table: table[:n], told))

@@ -77,12 +77,10 @@ class Adapter:
             rows = np.array([dict(zip(problem.vars, row, strict=True)) for row in zip(*columns, strict=True)])
         else:
             rows = np.atleast_2d(x)
-            if rows.dtype.kind == "f" and problem.has_bounds():
-                rows = np.clip(rows, problem.xl, problem.xu)  # float32 may have rounded a bound outward
         wanted = {"F": problem.n_obj, "G": problem.n_ieq_constr, "H": problem.n_eq_constr}
         out = problem.evaluate(rows, return_values_of=[k for k in wanted if wanted[k]], return_as_dictionary=True)
         return Evaluation(out["F"], *(out[name] if wanted[name] else None for name in "GH"))
 
-    def _value(self, name: str, gene: int) -> object:
+    def _value(self, name: str, gene: np.int64) -> object:
         variable = self.problem.vars[name]
-        return np.clip(gene, *variable.bounds).item() if hasattr(variable, "bounds") else _options(variable)[gene]
+        return _options(variable)[gene] if hasattr(variable, "options") or variable.vtype is bool else gene.item()

@@ -9,8 +9,10 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmoo.core import Real, Space, field, whole
+from jaxmoo.core.module import FixedFunction
 from jaxmoo.core.types import AnyArray, ArrayLike, Number
-from jaxmoo.evaluation.problem import Objective, Problem
+from jaxmoo.evaluation.outputs import Objective
+from jaxmoo.evaluation.problem import Problem
 from jaxmoo.problems.fronts import Points
 
 T = TypeVar("T")
@@ -34,7 +36,7 @@ class BuiltinProblem(Problem):
     ) -> None:
         """`fn` and `front` are module-level or `WithObjectives`: a closure would recompile, and would not pickle."""
         super().__init__(fn, space)
-        vars(self).update(name=name, _summary=summary, _front=front, _variant=variant)
+        vars(self).update(_fn=FixedFunction(fn), name=name, _summary=summary, _front=front, _variant=variant)
 
     def pareto_front(self, n: int = 500) -> Points:
         """`n` points of the true front in float64, extremes included, sorted by the first objective.

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxmoo.core import Evaluation, Real, whole
-from jaxmoo.evaluation.problem import Objective
+from jaxmoo.evaluation.outputs import Objective
 from jaxmoo.kernels.platform import power
 from jaxmoo.problems.builtin import ArrayT, Builder, BuiltinProblem, Vector, WithObjectives
 from jaxmoo.problems.fronts import Points, along, scattered, simplex, sphere, undominated, unit_cube, within

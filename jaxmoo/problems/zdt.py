@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxmoo.core import Binary, Real, flag, whole
-from jaxmoo.evaluation.problem import Objective
+from jaxmoo.evaluation.outputs import Objective
 from jaxmoo.problems.builtin import Builder, BuiltinProblem, Front, Vector
 from jaxmoo.problems.fronts import Points, along, undominated
 

@@ -1,11 +1,12 @@
-"""The host's side of an eager run: progress, checkpoints and the time limit."""
+"""The host's side of an eager run: progress, checkpoints, the callback and the time limit."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import jax
 
+from jaxmoo.core import Population
 from jaxmoo.run.hardware.runner import Report, Runner, next_chunk
 from jaxmoo.storage.checkpoint import Checkpoint
 
@@ -24,20 +25,29 @@ def _save(runner: Runner, checkpoint: Checkpoint) -> None:
     runs = runner.snapshot()  # every process takes part in gathering
     if runner.writes:
         history = jax.tree.map(lambda table: table[:, : max(runner.steps - 1, 1)], runs.history)
-        checkpoint.save(runs._replace(history=history), runner.steps)
+        checkpoint.save(runs._replace(history=history), runner.steps, runner.names)
 
 
 def drive(
-    runner: Runner, budget: int, seconds: float | None, checkpoint: Checkpoint | None, every: int | None, report: Report
-) -> None:
-    """Advance to `budget` steps. The seeds wait for each other only where a file or a clock needs them to."""
-    if checkpoint is None and seconds is None:
+    runner: Runner,
+    budget: int,
+    seconds: float | None,
+    checkpoint: Checkpoint | None,
+    every: int | None,
+    report: Report,
+    callback: Callable[[Population], bool] | None,
+) -> bool:
+    """Advance to `budget` steps, and say whether the callback stopped that.
+
+    The seeds wait for each other only where a file, a clock or the callback needs them to.
+    """
+    if checkpoint is None and seconds is None and callback is None:
         runner.advance(budget, report)
-        return
+        return False
     began = saved_at = runner.clock()
-    saved_steps, chunk = runner.steps, 1
+    saved_steps, chunk, called_off = runner.steps, 1, False
     while runner.steps < budget and not runner.all_stopped:
-        steps = min(chunk, budget - runner.steps)
+        steps = min(chunk, budget - runner.steps) if callback is None else 1
         if every is not None:
             steps = min(steps, every - (runner.steps - 1) % every)
         before = runner.clock()
@@ -47,12 +57,20 @@ def drive(
         if checkpoint is not None and (due or saved_steps == 0):
             _save(runner, checkpoint)
             saved_steps, saved_at = runner.steps, runner.clock()
+        if callback is not None and runner.steps > 1:
+            try:
+                called_off = runner.agreed(callback(runner.populations()))
+            except BaseException:
+                if checkpoint is not None and not runner.distributed:  # other processes would not join in
+                    _save(runner, checkpoint)
+                raise
         left = _SAVE_SECONDS if seconds is None else began + seconds - runner.clock()
-        if left <= 0:
+        if called_off or left <= 0:
             break
         chunk = next_chunk(steps, now - before, min(left, _SAVE_SECONDS) / 2)
     if checkpoint is not None and saved_steps != runner.steps:
         _save(runner, checkpoint)
+    return called_off
 
 
 @contextmanager

@@ -12,19 +12,21 @@ from jax.sharding import Mesh, NamedSharding
 from jaxtyping import Array, PyTree, UInt32
 
 from jaxmoo.algorithms.base.algorithm import explain_mistakes
-from jaxmoo.algorithms.base.state import occupied_places
+from jaxmoo.algorithms.base.state import OPERATOR, REPAIR, marked, occupied_places, strays_of, with_order
 from jaxmoo.algorithms.islands import AnyAlgorithm, Islands
 from jaxmoo.core import Evaluation, Function, Population, Record, default_float, option, per_objective, tree
-from jaxmoo.core.checks import explain_tracing_errors
-from jaxmoo.core.evaluation import failed
+from jaxmoo.core.evaluation import failed, from_inside, objective_names
+from jaxmoo.core.live import cache
+from jaxmoo.core.live.traces import has_user_class, has_user_code
+from jaxmoo.core.module import Static
 from jaxmoo.core.parallel import WHOLE
 from jaxmoo.core.pareto import non_dominated_rank
 from jaxmoo.core.random import THREEFRY
-from jaxmoo.core.types import Candidates, Count, Key, Point
-from jaxmoo.evaluation.problem import Problem, evaluate_across, result_shapes
+from jaxmoo.core.types import Candidates, Count, Key, Point, Scores
+from jaxmoo.evaluation.problem import Problem, evaluate, evaluate_across, repair, result_shapes, variable_order
 from jaxmoo.run.initial import with_initial
 from jaxmoo.run.stop import Rule, check_each
-from jaxmoo.run.trace_cache import cached
+from jaxmoo.run.watching import applied
 from jaxmoo.selection.archive import best_of
 from jaxmoo.storage.result import Result
 
@@ -58,34 +60,53 @@ class Run(NamedTuple):
     rule_memories: list[PyTree[Array]]
     archive: Population | None
     history: PyTree[Array]
+    strays: Count  # a bit for each source of candidates that lay outside the space
 
 
 def start(job: Job, words: UInt32[Array, "2"]) -> Run:
     problem, key = job.problem, jax.random.wrap_key_data(words, impl=THREEFRY)
     shapes = result_shapes(problem, job.algorithm.pop_size)
     n_constraints = shapes.g.shape[1] + shapes.h.shape[1]
-    state = job.algorithm.init(key, problem.space, n_obj=shapes.f.shape[1], n_constraints=n_constraints)
-    population, zero = state.population, jnp.zeros((), jnp.int32)
+    state = _init(job.algorithm, key, problem.space, Static((shapes.f.shape[1], n_constraints)))
+    population, zero = with_order(variable_order(problem), state.population), jnp.zeros((), jnp.int32)
     history = archive = None
     if job.record is not None:
-        with explain_tracing_errors("record", job.record):
-            row = jax.eval_shape(job.record, population)
+        row = applied("record", job.record, population)
         history = jax.tree.map(lambda leaf: jnp.zeros((job.history_rows, *leaf.shape), leaf.dtype), row)
     if job.archive_size is not None:
         archive = population.take(jnp.zeros(job.archive_size, jnp.int32))  # not evaluated, so empty
     memories = [rule._first_memory(population) for rule in job.rules]
-    return Run(state, jax.random.fold_in(key, _SIDE_STREAM), zero, zero, zero, zero, memories, archive, history)
+    return Run(state, jax.random.fold_in(key, _SIDE_STREAM), zero, zero, zero, zero, memories, archive, history, zero)
+
+
+@cache.methods
+def _init(algorithm: AnyAlgorithm, key: Key, space: tree.Spaces, counts: Static[tuple[int, int]]) -> PyTree[Array]:
+    return algorithm.init(key, space, n_obj=counts.value[0], n_constraints=counts.value[1])
+
+
+@cache.methods
+def _ask(algorithm: AnyAlgorithm, state: PyTree[Array]) -> tuple[Candidates, PyTree[Array]]:
+    return algorithm.ask(state)
+
+
+@cache.methods
+def _tell(algorithm: AnyAlgorithm, state: PyTree[Array], x: Candidates, told: Evaluation) -> PyTree[Array]:
+    return algorithm.tell(state, x, told)
 
 
 def shapes_of(job: Job) -> Run:
     """The shapes of one seed's run."""
-    return cached("shapes", job, lambda: jax.eval_shape(start, job, _WORDS))
+    return cache.shapes(_first_ask, job, _WORDS)[0]
 
 
 def batch_size(job: Job) -> int:
     """How many candidates each step evaluates."""
-    x = cached("batch", job, lambda: jax.eval_shape(lambda job, words: ask(job, start(job, words))[1], job, _WORDS))
-    return tree.count(x)
+    return tree.count(cache.shapes(_first_ask, job, _WORDS)[1])
+
+
+def _first_ask(job: Job, words: UInt32[Array, "2"]) -> tuple[Run, Candidates]:
+    run = start(job, words)
+    return run, ask(job, run)[1]
 
 
 def advance(job: Job, run: Run, steps: int | Count) -> Run:
@@ -99,13 +120,20 @@ def advance(job: Job, run: Run, steps: int | Count) -> Run:
 
 def step(job: Job, run: Run, initial: Candidates | None = None) -> Run:
     run, x, key = ask(job, run, initial)
-    x = job.problem.repair(x)
+    outside = None
+    if (repaired := repair(job.problem, x)) is not None:
+        x, outside = contained(job, repaired)
     if job.mesh is None:
-        return tell(job, run, x, job.problem.evaluate(x, key))
+        return tell(job, run, x, evaluate(job.problem, x, key), outside)
     if isinstance(job.algorithm, Islands):  # each device evaluates its own islands' rows
-        return tell(job, run, x, evaluate_across(job.mesh, job.problem, x, key))
-    x = _replicated(job, x)
-    return tell(job, run, x, _replicated(job, evaluate_across(job.mesh, job.problem, x, key)))
+        return tell(job, run, x, evaluate_across(job.mesh, job.problem, x, key), outside)
+    x, outside = _replicated(job, (x, outside))
+    return tell(job, run, x, _replicated(job, evaluate_across(job.mesh, job.problem, x, key)), outside)
+
+
+def contained(job: Job, x: Candidates) -> tuple[Candidates, Scores]:
+    """The candidates moved into the space, so that no function sees others, and how far they lay outside."""
+    return tree.nearest(job.problem.space, x)
 
 
 def _replicated(job: Job, rows: T) -> T:
@@ -115,20 +143,29 @@ def _replicated(job: Job, rows: T) -> T:
 
 def ask(job: Job, run: Run, initial: Candidates | None = None) -> tuple[Run, Candidates, Key | None]:
     """The next candidates, and the key for their noise."""
-    x, state = job.algorithm.ask(run.state)
+    x, state = _ask(job.algorithm, run.state)
+    if has_user_code(job.algorithm):
+        run = run._replace(strays=run.strays | strays_of(state))
+    if has_user_class(job.algorithm):  # its `ask` may be its own
+        x, outside = contained(job, x)
+        run = run._replace(strays=marked(run.strays, OPERATOR, outside))
     if initial is not None:
         x = with_initial(x, initial, job.problem.space, jax.random.fold_in(run.key, _SIDE_STREAM))
     return run._replace(state=state), x, jax.random.fold_in(run.key, run.steps) if job.problem.stochastic else None
 
 
-def tell(job: Job, run: Run, x: Candidates, told: Evaluation) -> Run:
-    state = job.algorithm.tell(run.state, x, told)
+def tell(job: Job, run: Run, x: Candidates, told: Evaluation, outside: Scores | None) -> Run:
+    """`outside` is how far a repair had put each candidate outside the space."""
+    told = from_inside(told, outside)
+    if outside is not None:
+        run = run._replace(strays=marked(run.strays, REPAIR, outside))
+    state = _tell(job.algorithm, run.state, x, told)
     broken = failed(told.f, told.violation)
-    watched = job.record is not None or job.rules
-    population = _replicated(job, state.population) if watched else state.population
+    if job.record is not None or job.rules:
+        population = members(job, run._replace(state=state))
     if job.record is not None and job.history_rows:
         row = jnp.maximum(run.steps - 1, 0)  # the first generation overwrites the first population
-        recorded = job.record(population)
+        recorded = applied("record", job.record, population)
         run = run._replace(history=jax.tree.map(lambda old, new: old.at[row].set(new), run.history, recorded))
     if run.archive is not None:
         seen = run.archive.join(_replicated(job, Population(x, told.f, jnp.where(broken, jnp.inf, told.violation))))
@@ -144,6 +181,11 @@ def tell(job: Job, run: Run, x: Candidates, told: Evaluation) -> Run:
     return run._replace(state=state, steps=run.steps + 1, evaluations=evaluations, failures=failures)
 
 
+def members(job: Job, run: Run, _: None = None) -> Population:
+    """The population as the user sees it."""
+    return with_order(variable_order(job.problem), _replicated(job, run.state.population))
+
+
 def _sign(job: Job, population: Population) -> Point:
     """What turns each objective into a cost."""
     flags = per_objective(job.problem.maximize, population.f.shape[1])
@@ -152,7 +194,10 @@ def _sign(job: Job, population: Population) -> Point:
 
 def finish(job: Job, run: Run, budget: int | Count) -> Result:
     """The result of a run that was allowed `budget` steps."""
-    population, history = _replicated(job, run.state.population), run.history
+    population, history = members(job, run), run.history
+    if has_user_class(job.algorithm):  # its `survive` may make up members
+        inside = contained(job, population.x)[1] == 0
+        population = population._replace(violation=jnp.where(inside, population.violation, jnp.inf))
     cost = population.f * _sign(job, population)[None]
     rank = non_dominated_rank(jnp.where(jnp.isfinite(cost), cost, jnp.nan), population.violation)
     # A run that stopped early repeats its last row, so that curves over seeds stay comparable.
@@ -167,9 +212,9 @@ def finish(job: Job, run: Run, budget: int | Count) -> Result:
         evaluations=run.evaluations,
         failures=run.failures,
         history=jax.tree.map(lambda table: table[rows], history) if job.history_rows else history,
-        archive=run.archive,
+        archive=run.archive and with_order(variable_order(job.problem), run.archive),
         stop_code=jnp.where(run.stopped > 0, run.stopped + 1, (run.steps < budget).astype(jnp.int32)),
-        names=job.problem.names,
+        names=job.problem.names or objective_names(result_shapes(job.problem, job.algorithm.pop_size)),
         maximize=per_objective(job.problem.maximize, cost.shape[1]),
         _reasons=(*_HOST_REASONS, *(rule._reason for rule in job.rules)),
     )

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from functools import cache
+from functools import partial
 
 import jax
 import numpy as np
-from jax.extend.core import get_opaque_trace_state
 from jax.sharding import Mesh
 from jaxtyping import PyTree
 
 from jaxmoo.algorithms.islands import AnyAlgorithm
 from jaxmoo.core import Population, flag, whole
+from jaxmoo.core.live import cache, calls
+from jaxmoo.core.module import Static
+from jaxmoo.core.order import in_order, order_of
 from jaxmoo.core.parallel import padded
 from jaxmoo.core.types import ArrayLike, Candidates, FilePath, Seeds
 from jaxmoo.evaluation.host import HostProblem
@@ -25,7 +27,7 @@ from jaxmoo.run.seeds import Words, key_words
 from jaxmoo.run.stop import Stop, as_rules
 from jaxmoo.storage import files
 from jaxmoo.storage.checkpoint import Checkpoint
-from jaxmoo.storage.result import Result
+from jaxmoo.storage.result import Result, stopped_by_callback
 
 
 def minimize(
@@ -43,6 +45,7 @@ def minimize(
     checkpoint: FilePath | None = None,
     checkpoint_every: int | None = None,
     devices: Devices | None = None,
+    callback: Callable[[Population], object] | None = None,
 ) -> Result:
     """Run `algorithm` on `problem`. It is pure, so it also works inside `jit`, `vmap` and `scan`.
 
@@ -54,7 +57,7 @@ def minimize(
         generations: The number of rounds after the first population.
         evaluations: A cap that counts the first population. With both budgets, the smaller holds.
         record: `record(population)` returns a pytree, stacked into `result.history` with a row for
-            each generation.
+            each generation. It is traced.
         progress: Show a progress bar. It changes no number in the result.
         initial: Known solutions to start from, with a row each, or an earlier `Result`.
         stop: A rule from `jaxmoo.stop`, a predicate on the population, or a list of which any suffices.
@@ -63,6 +66,8 @@ def minimize(
         checkpoint_every: Generations between saves. None saves about every ten seconds.
         devices: "all", a count, or a list of JAX devices. They divide the seeds; with one seed they
             divide the islands of an `Islands` model, or else the evaluations.
+        callback: Plain Python, called after every generation with the population in NumPy arrays, which
+            have a leading axis for a sequence of seeds. If it returns true, the whole call stops.
 
     >>> import jaxmoo as moo
     >>> result = minimize(moo.problems.get("sch"), moo.NSGA2(pop_size=20), seed=range(3), evaluations=2000)
@@ -74,59 +79,77 @@ def minimize(
         checkpoint_every = whole("checkpoint_every", checkpoint_every, 1)
         if checkpoint is None:
             raise ValueError("checkpoint_every needs a file to save in: pass checkpoint=")
-    job = plan.job(problem, algorithm, record, rules, archive)
+    given = plan.job(problem, algorithm, record, rules, archive)
+    if callback is not None and not callable(callback):
+        raise ValueError(f"callback must be a function of the population, got {callback!r}")
     if devices is not None and isinstance(problem, HostProblem):
         raise ValueError("devices cannot spread a HostProblem, whose function runs in Python; give it an executor")
-    mesh, batch = None if devices is None else as_mesh(devices), words.reshape(-1, 2)
-    initial = initial_rows(initial, problem.space, len(batch))
-    open_ended, may_stop = generations is None and evaluations is None, bool(rules) or seconds is not None
+    open_ended = generations is None and evaluations is None
+    may_stop = bool(rules) or seconds is not None or callback is not None
     if open_ended and (record is not None or not may_stop):
         raise ValueError("no budget: pass generations= or evaluations=")
-    budget = plan.steps(job, initial, generations, evaluations, may_stop)
-    job = job._replace(history_rows=0 if record is None else budget - 1)
-    memory.check_fits(job, len(batch))
+    eager = calls.is_eager() and not calls.jit_is_off()
+    on_host = {"progress": progress or None, "checkpoint": checkpoint, "WallTime": seconds, "callback": callback}
+    for name, used in on_host.items():
+        if used is not None and not eager:
+            raise ValueError(f"{name} needs the host, so it cannot be used inside jit, vmap or scan")
 
-    if not _is_eager():
-        for name, used in {"progress": progress, "checkpoint": checkpoint, "WallTime": seconds is not None}.items():
-            if used:
-                raise ValueError(f"{name} needs the host, so it cannot be used inside jit, vmap or scan")
-        return _traced(job, words, initial, budget, mesh)
-
-    batch, file = np.asarray(batch), None
-    if checkpoint is not None:
-        file = Checkpoint(files.writable("checkpoint", checkpoint), problem, plan.identity(job, batch, initial), budget)
-    with closing(plan.runner(job, batch, initial, mesh)) as runner:
+    with plan.calling(given, own_devices=devices is not None) as job:
+        mesh, batch = None if devices is None else as_mesh(devices), words.reshape(-1, 2)
+        rows, file = initial_rows(initial, job.problem.space, len(batch)), None
+        if checkpoint is not None:
+            batch, path = np.asarray(batch), files.writable("checkpoint", checkpoint)
+            earlier = partial(plan.first_release_identity, given, batch, initial)
+            file = Checkpoint(path, job.problem, plan.identity(job, batch, rows), earlier, plan.code(given))
+        first = file.first_size(loop.batch_size(job)) if file and file.resumes else plan.first_size(job, rows)
+        budget = plan.steps(job, first, generations, evaluations, may_stop)
+        job = job._replace(history_rows=0 if record is None else budget - 1)
+        memory.check_fits(job, len(batch))
+        if not eager:
+            return _traced(job, words, rows, budget, mesh)
         if file is not None:
-            resume(runner, file)
-        with progress_bar(progress, None if open_ended else budget, runner.steps) as report:
-            drive(runner, budget, seconds, file, checkpoint_every, report)
-        result = runner.result(budget)
-    return result if words.ndim == 2 else result[0]
+            file.check_budget(budget)
+
+        with closing(plan.runner(job, np.asarray(batch), rows, mesh, watched=callback is not None)) as runner:
+            runner.start()
+            if file is not None:
+                resume(runner, file)
+            watch = None if callback is None else partial(_call_back, callback, words.ndim == 2)
+            with progress_bar(progress, None if open_ended else budget, runner.steps) as report:
+                called_off = drive(runner, budget, seconds, file, checkpoint_every, report, watch)
+            result = runner.result(budget)
+        plan.check_precision(job.problem, result)
+        result = plan.for_the_caller(stopped_by_callback(result) if called_off else result)
+        return result if words.ndim == 2 else result[0]
 
 
-def _is_eager() -> bool:
-    # Looking for tracers among the arguments would miss those that fn closes over.
-    here = get_opaque_trace_state()
-    with jax.core.eval_context():
-        return here == get_opaque_trace_state() and not jax.config.jax_disable_jit  # type: ignore[attr-defined]
+def _call_back(callback: Callable[[Population], object], many: bool, populations: Population) -> bool:
+    if not many:
+        single = jax.tree.map(lambda leaf: leaf[0], populations)
+        populations = single._replace(x=in_order(order_of(populations.x), single.x))
+    with calls.as_caller():
+        answer = callback(populations)
+    # An answer for each seed stops the call once all are true.
+    return bool(answer.size and answer.all() if isinstance(answer, np.ndarray | jax.Array) else answer)
 
 
 def _traced(job: loop.Job, words: Words, initial: Initial, budget: int, mesh: Mesh | None) -> Result:
     if words.ndim == 1:
         seed = (words, jax.tree.map(lambda leaf: leaf[0], initial))
-        return _whole_run(budget)(job if mesh is None else layouts.on_mesh(job, mesh), seed, None)
+        return _whole_run(job if mesh is None else layouts.on_mesh(job, mesh), seed, Static(budget))
     seeds = padded((words, initial), 1 if mesh is None else mesh.size)
-    return jax.tree.map(lambda leaf: leaf[: len(words)], layouts.over_seeds(_whole_run(budget), mesh)(job, seeds, None))
+    return jax.tree.map(lambda leaf: leaf[: len(words)], _whole_runs(job, seeds, Static((budget, mesh))))
 
 
-@cache
-def _whole_run(budget: int) -> Callable[..., Result]:
-    @jax.jit
-    def whole_run(job: loop.Job, seed: tuple[jax.Array, Candidates | None], _: None) -> Result:
-        words, initial = seed
-        run = loop.start(job, words)
-        if initial is not None:
-            run = loop.step(job, run, initial)
-        return loop.finish(job, loop.advance(job, run, budget - (initial is not None)), budget)
+@cache.jit
+def _whole_runs(job: loop.Job, seeds: tuple[Words, Initial], fixed: Static[tuple[int, Mesh | None]]) -> Result:
+    return layouts.over_seeds(_whole_run, fixed.value[1])(job, seeds, Static(fixed.value[0]))
 
-    return whole_run
+
+@cache.jit
+def _whole_run(job: loop.Job, seed: tuple[Words, Candidates | None], budget: Static[int]) -> Result:
+    words, initial = seed
+    run = loop.start(job, jax.numpy.asarray(words))
+    if initial is not None:
+        run = loop.step(job, run, initial)
+    return loop.finish(job, loop.advance(job, run, budget.value - (initial is not None)), budget.value)

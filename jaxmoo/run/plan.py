@@ -1,6 +1,9 @@
 """From a call's arguments to its job, its number of steps and its runner."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -9,15 +12,24 @@ from jax.sharding import Mesh
 from jaxmoo.algorithms.base.algorithm import check_options_traceable
 from jaxmoo.algorithms.islands import AnyAlgorithm
 from jaxmoo.core import tree, whole
-from jaxmoo.evaluation.host import HostProblem
-from jaxmoo.evaluation.problem import Problem
+from jaxmoo.core.live import cache, calls
+from jaxmoo.core.live.traces import has_user_code
+from jaxmoo.core.precision import in_default_float, kept_whole
+from jaxmoo.evaluation.audit import audit
+from jaxmoo.evaluation.host import HostProblem, without_functions
+from jaxmoo.evaluation.problem import Problem, prepared, repair_function, result_shapes
+from jaxmoo.problems.builtin import BuiltinProblem
 from jaxmoo.run import loop
 from jaxmoo.run.hardware import layouts, memory
-from jaxmoo.run.hardware.runner import HostRunner, Programs, Runner
-from jaxmoo.run.initial import Initial
-from jaxmoo.run.stop import Rule, population_function
+from jaxmoo.run.hardware.runner import Programs, Runner
+from jaxmoo.run.hardware.stepping import HostRunner, SteppingRunner
+from jaxmoo.run.initial import Initial, Known, initial_rows
+from jaxmoo.run.stop import Rule
+from jaxmoo.run.watching import population_function
 from jaxmoo.storage import settings
+from jaxmoo.storage.result import Result
 
+T = TypeVar("T")
 _MAX_EVALUATIONS = 2**31 - 1
 
 
@@ -35,11 +47,53 @@ def job(
     return loop.Job(problem=problem, algorithm=algorithm, record=recorded, rules=tuple(rules), archive_size=size)
 
 
-def steps(job: loop.Job, initial: Initial, generations: int | None, evaluations: int | None, may_stop: bool) -> int:
+@contextmanager
+def calling(job: loop.Job, own_devices: bool = False) -> Iterator[loop.Job]:
+    """The settings that the engine runs `job` under, and the job in their precision."""
+    on_host = isinstance(job.problem, HostProblem) and calls.is_eager() and not calls.jit_is_off()
+    with calls.call(on_host and _can_widen(job), calls.is_eager() and (own_devices or on_host)):
+        yield _in_precision(job)
+
+
+def _in_precision(job: loop.Job) -> loop.Job:
+    algorithm, rules = in_default_float((job.algorithm, job.rules))
+    return job._replace(problem=prepared(job.problem), algorithm=algorithm, rules=rules)
+
+
+def _can_widen(job: loop.Job) -> bool:
+    """A user's algorithm, operator or rule may be written for 32 bits alone."""
+    assert isinstance(job.problem, HostProblem)
+    job = job._replace(problem=without_functions(job.problem))
+    if jax.enable_x64.value or not has_user_code(job):
+        return True
+    with warnings.catch_warnings(action="ignore"):  # the run itself gives them
+        try:
+            with calls.call(x64=True, own_devices=True):
+                cache.trace(_blind_step, _in_precision(job))
+            return True
+        except (TypeError, ValueError) as error:
+            why = str(error).splitlines()[0]
+        with calls.call(own_devices=True):
+            cache.trace(_blind_step, _in_precision(job))
+    calls.warn(f"the search rounds the simulator's numbers to float32, since your JAX code fails in 64 bits: {why}")
+    return False
+
+
+def _blind_step(job: loop.Job) -> loop.Run:
+    run, x, _ = loop.ask(job, loop.start(job, jax.numpy.zeros(2, np.uint32)))
+    told = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), result_shapes(job.problem, tree.count(x)))
+    return loop.ask(job, loop.tell(job, run, x, told, None))[0]
+
+
+def first_size(job: loop.Job, initial: Initial) -> int:
+    """How many candidates the first step evaluates."""
+    return max(loop.batch_size(job), 0 if initial is None else jax.tree.leaves(initial)[0].shape[1])
+
+
+def steps(job: loop.Job, first: int, generations: int | None, evaluations: int | None, may_stop: bool) -> int:
     """The first population, plus the generations that the budgets allow."""
     limits = [] if generations is None else [whole("generations", generations, 0, 2**63)]
     size = loop.batch_size(job)
-    first = size if initial is None else max(size, jax.tree.leaves(initial)[0].shape[1])
     if evaluations is not None:
         if whole("evaluations", evaluations, 1, 2**63) < first:
             raise ValueError(f"evaluations={evaluations} is less than the first population of {first}")
@@ -56,9 +110,45 @@ def identity(job: loop.Job, words: np.ndarray, initial: Initial) -> dict[str, ob
     return parts | {"initial": initial, "stop": job.rules, "archive": job.archive_size, "record": job.record}
 
 
+def first_release_identity(given: loop.Job, words: np.ndarray, initial: Known = None) -> dict[str, object]:
+    """That release ran a simulator in the caller's precision, and started from an archive's empty places too."""
+    with calls.as_caller():
+        return identity(given, words, initial_rows(initial, given.problem.space, len(words), every_place=True))
+
+
+def code(job: loop.Job) -> dict[str, object]:
+    """The user's code that stored work depends on. A traced objective is known by its values instead."""
+    parts = {
+        "repair": repair_function(job.problem),
+        "algorithm": job.algorithm,
+        "record": job.record,
+        "stop": job.rules,
+    }
+    return {name: part for name, part in parts.items() if has_user_code(part)} | settings.host_code(job.problem)
+
+
 def runner(
-    job: loop.Job, words: np.ndarray, initial: Initial, mesh: Mesh | None, programs: Programs | None = None
+    job: loop.Job,
+    words: np.ndarray,
+    initial: Initial,
+    mesh: Mesh | None,
+    programs: Programs | None = None,
+    watched: bool = False,
 ) -> Runner:
     if isinstance(job.problem, HostProblem):
-        return HostRunner(job, words, initial)
-    return Runner(job, words, initial, layouts.choose(mesh, len(words), memory.needs(job)), programs)
+        return HostRunner(job, words, initial, watched)
+    if calls.debugging() and mesh is None and calls.callers_mesh() is None:
+        return SteppingRunner(job, words, initial, watched)
+    return Runner(job, words, initial, layouts.choose(mesh, len(words), memory.needs(job)), programs, watched)
+
+
+def check_precision(problem: Problem, result: Result) -> None:
+    """Warn if float32 has spoilt the result of an eager call's seeds."""
+    if not jax.enable_x64.value and not isinstance(problem, BuiltinProblem | HostProblem):
+        first = jax.tree.map(lambda leaf: np.asarray(leaf)[0], (result.x, result.f, result.optimal, result.failures))
+        audit(problem, *first)
+
+
+def for_the_caller(values: T) -> T:
+    with calls.call() as call:
+        return kept_whole(values) if call.widened else values

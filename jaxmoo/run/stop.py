@@ -3,8 +3,7 @@
 Each seed stops for itself. `result.stop_reason` names the rule, and `result.generations` says when.
 """
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import jax.numpy as jnp
@@ -12,17 +11,14 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, PyTree, Shaped
 
 from jaxmoo.core import Population, Record, integer, numbers, option, real
-from jaxmoo.core.checks import explain_tracing_errors
-from jaxmoo.core.module import as_function
-from jaxmoo.core.types import ArrayLike, Count, Number, Objectives, Point, Scores
+from jaxmoo.core.types import Count, Number, Objectives, Point, Scores
 from jaxmoo.indicators import igd_plus
+from jaxmoo.run.watching import OfPopulation, applied, population_function
 
 __all__ = ["All", "NoProgress", "Target", "WallTime", "When"]
 
 
 Flag: TypeAlias = Bool[Array, ""]
-OfPopulation: TypeAlias = Callable[[Population], ArrayLike]
-population_function = partial(as_function, of=" of the population")
 
 
 class Rule(Record):
@@ -153,8 +149,7 @@ def check_each(rules: Sequence[Rule], memories: list[PyTree], *seen: PyTree) -> 
 
 
 def _scalar(name: str, fn: OfPopulation, population: Population) -> Shaped[Array, ""]:
-    with explain_tracing_errors(f"the stop {name}", fn):
-        value = jnp.asarray(fn(population))
+    value = jnp.asarray(applied(f"the stop {name}", fn, population))
     if value.shape:
         raise ValueError(f"the stop {name} must return one value, got shape {value.shape}")
     return value

@@ -72,7 +72,8 @@ class FonsecaFleming(Deb):
     def _columns(self, rows: Population) -> PyTree[Array]:
         # 0 for an evaluation, 1 for a failure and 2 for an empty place.
         trouble = (~rows.evaluated).astype(jnp.int32) + (~rows.occupied).astype(jnp.int32)
-        violations = [jnp.zeros_like(rows.violation), *jnp.moveaxis(rows.violations, -1, 0)]
+        # Without constraints, only a repair that left the space gives a violation.
+        violations = list(jnp.moveaxis(rows.violations, -1, 0)) or [jnp.where(rows.evaluated, rows.violation, 0)]
         return list(jnp.moveaxis(rows.f, -1, 0)), violations, trouble
 
     def _wins(self, a: PyTree[Array], b: PyTree[Array]) -> Array:

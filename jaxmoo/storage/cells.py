@@ -2,45 +2,79 @@
 
 import dataclasses
 import hashlib
+import itertools
 import json
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import jax
 from jaxtyping import Array
 
 from jaxmoo.core import tree
+from jaxmoo.core.live import cache, calls, source
 from jaxmoo.core.random import THREEFRY
 from jaxmoo.evaluation.host import HostProblem, counts
-from jaxmoo.evaluation.problem import Problem
+from jaxmoo.evaluation.problem import Problem, evaluate
 from jaxmoo.problems.builtin import BuiltinProblem, variant
 from jaxmoo.storage import settings
 from jaxmoo.storage.names import VERSION
-from jaxmoo.storage.result import Result, load
+from jaxmoo.storage.result import Result, read, write
+from jaxmoo.storage.settings import Identity
 
 
-def find(
-    folder: Path, label: tuple[str, str], problem: Problem, call: dict[str, object], evaluations: int
-) -> tuple[Path, Result | None]:
-    """The cell's file, and its result if that is stored. Changed settings run anew, and overwrite nothing."""
-    function, files = _function(problem), []
-    for version in range(VERSION, 0, -1):
-        if version == 1 and isinstance(problem, BuiltinProblem):
-            function = problem.name, _builtin_in_version_1(problem)
+class CellFile:
+    """A cell's file, and its result if that is stored. Changed settings or code run anew, and overwrite nothing."""
+
+    def __init__(
+        self,
+        folder: Path,
+        label: tuple[str, str],
+        problem: Problem,
+        evaluations: int,
+        call: Identity,
+        in_version_1: Callable[[], Identity],
+        code: dict[str, object],
+    ) -> None:
+        self._code, self._code_at_start = code, source.describe(code).parts
+        self._changed: list[str] = []
+        function = _function(problem)
         # The label keeps apart cells whose functions differ in ways that settings cannot see.
-        files.append(file := folder / _file_name(call | {"": (label, evaluations, function)}, version))
-        if file.exists():
+        name = _file_name(call | {"": (label, evaluations, function)}, VERSION)
+        self.stored = self._first_that_fits(sorted(folder.glob(f"{name}*.npz")))
+        if self.stored is None and not self._changed:
+            function = (
+                (problem.name, _builtin_in_version_1(problem)) if isinstance(problem, BuiltinProblem) else function
+            )
+            old = _file_name(in_version_1() | {"": (label, evaluations, function)}, 1)
+            self.stored = self._first_that_fits(list(folder.glob(f"{old}.npz")))
+        if self.stored is not None:
+            self.stored = self.stored._replace(names=problem.names or self.stored.names)
+        elif self._changed:
+            calls.say(f"{label[1]} runs again on {label[0]}, since {source.named(self._changed)} changed")
+        files = (folder / f"{name}{f'-{n}' if n else ''}.npz" for n in itertools.count())
+        self._path = next(file for file in files if not file.exists())
+
+    def _first_that_fits(self, files: list[Path]) -> Result | None:
+        for file in files:
             try:
-                return file, load(file)._replace(names=problem.names)
+                result, notes = read(file)
             except ValueError as error:
                 kept = file.replace(file.with_suffix(".unreadable"))
                 warnings.warn(f"{error}; it is kept as {kept.name}, and its cell runs again", stacklevel=2)
-    return files[0], None
+                continue
+            self._changed = source.changes(notes.get("code", {}), self._code_at_start)
+            if not self._changed:
+                return result
+        return None
+
+    def save(self, result: Result) -> None:
+        write(result, self._path, code=source.steady(self._code_at_start, source.describe(self._code).parts))
 
 
 def _file_name(identity: dict[str, object], version: int) -> str:
     text = json.dumps(settings.as_text(identity, version), sort_keys=True)
-    return f"{hashlib.sha256(text.encode()).hexdigest()[:20]}.npz"
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
 def _function(problem: Problem) -> object:
@@ -49,10 +83,10 @@ def _function(problem: Problem) -> object:
     return counts(problem) if isinstance(problem, HostProblem) else _probe(problem)
 
 
-@jax.jit
+@cache.jit
 def _probe(problem: Problem) -> tuple[Array, Array, Array]:
     genes = tree.sample(jax.random.key(0, impl=THREEFRY), problem.space, 8)
-    told = problem.evaluate(tree.decode(problem.space, genes), 0)
+    told = evaluate(problem, tree.decode(problem.space, genes), jax.random.key(0, impl=THREEFRY))
     return told.f, told.g, told.h
 
 

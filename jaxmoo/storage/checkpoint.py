@@ -1,6 +1,7 @@
 """Saving a run, or an ask/tell state, and taking it up again."""
 
 import glob
+from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
@@ -9,13 +10,16 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jaxmoo.algorithms.base.state import AnyState, space_of
-from jaxmoo.core import Population, tree
+from jaxmoo.core import Population, default_float, tree
+from jaxmoo.core.evaluation import Names
+from jaxmoo.core.live import cache, calls, source
 from jaxmoo.core.types import AnyArray, FilePath
 from jaxmoo.evaluation.host import HostProblem
 from jaxmoo.evaluation.problem import Problem
 from jaxmoo.storage import container, settings
 from jaxmoo.storage.container import Mismatch
-from jaxmoo.storage.names import VERSION, by_name, run_by_name
+from jaxmoo.storage.names import VERSION, by_name, is_stored, run_by_name
+from jaxmoo.storage.settings import Identity
 
 S = TypeVar("S", bound=AnyState)
 R = TypeVar("R", bound=tuple[PyTree, ...])  # the progress of every seed, with the algorithm's states first
@@ -24,42 +28,80 @@ R = TypeVar("R", bound=tuple[PyTree, ...])  # the progress of every seed, with t
 class Checkpoint:
     """The file of one `minimize` call. It refuses a file that another call wrote."""
 
-    def __init__(self, path: Path, problem: Problem, call: dict[str, object], budget: int) -> None:
+    def __init__(
+        self,
+        path: Path,
+        problem: Problem,
+        call: Identity,
+        in_version_1: Callable[[], Identity],
+        code: dict[str, object],
+    ) -> None:
         self._path, self._problem = path, problem
         self._settings = settings.as_text(call)
+        self._code, self._code_at_start = code, source.describe(code).parts
+        self._stored_code: dict[str, str] = {}
         self._probe: dict[str, PyTree[np.ndarray]] | None = None
-        self._stored: tuple[dict[str, np.ndarray], int, int] | None = None
         self.resumes = path.exists()
         if self.resumes:
-            self._read(call, budget)
+            self._read(call, in_version_1)
 
-    def _read(self, call: dict[str, object], budget: int) -> None:
+    def _read(self, call: Identity, in_version_1: Callable[[], Identity]) -> None:
         with container.read(self._path, "checkpoint", VERSION) as (version, header, fields):
-            settings.check_same(self._path, header["settings"], call, version)
-            steps, self._probe = int(header["steps"]), fields["probe"]
-            if steps > budget:
-                raise Mismatch(f"{self._path} is already at generation {steps - 1}, past this budget of {budget - 1}")
+            settings.check_same(self._path, header["settings"], in_version_1() if version == 1 else call, version)
+            self._probe, self._stored_code = fields["probe"], dict(header.get("code", {}))
             if self._probe is not None and not self._same_values(self._probe["x"], self._probe["values"]):
                 raise Mismatch(f"{self._path} is from other settings: the objective function gives other values")
-            self._stored = dict(fields["runs"]), version, steps
+            self._runs, self._version, self._steps = dict(fields["runs"]), version, int(header["steps"])
+            self._names = tuple(map(str, header.get("names") or ())) or None
+            self._widens = header["settings"]["precision"] != default_float().name
+            self._spent = int(self._runs[".evaluations"][0]), int(self._runs[".steps"][0])
+            self._changed = source.changes(self._stored_code, self._code_at_start)
 
-    def restore(self, like: R) -> tuple[R, int]:
-        """The stored progress in the shapes of a fresh start, and its number of steps."""
-        assert self._stored is not None
-        (runs, version, steps), self._stored = self._stored, None
-        return _restored(self._path, like, run_by_name(like, version), runs), steps
+    def first_size(self, batch_size: int) -> int:
+        """How many candidates the stored run's first step evaluated."""
+        return self._spent[0] - (self._spent[1] - 1) * batch_size
+
+    def check_budget(self, budget: int) -> None:
+        if self.resumes and self._steps > budget:
+            raise Mismatch(f"{self._path} is already at generation {self._steps - 1}, past this budget of {budget - 1}")
+
+    def restore(self, like: R) -> tuple[R, int, Names]:
+        """The stored progress in the shapes of a fresh start, its number of steps, and its objectives' keys."""
+        wanted, stored, self._runs = run_by_name(like, self._version), self._runs, {}
+        runs = _restored(self._path, like, wanted, _widened(stored, wanted) if self._widens else stored)
+        if self._changed:
+            calls.warn(
+                f"{source.named(self._changed)} changed since {self._path} was begun. The run goes on, and its stored "
+                "members keep the values of the earlier code; to start anew, use another path"
+            )
+        calls.say(f"resuming {self._path} after generation {self._steps - 1}")
+        return self._within_bounds(runs) if self._widens else runs, self._steps, self._names
+
+    def _within_bounds(self, runs: R) -> R:
+        space = self._problem.space
+
+        def clip(node: object) -> object:
+            if isinstance(node, Population) and jax.tree.structure(node.x) == tree.structure(space):
+                return node._replace(x=tree.within_bounds(space, node.x))
+            return node
+
+        return jax.tree.map(clip, runs, is_leaf=lambda node: isinstance(node, Population))
 
     def remove_drafts(self) -> None:
         """A killed process leaves its unfinished draft behind."""
         for draft in self._path.parent.glob(f".{glob.escape(self._path.name)}.????????.tmp"):
             draft.unlink(missing_ok=True)
 
-    def save(self, runs: tuple[PyTree, ...], steps: int) -> None:
+    def save(self, runs: tuple[PyTree, ...], steps: int, names: Names) -> None:
         if self._probe is None and not isinstance(self._problem, HostProblem):
             x = [np.asarray(leaf) for leaf in jax.tree.leaves(_first_population(runs[0]).x)]
             self._probe = {"x": x, "values": self._values(x)}
-        header = {"settings": self._settings, "steps": steps}
-        container.write(self._path, "checkpoint", VERSION, header, {"runs": run_by_name(runs), "probe": self._probe})
+        now = source.describe(self._code).parts
+        code = source.steady(self._code_at_start, now) | self._stored_code
+        header = {"settings": self._settings, "steps": steps, "code": code, "names": names}
+        container.write(
+            self._path, "checkpoint", VERSION, header, {"runs": _stored(run_by_name(runs)), "probe": self._probe}
+        )
 
     def _values(self, leaves: list[np.ndarray]) -> np.ndarray:
         told = self._problem.evaluate(tree.structure(self._problem.space).unflatten(leaves), 0)
@@ -72,24 +114,43 @@ class Checkpoint:
         return values.shape == now.shape and np.allclose(now, values, rtol=0, atol=slack, equal_nan=True)
 
 
-@jax.jit
+@cache.jit
 def _first_population(states: AnyState) -> Population:
     return jax.tree.map(lambda leaf: leaf[0], states).population
 
 
 def save_state(path: FilePath, state: AnyState) -> None:
     """Write an ask/tell state, atomically and without pickle."""
-    container.write(path, "state", VERSION, settings.as_text({"space": space_of(state)}), {"state": by_name(state)})
+    container.write(
+        path, "state", VERSION, settings.as_text({"space": space_of(state)}), {"state": _stored(by_name(state))}
+    )
 
 
 def load_state(path: FilePath, like: S) -> S:
     """Read what `save_state` wrote. `like` is a state from the same algorithm's `init`, with any key."""
-    with container.read(path, "state", VERSION) as (version, stored, fields):
+    with calls.call(), container.read(path, "state", VERSION) as (version, stored, fields):
         settings.check_same(path, stored, {"space": space_of(like)}, version)
         return jax.device_put(_restored(path, like, by_name(like, version), fields["state"]))
 
 
+def _widened(stored: dict[str, np.ndarray], wanted: dict[str, AnyArray]) -> dict[str, np.ndarray]:
+    """A simulator's run of version 1 goes on in 64 bits, with the bounds as they were declared."""
+
+    def widen(name: str, leaf: np.ndarray) -> np.ndarray:
+        fresh = wanted.get(name, leaf)
+        if name.startswith((".state._space", ".state._islands.states._space")):
+            return np.asarray(fresh)
+        return leaf.astype(fresh.dtype) if isinstance(leaf, np.ndarray) else leaf
+
+    return {name: widen(name, leaf) for name, leaf in stored.items()}
+
+
+def _stored(leaves: dict[str, AnyArray]) -> dict[str, AnyArray]:
+    return {name: leaf for name, leaf in leaves.items() if is_stored(name)}
+
+
 def _restored(path: FilePath, like: PyTree, wanted: dict[str, AnyArray], stored: dict[str, np.ndarray]) -> PyTree:
+    stored = {name: np.zeros(leaf.shape, leaf.dtype) for name, leaf in wanted.items() if not is_stored(name)} | stored
     if different := sorted(wanted.keys() ^ stored.keys()):
         raise Mismatch(f"{path} is from other settings: only one of the two has {different[0]}")
     leaves = []

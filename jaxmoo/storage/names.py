@@ -17,11 +17,11 @@ from jaxmoo.evaluation.pymoo import Adapter
 
 VERSION = 2  # of checkpoints and states
 _RUN = {
-    1: "state key steps evaluations failures stopped watch archive history",
-    2: "state key steps evaluations failures stopped stop archive history",
+    1: "state key steps evaluations failures stopped watch archive history strays",
+    2: "state key steps evaluations failures stopped stop archive history strays",
 }
 NAMES: dict[type, str] = {
-    State: "key space members memory asked maximize started",
+    State: "key space members memory asked maximize started strays",
     IslandState: "islands space tells",
     Archipelago: "states",
     Population: "x f violation codes excess actual",
@@ -37,7 +37,7 @@ NAMES: dict[type, str] = {
     predatorprey.Predators: "predators caught",
 }
 _NAMES_1 = NAMES | {
-    State: "_key _space _members _memory _asked _maximize _started",
+    State: "_key _space _members _memory _asked _maximize _started strays",
     IslandState: "_islands _space _tells",
     Population: "x f violation _codes _excess _actual",
 }
@@ -47,6 +47,11 @@ def stored_names(node: object, version: int) -> list[str] | None:
     """None for a user's class, whose own names are stored."""
     names = (_NAMES_1 if version == 1 else NAMES).get(type(node))
     return None if names is None else names.split()
+
+
+def is_stored(name: str) -> bool:
+    """What has been warned of is left out, so a resumed run warns again."""
+    return not name.endswith(".strays")
 
 
 def by_name(node: PyTree, version: int = VERSION, name: str = "", ours: list[str] | None = None) -> dict[str, AnyArray]:

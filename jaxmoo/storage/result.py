@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Self, TypeAlias
 
 import jax
@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxmoo.core import Population, Record, is_traced, option
+from jaxmoo.core.order import Order, in_order, order_of
 from jaxmoo.core.random import is_key
 from jaxmoo.core.types import AnyArray, FilePath
 from jaxmoo.storage import container, files
@@ -21,6 +22,19 @@ Index: TypeAlias = Any  # whatever indexes a NumPy array
 # Where a pickled result of the first release looks for its classes.
 sys.modules["jaxmoo.run.result"] = sys.modules[__name__]
 sys.modules["jaxmoo.selection.population"] = sys.modules[Population.__module__]
+
+
+class _Layout:
+    """The order of the variables. All are equal, so that results stay alike as pytrees."""
+
+    def __init__(self, order: Order) -> None:
+        self.order = order
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Layout)
+
+    def __hash__(self) -> int:
+        return 0
 
 
 class Result(Record):
@@ -58,9 +72,22 @@ class Result(Record):
     maximize: tuple[bool, ...] = option(static=True)
     _reasons: tuple[str, ...] = option(static=True)
 
+    def _flatten(self) -> tuple[list[object], tuple[object, ...]]:
+        children, structure = super()._flatten()
+        return children, (*structure, _Layout(order_of(self.x)))
+
+    @classmethod
+    def _unflatten(cls, structure: tuple[Any, ...], children: Iterable[object]) -> Self:
+        result, order = super()._unflatten(structure[:-1], children), structure[-1].order
+        if order is not None:
+            vars(result)["x"] = in_order(order, result.x)
+            if isinstance(result.archive, Population):
+                vars(result)["archive"] = result.archive._replace(x=in_order(order, result.archive.x))
+        return result
+
     @property
     def stop_reason(self) -> str | list[str]:
-        """Why the run ended: "budget", "wall time" or a rule's name. Many runs give a list."""
+        """Why the run ended: "budget", "wall time", "callback" or a rule's name. Many runs give a list."""
         return np.array(self._reasons)[np.asarray(self.stop_code)].tolist()
 
     def __len__(self) -> int:
@@ -113,9 +140,7 @@ class Result(Record):
 
     def save(self, path: FilePath) -> None:
         """Write everything to one file, which `jaxmoo.load` reads. It is an `.npz` without pickle."""
-        fields = {name: getattr(self, name) for name in _STORED}
-        settings = {"names": self.names, "maximize": self.maximize, "reasons": self._reasons}
-        container.write(path, _FORMAT, _VERSION, settings, fields)
+        write(self, path)
 
     def __repr__(self) -> str:
         if is_traced(self) or not isinstance(self.f, jax.Array | np.ndarray) or not self.f.size:
@@ -133,6 +158,11 @@ class Result(Record):
         if np.any(self.stop_code):
             parts.append(f"stopped by {' or '.join(np.unique(self.stop_reason))}")
         return f"Result({', '.join(parts)})"
+
+
+def stopped_by_callback(result: Result) -> Result:
+    """The second reason is that of the host, which is otherwise the clock."""
+    return result._replace(_reasons=(result._reasons[0], "callback", *result._reasons[2:]))
 
 
 def why_empty(result: Result) -> str:
@@ -163,8 +193,18 @@ def _on_host(leaf: jax.Array) -> bool:
     return all(device.platform == "cpu" for device in leaf.devices())
 
 
+def write(result: Result, path: FilePath, **notes: object) -> None:
+    settings = {"names": result.names, "maximize": result.maximize, "reasons": result._reasons}
+    container.write(path, _FORMAT, _VERSION, settings | notes, {name: getattr(result, name) for name in _STORED})
+
+
 def load(path: FilePath) -> Result:
     """Read what `Result.save` wrote. The fields are NumPy arrays, so float64 stays whole with x64 off."""
+    return read(path)[0]
+
+
+def read(path: FilePath) -> tuple[Result, container.Json]:
+    """A result, and its file's settings with any notes."""
     with container.read(path, _FORMAT, _VERSION) as (_, settings, fields):
         names, maximize = settings["names"], tuple(map(bool, settings["maximize"]))
         result = Result(
@@ -177,4 +217,4 @@ def load(path: FilePath) -> Result:
         per_member = jax.tree.leaves((result.x, result.violation, result.rank, result.optimal))
         if result.f.shape[-1] != len(maximize) or any(leaf.shape[: len(members)] != members for leaf in per_member):
             raise ValueError("its arrays do not fit each other")
-    return result
+    return result, settings

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from enum import Enum
 from functools import partial
 from types import SimpleNamespace
-from typing import cast
+from typing import TypeAlias, cast
 
 import jax
 import numpy as np
@@ -24,18 +24,26 @@ from jaxmoo.evaluation.problem import Problem, repair_function, result_shapes
 from jaxmoo.storage.container import Mismatch
 from jaxmoo.storage.names import VERSION, stored_names
 
+Identity: TypeAlias = dict[str, object]  # what stored work must share with a call to belong to it
+
 
 def of_problem(problem: Problem, pop_size: int) -> dict[str, object]:
     return {
         "precision": default_float().name,
         "space": problem.space,
-        "args": open_session(problem).args if isinstance(problem, HostProblem) else problem.args,
+        "args": open_session(problem).simulator.args if isinstance(problem, HostProblem) else problem.args,
         "maximize": maximized(result_shapes(problem, pop_size)),
         "eq_tol": problem.eq_tol,
         "repair": repair_function(problem),
         # Other functions are known by their values, which a new name does not change.
         "fn": problem.fn if isinstance(problem, HostProblem) else None,
     }
+
+
+def host_code(problem: Problem) -> dict[str, object]:
+    if not isinstance(problem, HostProblem):
+        return {}
+    return {"fn": problem.fn, "args": open_session(problem).simulator.args}
 
 
 def as_text(parts: dict[str, object], version: int = VERSION, within: tuple[object, ...] = ()) -> dict[str, str]:

@@ -1,13 +1,14 @@
 """Crossover and then mutation, over every leaf of a space."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import PyTree, PyTreeDef
 
 from jaxmoo.core import Binary, BinaryCoded, Choice, Function, Integer, Module, Permutation, Real, Space, Spaces, tree
+from jaxmoo.core.live.traces import anew
 from jaxmoo.core.random import split
 from jaxmoo.core.types import Column, Genes, Indices, Key
 from jaxmoo.kernels.platform import gather
@@ -16,6 +17,7 @@ from jaxmoo.variation.permutation import InversionMutation, OrderCrossover
 from jaxmoo.variation.real import SBX, PolynomialMutation
 from jaxmoo.variation.strings import BitFlipMutation, OnePointCrossover, ResetMutation, UniformCrossover
 
+T = TypeVar("T")
 CrossoverFn: TypeAlias = Callable[..., tuple[Column, Column]]  # of a key, both parents' genes and their space
 MutationFn: TypeAlias = Callable[..., Column]  # of a key, the genes and their space
 _KINDS = {"crossover": Crossover, "mutation": Mutation}
@@ -98,7 +100,7 @@ def breed(key: Key, space: Spaces, genes: Genes, parents: Indices, operators: li
     children = []
     for i, (leaf, (cross, mutation)) in enumerate(zip(tree.leaves(space), operators, strict=True)):
         a, b = gather(columns[i], first), gather(columns[i], second)
-        pair = [_like("crossover", a, child) for child in cross(keys[i, 0], a, b, tree.genome(leaf))]
+        pair = _applied(_crossed, cross, keys[i, 0], a, b, tree.genome(leaf))
         children.append(_mutated(leaf, keys[i, 1], jnp.concatenate(pair)[:n], mutation))
     return tree.structure(space).unflatten(children)
 
@@ -109,7 +111,19 @@ def mutate(key: Key, space: Spaces, genes: Genes, operators: list[Operators]) ->
 
 
 def _mutated(leaf: Space, key: Key, genes: Column, mutation: MutationFn) -> Column:
-    return _like("mutation", genes, mutation(key, genes, tree.genome(leaf)))
+    return _applied(_mutants, mutation, key, genes, tree.genome(leaf))
+
+
+def _crossed(cross: CrossoverFn, key: Key, a: Column, b: Column, space: Space) -> list[Column]:
+    return [_like("crossover", a, child) for child in cross(key, a, b, space)]
+
+
+def _mutants(mutation: MutationFn, key: Key, genes: Column, space: Space) -> Column:
+    return _like("mutation", genes, mutation(key, genes, space))
+
+
+def _applied(use: Callable[..., T], operator: CrossoverFn | MutationFn, *args: PyTree) -> T:
+    return (anew(use) if isinstance(operator, Function) else use)(operator, *args)
 
 
 def _like(role: str, parents: Column, children: Column) -> Column:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, ClassVar, Generic, TypeAlias
 
 import jax
@@ -11,13 +10,17 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int, PyTree
 
-from jaxmoo.algorithms.base.state import Memory, State, flip
+from jaxmoo.algorithms.base.state import OPERATOR, TELL, Memory, State, flip, marked, warn_of_strays
 from jaxmoo.core import Population, Spaces, default_float, integer, per_objective, random, tree, whole
 from jaxmoo.core.checks import check_traceable
-from jaxmoo.core.evaluation import Evaluation, as_told, excess, failed, maximized
-from jaxmoo.core.module import Record, fields, option
+from jaxmoo.core.evaluation import Evaluation, Values, as_told, excess, failed, is_from_inside, maximized
+from jaxmoo.core.live import cache, calls
+from jaxmoo.core.live.traces import has_user_code
+from jaxmoo.core.module import Record, Static, fields, option
+from jaxmoo.core.order import Order, in_order, order_of
 from jaxmoo.core.population import constraint_count, detailed
-from jaxmoo.core.types import ArrayLike, Beats, Candidates, Genes, Indices, Key, KeyLike, Maximize
+from jaxmoo.core.precision import in_default_float
+from jaxmoo.core.types import AnyArray, Beats, Candidates, Count, Genes, Indices, Key, KeyLike, Maximize
 from jaxmoo.selection import survival
 from jaxmoo.selection.constraints import Deb, Rule, as_rule
 from jaxmoo.variation import breeding
@@ -74,27 +77,36 @@ class Algorithm(Record, Generic[Memory]):
         n_obj, n_constraints = whole("n_obj", n_obj, 1), whole("n_constraints", n_constraints, 0)
         flags = np.array(per_objective(maximize, n_obj))
         check_options_traceable(self)
-        with explain_mistakes(self):
-            return _init(self, random.as_key(key), tree.checked(space), flags, n_constraints)
+        with calls.call(), explain_mistakes(self):
+            fixed = Static((n_constraints, order_of(tree.checked(space))))
+            return _init(in_default_float(self), random.as_key(key), tree.in_precision(space), flags, fixed)
 
     def ask(self, state: State[Memory]) -> tuple[Candidates, State[Memory]]:
         """The candidates to evaluate next, a row each. The first ask gives the first population."""
-        with explain_mistakes(self):
-            return _ask(self, state)
+        with calls.call(), explain_mistakes(self):
+            x, after = _ask(in_default_float(self), state)
+            if has_user_code(self):
+                warn_of_strays(after._strays, state._strays)
+        return in_order(state._order, x), after
 
-    def tell(self, state: State[Memory], x: Candidates, f: Evaluation | ArrayLike) -> State[Memory]:
+    def tell(self, state: State[Memory], x: Candidates, f: Evaluation | Values) -> State[Memory]:
         """Take in candidates with their objectives: an array with a row each, or an `Evaluation`.
 
         As many rows as an ask gives count as its answer, in order. Any other number join as outsiders.
+        A row that lies outside the space counts as a failed evaluation.
         """
-        x = tree.as_rows("x", state._space, x)
-        told, n_obj, kept = as_told(f, tree.count(x)), len(state._maximize), constraint_count(state._members)
+        with calls.call():
+            x = tree.as_rows("x", state._space, x, cast=False)
+            told = as_told(f, tree.count(x))
+        n_obj, kept = len(state._maximize), constraint_count(state._members)
         if told.f.shape[1] != n_obj:
             raise ValueError(f"f has {told.f.shape[1]} objectives, but init was given n_obj={n_obj}")
-        if kept is not None and (given := told.g.shape[1] + told.h.shape[1]) != kept:
+        if kept is not None and (given := told.g.shape[1] + told.h.shape[1]) != kept and not is_from_inside(told):
             raise ValueError(f"f has {given} constraints, but init was given n_constraints={kept}")
-        with explain_mistakes(self):
-            return _tell(self, state, x, told)
+        with calls.call(), explain_mistakes(self):
+            after = _tell(in_default_float(self), state, x, told)
+            warn_of_strays(after._strays, state._strays)
+        return after
 
     # What a subclass writes.
 
@@ -206,8 +218,12 @@ def explain_mistakes(algorithm: Record) -> Iterator[None]:
         raise
 
 
-@partial(jax.jit, static_argnames="n_constraints")
-def _init(algorithm: Algorithm, key: Key, space: Spaces, maximize: Bool[Array, " m"], n_constraints: int) -> State:
+@cache.jit
+@cache.methods
+def _init(
+    algorithm: Algorithm, key: Key, space: Spaces, maximize: Bool[AnyArray, " m"], fixed: Static[tuple[int, Order]]
+) -> State:
+    n_constraints, order = fixed.value
     key, draw, own = random.split(key, 3)
     genes, n, rule = tree.sample(draw, space, algorithm.pop_size), algorithm.pop_size, algorithm.constraint_rule
     unknown = jnp.full((n, len(maximize)), jnp.nan, default_float())
@@ -217,33 +233,49 @@ def _init(algorithm: Algorithm, key: Key, space: Spaces, maximize: Bool[Array, "
     members = rule.penalised(detailed(members, tree.coded_only(space, genes), violations))
     first = members.take(slice(whole("ask_size", algorithm.ask_size, 1, n)))
     memory = algorithm.first_memory(own, space, members)
-    asked, started = (tree.coded_only(space, first.x), tree.coded_only(space, first.genes)), jnp.zeros((), bool)
     return State(
-        _key=key, _space=space, _members=members, _memory=memory, _asked=asked, _maximize=maximize, _started=started
+        _key=key,
+        _space=space,
+        _members=members,
+        _memory=memory,
+        _asked=(tree.coded_only(space, first.x), tree.coded_only(space, first.genes)),
+        _maximize=jnp.asarray(maximize),
+        _started=jnp.zeros((), bool),
+        _strays=jnp.zeros((), jnp.int32),
+        _order=order,
     )
 
 
-@jax.jit
+@cache.jit
+@cache.methods
 def _ask(algorithm: Algorithm, state: State) -> tuple[Candidates, State]:
     key, draw = random.split(state._key)
     space, first = state._space, state._members.take(slice(algorithm.ask_size))
 
-    def breed() -> tuple[Candidates, Genes, object]:
-        genes, memory = algorithm.breed(draw, space, state._members, state._memory)
-        return tree.decode(space, genes), tree.coded_only(space, genes), memory
+    def breed() -> tuple[Candidates, Genes, object, Count]:
+        (genes, memory), strays = algorithm.breed(draw, space, state._members, state._memory), state._strays
+        if has_user_code(algorithm):  # our own operators stay inside
+            genes, outside = tree.nearest(tree.genome(space), genes)
+            strays = marked(strays, OPERATOR, outside)
+        return tree.decode(space, genes), tree.coded_only(space, genes), memory, strays
 
-    unchanged = first.x, tree.coded_only(space, first.genes), state._memory
-    x, codes, memory = lax.cond(state._started, breed, lambda: unchanged)
-    return x, state._replace(_key=key, _memory=memory, _asked=(tree.coded_only(space, x), codes))
+    unchanged = first.x, tree.coded_only(space, first.genes), state._memory, state._strays
+    x, codes, memory, strays = lax.cond(state._started, breed, lambda: unchanged)
+    return x, state._replace(_key=key, _memory=memory, _asked=(tree.coded_only(space, x), codes), _strays=strays)
 
 
-@jax.jit
+@cache.jit
+@cache.methods
 def _tell(algorithm: Algorithm, state: State, x: Candidates, told: Evaluation) -> State:
+    if not is_from_inside(told):
+        x, outside = tree.nearest(state._space, x)
+        told = told._replace(f=jnp.where(outside[:, None] > 0, jnp.nan, told.f))
+        state = state._replace(_strays=marked(state._strays, TELL, outside))
     maximize = state._maximize if maximized(told) is None else jnp.array(maximized(told))
     # Only a failed evaluation has infinite violation, which puts it behind every infeasible one.
     violation = jnp.minimum(told.violation, jnp.finfo(told.f.dtype).max)
     children = Population(x, flip(told.f, maximize), jnp.where(failed(told.f, violation), jnp.inf, violation))
-    violations = None if constraint_count(state._members) is None else excess(told)
+    violations = None if (kept := constraint_count(state._members)) is None else excess(told)[:, :kept]
     children = detailed(children, tree.encode(state._space, x, *state._asked), violations)
     state, children = state._replace(_maximize=maximize), algorithm.constraint_rule.penalised(children)
     return admit(algorithm, state, children, bred=children.size == algorithm.ask_size)

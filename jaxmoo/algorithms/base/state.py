@@ -4,11 +4,14 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool
 
-from jaxmoo.core import Population, Record, Spaces
+from jaxmoo.core import Population, Record, Spaces, is_traced, option
+from jaxmoo.core.live.calls import call, warn
+from jaxmoo.core.order import Order, in_order
 from jaxmoo.core.population import as_evaluated
-from jaxmoo.core.types import Candidates, Genes, Key, Mask, Objectives
+from jaxmoo.core.types import AnyArray, Candidates, Count, Genes, Key, Mask, Objectives, Scores
 from jaxmoo.selection import order
 
 if TYPE_CHECKING:  # the default lets a user subclass a bare `Algorithm`
@@ -21,6 +24,17 @@ else:
     Memory = TypeVar("Memory")
 
 
+OPERATOR, TELL, REPAIR = 1, 2, 4
+_STRAYS = {
+    OPERATOR: "an operator or algorithm made candidates outside the space; each was moved to the nearest point in it",
+    TELL: "tell was given candidates outside the space; they count as failed evaluations, and reach no front",
+    REPAIR: (
+        "repair returned candidates outside the space; they count as infeasible, and reach no front. "
+        "Widen the bounds, or let repair respect them"
+    ),
+}
+
+
 class State(Record, Generic[Memory]):
     """An algorithm's state. Its one public part is `population`."""
 
@@ -31,12 +45,18 @@ class State(Record, Generic[Memory]):
     _asked: tuple[Candidates, Genes]  # of the coded leaves in the last ask
     _maximize: Bool[Array, " m"]
     _started: Bool[Array, ""]
+    _strays: Count  # a bit for each source of candidates that lay outside the space
+    _order: Order = option(static=True)
 
     @property
     def population(self) -> Population:
         """The current members, with objectives in the user's signs. Empty places repeat a member."""
+        with call():
+            return with_order(self._order, self._population())
+
+    def _population(self) -> Population:
         if self._started.ndim:
-            return jax.vmap(lambda state: state.population)(self)
+            return jax.vmap(State._population)(self)
         members, occupied = self._members, self._occupied
         f, violation = as_evaluated(members)
         rows = jnp.where(occupied | ~occupied.any(), order.indices(members.size), occupied.argmax().astype(jnp.int32))
@@ -62,6 +82,27 @@ def space_of(state: Any) -> Spaces:
 def occupied_places(state: AnyState) -> Mask | bool:
     """Which rows of `state.population` are members in their own right."""
     return getattr(state, "_occupied", True)
+
+
+def with_order(order: Order, rows: Population) -> Population:
+    return rows._replace(x=in_order(order, rows.x))
+
+
+def strays_of(state: AnyState) -> Count | int:
+    return getattr(state, "_strays", 0)
+
+
+def marked(strays: Count | int, source: int, outside: Scores) -> Count:
+    return strays | jnp.where((outside > 0).any(), source, 0).astype(jnp.int32)
+
+
+def warn_of_strays(now: AnyArray | int, before: AnyArray | int = 0) -> None:
+    """Each source is warned of when it first shows. Compiled code cannot warn."""
+    if not is_traced(now) and (new := np.asarray(now)).any():
+        new = np.bitwise_or.reduce(new, None) & ~np.bitwise_or.reduce(np.asarray(before), None)
+        for source, message in _STRAYS.items():
+            if new & source:
+                warn(message)
 
 
 def flip(f: Objectives, maximize: Bool[Array, " m"]) -> Objectives:

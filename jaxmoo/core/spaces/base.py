@@ -1,12 +1,12 @@
 """What every search space provides."""
 
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import jax
 import numpy as np
 
 from jaxmoo.core.module import Module
-from jaxmoo.core.types import Column, Key
+from jaxmoo.core.types import Column, Key, Scores
 
 
 class Space(Module):
@@ -44,6 +44,18 @@ class Space(Module):
         """Which entries of a user's rows are not in the space, and what they should be."""
         raise NotImplementedError
 
+    def _nearest(self, x: Column) -> tuple[Column, Scores]:
+        """The rows moved into the space, and how far each had to go, in shares of a range. `x` may have any type."""
+        raise NotImplementedError
+
+    def _in_precision(self, label: str) -> Self:
+        """With the bounds as declared, in the precision that is set now."""
+        return self
+
     def _coordinates(self, x: Column) -> Column:
         """Reals in which each variable's two most different values are 1 apart."""
         raise NotImplementedError
+
+
+def row_sums(gaps: Column) -> Scores:
+    return gaps.sum(tuple(range(1, gaps.ndim)))

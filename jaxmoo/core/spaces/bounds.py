@@ -1,19 +1,21 @@
-"""Checks shared by the spaces that have a lower and an upper bound."""
+"""What the spaces with a lower and an upper bound share."""
 
-import warnings
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoo.core.checks import default_float, first, is_traced, numbers, whole
+from jaxmoo.core.checks import first, is_traced, numbers, whole
+from jaxmoo.core.live.calls import warn
+from jaxmoo.core.precision import X64
+from jaxmoo.core.spaces.base import Space
 from jaxmoo.core.types import AnyArray, ArrayLike
 
 Shape: TypeAlias = int | Sequence[int]
 Bounds: TypeAlias = tuple[AnyArray, AnyArray]
-_X64_HINT = "; set JAX_ENABLE_X64=1 for more"
+_FEW_VALUES = 128
 
 
 def as_shape(shape: Shape) -> tuple[int, ...]:
@@ -41,44 +43,87 @@ def broadcast_bounds(lower: AnyArray, upper: AnyArray, shape: Shape | None) -> B
     return lower, upper
 
 
+class Bounded(Space):
+    """Its fields hold the bounds in the precision of its making. Beside them it keeps the declared ones, in 64 bits."""
+
+    lower: AnyArray
+    upper: AnyArray
+
+    def __init__(self, declared: Bounds, **fields: object) -> None:
+        lower, upper = declared if is_traced(declared) else _narrowed(declared)
+        super().__init__(lower=lower, upper=upper, **fields)
+        if not is_traced(declared):
+            vars(self)["_declared"] = declared
+
+    def _declared_bounds(self) -> Bounds:
+        return vars(self).get("_declared", (self.lower, self.upper))
+
+    def _in_precision(self, label: str) -> Self:
+        (lower, upper), dtype = self._declared_bounds(), self._example().dtype
+        if "_declared" in vars(self):
+            (_check_reals if dtype.kind == "f" else _check_integers)(label, np.asarray(lower), np.asarray(upper), dtype)
+        if self.lower.dtype == dtype:
+            return self
+        return self._replace(lower=lower.astype(dtype), upper=upper.astype(dtype))
+
+
+def _narrowed(bounds: Bounds) -> Bounds:
+    """Integers that do not fit stay wide, since a `HostProblem` can use them."""
+    lower, upper = (each.astype(jax.dtypes.canonicalize_dtype(each.dtype)) for each in bounds)
+    return (lower, upper) if lower.dtype.kind == "f" or np.array_equal((lower, upper), bounds) else bounds
+
+
 def real_bounds(lower: ArrayLike, upper: ArrayLike, shape: Shape | None) -> Bounds:
-    low, high = broadcast_bounds(numbers("lower", lower), numbers("upper", upper), shape)
-    if not is_traced((low, high)):
-        exact = broadcast_bounds(np.asarray(lower, np.float64), np.asarray(upper, np.float64), shape)
-        merged = np.asarray(low == high) & (exact[0] != exact[1])
-        if merged.any():
-            at = first(merged)[1]
-            why = f"lower{at} and upper{at} are the same number in float32, so that variable is fixed"
-            warnings.warn(f"{why}; rescale it or set JAX_ENABLE_X64=1", stacklevel=3)
-    return low, high
+    rounded = broadcast_bounds(numbers("lower", lower), numbers("upper", upper), shape)
+    if is_traced(rounded):
+        return rounded
+    return broadcast_bounds(np.array(lower, np.float64), np.array(upper, np.float64), shape)
+
+
+def _check_reals(label: str, lower: np.ndarray, upper: np.ndarray, dtype: np.dtype) -> None:
+    if dtype == np.float64:
+        return
+    width, step = upper - lower, np.finfo(dtype).eps * np.maximum(-lower, upper)
+    if (coarse := (width > 0) & (width < _FEW_VALUES * step)).any():
+        index, at = first(coarse)
+        low, high = lower[index], upper[index]
+        fixed = dtype.type(low) == dtype.type(high)
+        what = "are the same number in float32, so it is fixed" if fixed else "have few float32 values between them"
+        warn(f"the bounds {low} and {high} of space{label}{at} {what}; shift the variable, or {X64}")
 
 
 def integer_bounds(lower: ArrayLike, upper: ArrayLike, shape: Shape | None) -> Bounds:
     low, high = broadcast_bounds(_integers("lower", lower), _integers("upper", upper), shape)
     if not is_traced((low, high)):
-        # Operators work on the distance from `lower` as a float, which must hold every half-integer.
-        digits = np.finfo(default_float()).nmant
-        wide = np.asarray(high.astype(object) - low.astype(object) >= 2**digits, bool)
-        if wide.any():
-            at = first(wide)[1]
-            raise ValueError(
-                f"upper{at} - lower{at} must be below 2**{digits}, since {default_float()} cannot hold "
-                f"every integer of a wider range{_X64_HINT if digits < 32 else ''}"
-            )
+        _check_integers("", np.asarray(low), np.asarray(high), np.dtype(np.int64))
     return low, high
 
 
+def _check_integers(label: str, lower: np.ndarray, upper: np.ndarray, dtype: np.dtype) -> None:
+    limits, real = np.iinfo(dtype), np.finfo(f"f{dtype.itemsize}")
+    place, cure = label and f"in space{label}, ", f"; {X64}" if dtype == np.int32 else ""
+    for name, bound in (("lower", lower), ("upper", upper)):
+        if (outside := (bound < limits.min) | (bound > limits.max)).any():
+            index, at = first(outside)
+            raise ValueError(f"{place}{name}{at} must be within {dtype}'s range, got {bound[index]}{cure}")
+    # Operators work on the distance from `lower` as a float, which must hold every half-integer.
+    if (wide := np.subtract(upper, lower, dtype=np.uint64, casting="unsafe") >= 2**real.nmant).any():
+        at = first(wide)[1]
+        raise ValueError(
+            f"{place}upper{at} - lower{at} must be below 2**{real.nmant}, since {real.dtype} cannot hold "
+            f"every integer of a wider range{cure}"
+        )
+
+
 def _integers(name: str, value: ArrayLike) -> AnyArray:
-    dtype = np.dtype(jax.dtypes.canonicalize_dtype(np.int64))
     if is_traced(value):
-        return jnp.asarray(value, dtype)
+        return jnp.asarray(value, int)
     numbers(name, value)
     fractional = np.asarray(value, np.float64) % 1 != 0
     exact = np.asarray(np.asarray(value).tolist(), object)
-    outside = np.asarray((exact < np.iinfo(dtype).min) | (exact > np.iinfo(dtype).max), bool)
-    for bad, wanted in ((fractional, "an integer"), (outside, f"within {dtype}'s range")):
+    outside = np.asarray((exact < -(2**63)) | (exact >= 2**63), bool)
+    for bad, wanted in ((fractional, "an integer"), (outside, "within int64's range")):
         if bad.any():
             index, at = first(bad)
-            hint = _X64_HINT if bad is outside and dtype.itemsize < 8 else ""
-            raise ValueError(f"{name}{at} must be {wanted}, got {exact[index]}{hint}")
-    return exact.astype(dtype)
+            raise ValueError(f"{name}{at} must be {wanted}, got {exact[index]}")
+    return exact.astype(np.int64)

@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoo.core.checks import whole
+from jaxmoo.core.checks import default_float, whole
 from jaxmoo.core.module import field
-from jaxmoo.core.spaces.base import Space
-from jaxmoo.core.spaces.bounds import Shape, as_shape, integer_bounds
-from jaxmoo.core.types import AnyArray, ArrayLike, Column, Key
+from jaxmoo.core.spaces.base import Space, row_sums
+from jaxmoo.core.spaces.bounds import Bounded, Shape, as_shape, integer_bounds
+from jaxmoo.core.types import AnyArray, ArrayLike, Column, Key, Scores
 from jaxmoo.kernels.bits import coins, shuffled
 
 
@@ -16,22 +16,33 @@ def _outside(x: np.ndarray, lower: ArrayLike, upper: ArrayLike) -> np.ndarray:
     return ~((np.asarray(lower) <= x) & (x <= np.asarray(upper)) & (x == np.floor(x)))
 
 
-class Integer(Space):
+def _nearest_whole(x: Column, lower: AnyArray, upper: AnyArray) -> tuple[Column, Scores]:
+    real, is_real = default_float(), jnp.issubdtype(x.dtype, jnp.floating)
+    inside = jnp.clip((jnp.round(jnp.nan_to_num(x)) if is_real else x).astype(lower.dtype), lower, upper)
+    moved = inside.astype(x.dtype) != x if is_real else inside != x.astype(lower.dtype)
+    gap = jnp.nan_to_num(jnp.abs(x.astype(real) - inside.astype(real)), nan=1)
+    share = jnp.maximum(gap / jnp.maximum(upper - lower, 1).astype(real), 1e-9)
+    return inside, row_sums(jnp.where(moved, share, 0))
+
+
+def _nearest_index(x: Column, n: int) -> tuple[Column, Scores]:
+    zero = np.zeros((1,) * x.ndim, jax.dtypes.canonicalize_dtype(np.int64))
+    return _nearest_whole(x, zero, zero + n - 1)
+
+
+class Integer(Bounded):
     """Integers from `lower` to `upper`, both included. The bounds broadcast to `shape`.
 
     Near values are taken to be alike. For unordered options use `Choice`.
     """
 
-    lower: AnyArray
-    upper: AnyArray
     _discrete = True
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, shape: Shape | None = None) -> None:
-        lower, upper = integer_bounds(lower, upper, shape)
-        super().__init__(lower=lower, upper=upper)
+        super().__init__(integer_bounds(lower, upper, shape))
 
     def _example(self) -> jax.ShapeDtypeStruct:
-        return jax.ShapeDtypeStruct(self.lower.shape, self.lower.dtype)
+        return jax.ShapeDtypeStruct(self.lower.shape, jax.dtypes.canonicalize_dtype(np.int64))
 
     def _sample(self, key: Key, n: int) -> Column:
         values = (self.upper - self.lower + 1)[None]
@@ -39,6 +50,9 @@ class Integer(Space):
 
     def _fault(self, x: np.ndarray) -> tuple[np.ndarray, str]:
         return _outside(x, self.lower, self.upper), "whole numbers within the bounds"
+
+    def _nearest(self, x: Column) -> tuple[Column, Scores]:
+        return _nearest_whole(x, self.lower[None], self.upper[None])
 
     def _coordinates(self, x: Column) -> Column:
         return (x - self.lower[None]).astype(float) / jnp.maximum(self.upper - self.lower, 1).astype(float)[None]
@@ -64,6 +78,10 @@ class Binary(_Sized):
     def _fault(self, x: np.ndarray) -> tuple[np.ndarray, str]:
         return _outside(x, 0, 1), "zeros and ones"
 
+    def _nearest(self, x: Column) -> tuple[Column, Scores]:
+        inside, gaps = _nearest_index(x, 2)
+        return inside.astype(bool), gaps
+
     def _coordinates(self, x: Column) -> Column:
         return x.astype(float)
 
@@ -85,6 +103,10 @@ class Choice(_Sized):
     def _fault(self, x: np.ndarray) -> tuple[np.ndarray, str]:
         return _outside(x, 0, self.n - 1), f"whole numbers from 0 to {self.n - 1}"
 
+    def _nearest(self, x: Column) -> tuple[Column, Scores]:
+        inside, gaps = _nearest_index(x, self.n)
+        return inside.astype(jnp.int32), gaps
+
     def _coordinates(self, x: Column) -> Column:
         return jax.nn.one_hot(x, self.n) * 0.5**0.5
 
@@ -100,6 +122,13 @@ class Permutation(_Sized):
 
     def _fault(self, x: np.ndarray) -> tuple[np.ndarray, str]:
         return np.sort(x) != np.arange(self.n), f"a permutation of 0 to {self.n - 1}"
+
+    def _nearest(self, x: Column) -> tuple[Column, Scores]:
+        inside, gaps = _nearest_index(x, self.n)
+        inside = inside.astype(jnp.int32)
+        missing = jnp.ones(x.shape, bool).at[jnp.arange(len(x))[:, None], inside].set(False)
+        ranks = jax.lax.cond(missing.any(), lambda: x.argsort().argsort().astype(jnp.int32), lambda: inside)
+        return ranks, gaps + missing.astype(gaps.dtype).mean(1)
 
     def _coordinates(self, x: Column) -> Column:
         return jnp.argsort(x).astype(float) / max(self.n - 1, 1)  # where each element stands

@@ -4,25 +4,34 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoo.core.checks import first, flag, is_traced, whole
+from jaxmoo.core.checks import default_float, first, flag, is_traced, whole
 from jaxmoo.core.module import field
-from jaxmoo.core.spaces.base import Space
-from jaxmoo.core.spaces.bounds import Shape, real_bounds
+from jaxmoo.core.spaces.base import Space, row_sums
+from jaxmoo.core.spaces.bounds import Bounded, Shape, real_bounds
 from jaxmoo.core.spaces.discrete import Binary
-from jaxmoo.core.types import AnyArray, ArrayLike, Column, Key
+from jaxmoo.core.types import ArrayLike, Column, Key, Scores
 
 
-class _Box(Space):
-    lower: AnyArray
-    upper: AnyArray
-
+class _Box(Bounded):
     def _example(self) -> jax.ShapeDtypeStruct:
-        return jax.ShapeDtypeStruct(self.lower.shape, self.lower.dtype)
+        return jax.ShapeDtypeStruct(self.lower.shape, default_float())
 
     def _fault(self, x: np.ndarray) -> tuple[np.ndarray, str]:
+        # A bound that went through float32 still counts as the bound.
         with np.errstate(over="ignore"):
-            x = x.astype(self.lower.dtype)
-        return ~((np.asarray(self.lower) <= x) & (x <= np.asarray(self.upper))), "within the bounds"
+            x, lower, upper = (np.asarray(each).astype(self.lower.dtype) for each in (x, self.lower, self.upper))
+            rounded = (x == lower.astype(np.float32)) | (x == upper.astype(np.float32))
+        return ~((lower <= x) & (x <= upper) | rounded), "within the bounds"
+
+    def _nearest(self, x: Column) -> tuple[Column, Scores]:
+        lower, upper, x = self.lower[None], self.upper[None], x.astype(self.lower.dtype)
+        inside = jnp.where(jnp.isnan(x), lower, jnp.clip(x, lower, upper))
+        half, size = 0.5 * upper - 0.5 * lower, jnp.maximum(-lower, upper)
+        gap = jnp.abs(0.5 * x - 0.5 * inside)
+        rounding = jnp.maximum(1e-6 * half, 2 * jnp.finfo(x.dtype).eps * size)
+        rounding = jnp.where(getattr(self, "log", False), 1e-6 * inside, rounding)
+        share = jnp.nan_to_num(gap / jnp.where(half > 0, half, jnp.maximum(size, 1)), nan=1)
+        return inside, row_sums(jnp.where(gap <= rounding, 0, jnp.clip(share, 1e-9, 1e9)))
 
     def _coordinates(self, x: Column) -> Column:
         lower, upper = 0.5 * self.lower[None], 0.5 * self.upper[None]
@@ -47,11 +56,11 @@ class Real(_Box):
     log: bool = field(static=True)
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, shape: Shape | None = None, *, log: bool = False) -> None:
-        lower, upper = real_bounds(lower, upper, shape)
-        if flag("log", log) and not is_traced(lower) and (small := np.less(lower, np.finfo(lower.dtype).tiny)).any():
+        super().__init__(real_bounds(lower, upper, shape), log=flag("log", log))
+        low = self.lower
+        if log and not is_traced(low) and (small := np.less(low, np.finfo(low.dtype).tiny)).any():
             index, at = first(small)
-            raise ValueError(f"lower{at} must be positive in {lower.dtype} when log=True, got {lower[index]!s}")
-        super().__init__(lower=lower, upper=upper, log=bool(log))
+            raise ValueError(f"lower{at} must be positive in {low.dtype} when log=True, got {low[index]!s}")
 
     @property
     def _coded(self) -> bool:
@@ -84,8 +93,7 @@ class BinaryCoded(_Box):
     _coded = True
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, bits: int = 30, *, shape: Shape | None = None) -> None:
-        lower, upper = real_bounds(lower, upper, shape)
-        super().__init__(lower=lower, upper=upper, bits=whole("bits", bits, 1, 32))
+        super().__init__(real_bounds(lower, upper, shape), bits=whole("bits", bits, 1, 32))
 
     def _genome(self) -> Space:
         return Binary(self.lower.size * self.bits)

@@ -8,10 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PyTree, PyTreeDef
 
+from jaxmoo.core.checks import is_traced
+from jaxmoo.core.order import in_order, order_of
 from jaxmoo.core.population import where
 from jaxmoo.core.random import split
 from jaxmoo.core.spaces.base import Space
-from jaxmoo.core.types import ArrayLike, Candidates, Column, Genes, Key
+from jaxmoo.core.spaces.bounds import Bounded
+from jaxmoo.core.types import ArrayLike, Candidates, Column, Genes, Key, Scores
 
 Spaces: TypeAlias = PyTree[Space]
 
@@ -46,27 +49,73 @@ def checked(space: Spaces) -> Spaces:
     return space
 
 
+def in_precision(space: Spaces) -> Spaces:
+    """With the declared bounds in the precision that is set now. It warns or refuses where they do not fit that."""
+    return in_order(order_of(space), each(lambda leaf, label: leaf._in_precision(label), space, labels(space)))
+
+
+def within_bounds(space: Spaces, x: Candidates) -> Candidates:
+    """On the host, for values that an earlier rounding may have put just outside. They may have any leading axes."""
+
+    def clip(leaf: Space, value: Column) -> np.ndarray:
+        array = np.asarray(value)
+        if not isinstance(leaf, Bounded) or array.dtype.kind != "f":
+            return array
+        return np.asarray(np.clip(array, np.asarray(leaf.lower), np.asarray(leaf.upper)), array.dtype)
+
+    return each(clip, space, x)
+
+
+def declared_bounds(leaf: Space) -> tuple[np.ndarray, np.ndarray] | None:
+    if not isinstance(leaf, Bounded) or is_traced(leaf):
+        return None
+    lower, upper = leaf._declared_bounds()
+    return np.asarray(lower), np.asarray(upper)
+
+
 def example(space: Spaces, n: int | None = None) -> PyTree[jax.ShapeDtypeStruct]:
     """The shapes and types of one candidate, or of `n`."""
     rows = () if n is None else (n,)
     return each(lambda leaf: jax.ShapeDtypeStruct(rows + leaf._example().shape, leaf._example().dtype), space)
 
 
-def as_rows(name: str, space: Spaces, x: PyTree[ArrayLike]) -> Candidates:
-    """A user's candidates as arrays of the space's types, with a row each."""
+def as_rows(name: str, space: Spaces, x: PyTree[ArrayLike], cast: bool = True) -> Candidates:
+    """A user's candidates as arrays with a row each, of the space's types unless that could hide a wrong value."""
 
-    def convert(leaf: Space, label: str, value: ArrayLike) -> Column:
-        wanted = leaf._example()
-        array = jnp.asarray(value, wanted.dtype)
-        if array.ndim == 0 or array.shape[1:] != wanted.shape:
-            shape = ", ".join(map(str, ("candidates", *wanted.shape)))
+    def convert(leaf: Space, value: ArrayLike) -> Column:
+        return jnp.asarray(value, leaf._example().dtype) if cast else _unwrapped(value)
+
+    x = each(convert, space, matching(name, space, x))
+    check_rows(name, space, x)
+    return x
+
+
+def check_rows(name: str, space: Spaces, x: Candidates) -> None:
+    for i, (leaf, array) in enumerate(zip(leaves(space), jax.tree.leaves(x), strict=True)):
+        if array.ndim == 0 or array.shape[1:] != leaf._example().shape:
+            shape, label = (
+                ", ".join(map(str, ("candidates", *leaf._example().shape))),
+                jax.tree.leaves(labels(space))[i],
+            )
             raise ValueError(f"{name}{label} must have shape ({shape}), a row per candidate; got {array.shape}")
-        return array
-
-    x = each(convert, space, labels(space), matching(name, space, x))
     if len(counts := {len(leaf) for leaf in jax.tree.leaves(x)}) > 1:
         raise ValueError(f"every part of {name} must have the same number of rows, got {sorted(counts)}")
-    return x
+
+
+def _unwrapped(value: ArrayLike) -> Column:
+    if isinstance(value, jax.Array) or is_traced(value):
+        return jnp.asarray(value)
+    array = np.asarray(value)
+    if array.dtype.kind in "iu":  # too large an integer must stay too large
+        limits = np.iinfo(jax.dtypes.canonicalize_dtype(np.int64))
+        array = np.clip(array, limits.min, limits.max).astype(limits.dtype)
+    return jnp.asarray(array, None if array.dtype.kind in "bi" else float)
+
+
+def nearest(space: Spaces, x: Candidates) -> tuple[Candidates, Scores]:
+    """The rows moved into the space, and how far each had to go: 0 if it was inside, or only rounded out."""
+    moved = [leaf._nearest(rows) for leaf, rows in zip(leaves(space), jax.tree.leaves(x), strict=True)]
+    return structure(space).unflatten([rows for rows, _ in moved]), sum((gap for _, gap in moved[1:]), moved[0][1])
 
 
 def matching(name: str, space: Spaces, x: PyTree) -> PyTree:
@@ -74,8 +123,17 @@ def matching(name: str, space: Spaces, x: PyTree) -> PyTree:
     try:
         structure(space).flatten_up_to(x)
     except (TypeError, ValueError) as error:
+        # A file gives a user's class back as a dict of its fields.
+        given, wanted = _by_path(x), _by_path(space)
+        if given.keys() == wanted.keys():
+            return structure(space).unflatten([given[path] for path in wanted])
         raise ValueError(f"{name} must have the structure of the space, {example(space)}") from error
     return x
+
+
+def _by_path(tree: PyTree) -> dict[tuple[str, ...], object]:
+    found = jax.tree.leaves_with_path(tree, is_leaf=is_space)
+    return {tuple(jax.tree_util.keystr((step,), simple=True) for step in path): leaf for path, leaf in found}
 
 
 def count(x: Candidates) -> int:
@@ -135,7 +193,7 @@ def check_inside(name: str, space: Spaces, x: PyTree[ArrayLike]) -> None:
             shown = np.array2string(x[bad[0]], threshold=12)
             raise ValueError(f"row {bad[0]} of {name}{label} must be {wanted}, got {shown}")
 
-    each(check, space, labels(space), x)
+    each(check, space, labels(space), matching(name, space, x))
 
 
 def is_coded(space: Spaces) -> bool:

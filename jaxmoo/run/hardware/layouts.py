@@ -1,8 +1,7 @@
-"""Three ways to lay a call's seeds over the hardware. A group of seeds is what one call of a program advances."""
+"""Four ways to lay a call's seeds over the hardware. A group of seeds is what one call of a program advances."""
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import TypeAlias
 
 import jax
@@ -13,6 +12,7 @@ from jaxtyping import PyTree
 
 from jaxmoo.algorithms.islands import Archipelago, Islands, on_devices
 from jaxmoo.core import tree
+from jaxmoo.core.live import calls
 from jaxmoo.core.parallel import DIVIDED, WHOLE, map_rows
 from jaxmoo.core.random import is_key
 from jaxmoo.core.types import AnyArray
@@ -27,6 +27,8 @@ def _on_cpu(device: Device) -> bool:
 
 
 def choose(mesh: Mesh | None, seeds: int, need: memory.Needs) -> "Layout":
+    if mesh is None and (callers := calls.callers_mesh()) is not None:
+        return CallersMesh(callers, seeds, memory.seeds_at_once(need, callers.local_devices[0]))
     device = devices.default_device() if mesh is None else mesh.local_devices[0]
     at_once = memory.seeds_at_once(need, device)
     if mesh is None and not _on_cpu(device):
@@ -35,7 +37,7 @@ def choose(mesh: Mesh | None, seeds: int, need: memory.Needs) -> "Layout":
         mesh = devices.as_mesh(jax.local_devices()[:seeds] if every else device)
     if mesh is None or (mesh.size == 1 and _on_cpu(device)):
         return Layout(device, min(devices.cores(), at_once))
-    return OneSeed(mesh) if seeds == 1 and mesh.size > 1 else Batches(mesh, seeds, at_once)
+    return OneSeed(mesh) if seeds == 1 and mesh.size > 1 else Batches(mesh, seeds, at_once, mesh.size)
 
 
 class Layout:
@@ -83,10 +85,10 @@ class Batches(Layout):
 
     mesh: Mesh
 
-    def __init__(self, mesh: Mesh, seeds: int, at_once: int) -> None:
+    def __init__(self, mesh: Mesh, seeds: int, at_once: int, parts: int) -> None:
         self.mesh, self.threads, self._seeds = mesh, 1, seeds
-        self._groups = math.ceil(seeds / (at_once * mesh.size))
-        self._width = math.ceil(seeds / (self._groups * mesh.size)) * mesh.size
+        self._groups = math.ceil(seeds / (at_once * parts))
+        self._width = math.ceil(seeds / (self._groups * parts)) * parts
 
     def sharding(self, node: PyTree) -> PyTree[jax.sharding.Sharding]:
         return NamedSharding(self.mesh, DIVIDED)
@@ -104,6 +106,27 @@ class Batches(Layout):
             return np.concatenate(parts)[: self._seeds]
 
         return jax.tree.map(lambda *parts: devices.gathered(parts, unpadded), *groups)
+
+
+class CallersMesh(Batches):
+    """Under `jax.set_mesh`. The mesh is the user's function's to divide, so every device runs the whole search."""
+
+    def __init__(self, mesh: Mesh, seeds: int, at_once: int) -> None:
+        super().__init__(mesh, seeds, at_once, 1)
+
+    def sharding(self, node: PyTree) -> PyTree[jax.sharding.Sharding]:
+        return self.shared
+
+    def share(self, job: loop.Job) -> loop.Job:
+        def place(leaf: AnyArray) -> AnyArray:
+            is_placed = getattr(getattr(leaf, "sharding", None), "mesh", None) == self.mesh
+            return leaf if is_placed else devices.to_device(leaf, self.shared)
+
+        return jax.tree.map(place, job)
+
+    def program(self, fn: Program) -> Program:
+        whole = over_seeds(fn, None)
+        return lambda *args: jax.device_put(whole(*args), self.shared)
 
 
 class OneSeed(Layout):
@@ -137,7 +160,6 @@ def _mesh_shardings(node: PyTree, mesh: Mesh) -> PyTree[NamedSharding]:
     return jax.tree.map(choose, node, is_leaf=lambda part: isinstance(part, Archipelago))
 
 
-@cache
 def _pinned(fn: Program, mesh: Mesh) -> Program:
     """`fn`, with its output laid out as the next program expects its input."""
 
@@ -148,7 +170,6 @@ def _pinned(fn: Program, mesh: Mesh) -> Program:
     return pinned
 
 
-@cache
 def over_seeds(fn: Program, mesh: Mesh | None) -> Program:
     """`fn(job, group, common)` for a row of `group` per seed. The rows must divide among the devices."""
 

@@ -2,25 +2,27 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar, cast
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
 from jaxtyping import Array, PyTree, UInt32
 
-from jaxmoo.core import tree
+from jaxmoo.algorithms.base.state import warn_of_strays, with_order
+from jaxmoo.core import Function, Population
+from jaxmoo.core.evaluation import Names
+from jaxmoo.core.live import cache, calls
+from jaxmoo.core.live.traces import Outline, has_user_code, taken_apart
 from jaxmoo.core.types import Candidates
-from jaxmoo.evaluation.host import HostProblem, open_session, without_functions
-from jaxmoo.evaluation.problem import result_shapes
+from jaxmoo.evaluation.problem import variable_order
 from jaxmoo.run import loop
 from jaxmoo.run.hardware import devices, memory
 from jaxmoo.run.hardware.layouts import Layout, Program
 from jaxmoo.run.initial import Initial
-from jaxmoo.run.trace_cache import cached
 from jaxmoo.storage.result import Result
 
 _CHUNK_SECONDS = 0.2  # how long Ctrl-C or a progress bar may have to wait
@@ -28,7 +30,8 @@ _CHUNK_SECONDS = 0.2  # how long Ctrl-C or a progress bar may have to wait
 T = TypeVar("T")
 U = TypeVar("U")
 Report: TypeAlias = Callable[[float], object]
-Programs: TypeAlias = dict[Program, jax.stages.Compiled]
+Programs: TypeAlias = dict[Program, Future[jax.stages.Compiled]]
+Examples: TypeAlias = dict[Program, tuple[PyTree, PyTree]]  # of each program's arguments after the job
 
 
 def next_chunk(chunk: int, seconds: float, wanted: float) -> int:
@@ -44,64 +47,98 @@ def _first_step(job: loop.Job, group: tuple[loop.Run, Candidates], _: None) -> l
     return loop.step(job, *group)
 
 
-class Runner:
-    """The runs of one call, as `layout` divides them.
+def _trim_after(compilations: list[Future[jax.stages.Compiled]]) -> None:
+    wait(compilations)
+    memory.trim_heap()
 
-    Their programs stay compiled as `jit`'s do. Given a dict of `programs`, they live in that alone, and
-    serve every job of the same shape that is given it.
+
+class Runner:
+    """The runs of one call, as `layout` divides them. Its programs compile in the background until `start`.
+
+    They are kept for later calls. Given a dict of `programs`, they live in that alone, and serve every job of
+    the same shape that is given it. `watched` provides for `populations`.
     """
 
     def __init__(
-        self, job: loop.Job, words: np.ndarray, initial: Initial, layout: Layout, programs: Programs | None = None
+        self,
+        job: loop.Job,
+        words: np.ndarray,
+        initial: Initial,
+        layout: Layout,
+        programs: Programs | None = None,
+        watched: bool = False,
     ) -> None:
-        self._layout, self._job = layout, layout.share(job)
+        self._layout, self._job, self._watched = layout, layout.share(job), watched
         self._initial = None if initial is None else layout.split(initial)
-        self._distributed = layout.mesh is not None and layout.mesh.is_multi_process
+        self.distributed = layout.mesh is not None and layout.mesh.is_multi_process
+        self._may_stray = has_user_code(job)
         self._halt = threading.Event()
         self._chunk, self._origin = 1, time.monotonic()
         self.steps = 0
 
-        groups = layout.split(words)
+        self._words = layout.split(words)
+        outline, functions, self._arrays = taken_apart(self._job)
         if programs is None:
-            arguments = (self._job, groups[0], self._initial and self._initial[0])
-            build = partial(self._compile, groups[0], keep=True)
-            programs = cached((type(self), type(layout), layout.shared), arguments, build)
+            groups = taken_apart((self._words[0], self._initial and self._initial[0]))[0]
+            key = (type(self), type(layout), watched, groups, *(leaf.sharding for leaf in self._arrays))
+            programs = cache.PROGRAMS.get(key, outline, functions, partial(self._compile, outline, functions), size=3)
         elif not programs:
-            programs.update(self._compile(groups[0], keep=False))
-        self._call = {fn: partial(program, self._job) for fn, program in programs.items()}
-        self._runs = [self._call[_start](group, None) for group in groups]
+            programs.update(self._compile(outline, functions))
+        self._programs = programs
 
-    def _compile(self, words: UInt32[Array, "..."], keep: bool) -> Programs:
-        run = jax.jit(self._layout.program(_start)).eval_shape(self._job, words, None)
-        shardings = jax.tree.broadcast(self._layout.sharding(run), run)
-        run = jax.tree.map(lambda leaf, on: leaf.update(sharding=on), run, shardings)
-        calls = self._stepping(run)
-        calls[_start], calls[loop.finish] = (words, None), (run, np.int32(0))
+    def _compile(self, outline: Outline, functions: Sequence[Function]) -> Programs:
+        held = list(functions)
 
-        def lower(fn: Program) -> jax.stages.Lowered:
-            # JAX keeps a program for as long as its function lives, so a passing copy lets it go.
-            program = self._layout.program(fn) if keep else partial(self._layout.program(fn))
-            return jax.jit(program, donate_argnums=1 if fn is loop.advance else ()).lower(self._job, *calls[fn])
+        def jitted(fn: Program) -> jax.stages.Wrapped:
+            # JAX keeps a program for as long as its function lives, so a passing one leaves that to us.
+            def program(arrays: list[Array], group: PyTree, common: PyTree) -> PyTree:
+                return self._layout.program(fn)(cast(loop.Job, outline.filled(held, arrays)), group, common)
 
-        # Lowered here, because JAX's settings belong to the calling thread. Each compiles while the next is lowered.
-        compiled = self._map(lambda program: program.compile(), map(lower, calls), devices.cores())
-        memory.trim_heap()
-        return dict(zip(calls, compiled, strict=True))
+            program.__name__ = fn.__name__
+            return jax.jit(program, donate_argnums=1 if fn is loop.advance else ())
 
-    def _stepping(self, run: loop.Run) -> dict[Program, tuple[PyTree, PyTree]]:
-        """The programs that take steps, with examples of their arguments."""
-        first = {} if self._initial is None else {_first_step: ((run, self._initial[0]), None)}
+        first = jitted(_start).trace(self._arrays, self._words[0], None)
+        shardings = jax.tree.broadcast(self._layout.sharding(first.out_info), first.out_info)
+        run = jax.tree.map(lambda leaf, on: leaf.update(sharding=on), first.out_info, shardings)
+        examples: Examples = self._stepping(run)
+        examples[_start], examples[loop.finish] = (None, None), (run, np.int32(0))
+        if self._watched:
+            examples[loop.members] = (run, None)
+        programs: Programs = {}
+        pool, settings = ThreadPoolExecutor(devices.cores()), calls.Settings()
+        try:
+            for fn, example in examples.items():  # each compiles while the next is lowered
+                lowered = first.lower() if fn is _start else jitted(fn).lower(self._arrays, *example)
+                programs[fn] = pool.submit(settings.run, lowered.compile)
+            pool.submit(_trim_after, list(programs.values()))
+        finally:
+            pool.shutdown(wait=False)
+            held.clear()
+        return programs
+
+    def _stepping(self, run: loop.Run) -> Examples:
+        """The programs that take steps."""
+        first: Examples = {} if self._initial is None else {_first_step: ((run, self._initial[0]), None)}
         return {loop.advance: (run, np.int32(0)), **first}
+
+    def start(self) -> None:
+        self._call = {fn: partial(program.result(), self._arrays) for fn, program in self._programs.items()}
+        self._runs = [self._call[_start](group, None) for group in self._words]
+
+    @property
+    def names(self) -> Names:
+        """Of the objectives, where only evaluating shows them."""
+        return None
 
     @property
     def writes(self) -> bool:
         """Whether this is the process that writes files."""
-        return not self._distributed or jax.process_index() == 0
+        return not self.distributed or jax.process_index() == 0
 
     def clock(self) -> float:
         """Seconds. Processes share the first one's clock, so that they take the same decisions."""
         now = time.monotonic() - self._origin
-        return float(multihost_utils.broadcast_one_to_all(np.float32(now))) if self._distributed else now
+        return float(multihost_utils.broadcast_one_to_all(np.float32(now))) if self.distributed else now
 
     def advance(self, steps: int, report: Report) -> None:
         """Take every seed `steps` further. `report` gets each advance of the average seed."""
@@ -113,6 +150,11 @@ class Runner:
             left -= 1
         self._runs = self._map(partial(self._advance_group, left, report), self._runs, threads)
         self.steps += steps
+        self._warn_of_strays()
+
+    def _warn_of_strays(self) -> None:
+        if self._may_stray:
+            warn_of_strays(np.array([devices.to_host(run.strays) for run in self._runs]))
 
     def _advance_group(self, steps: int, report: Report, run: loop.Run) -> loop.Run:
         while steps and not self._halt.is_set() and not self._stopped(run):
@@ -135,7 +177,16 @@ class Runner:
         """Every seed's progress, along a leading axis."""
         return self._layout.join(self._runs)
 
-    def restore(self, runs: loop.Run, steps: int) -> None:
+    def populations(self) -> Population:
+        """Every seed's population in NumPy, along a leading axis."""
+        joined = self._layout.join([self._call[loop.members](run, None) for run in self._runs])
+        return with_order(variable_order(self._job.problem), jax.tree.map(np.array, joined))
+
+    def agreed(self, flag: bool) -> bool:
+        """Whether any process says so."""
+        return bool(multihost_utils.process_allgather(np.bool_(flag)).any()) if self.distributed else flag
+
+    def restore(self, runs: loop.Run, steps: int, names: Names) -> None:
         self._runs, self.steps = self._layout.split(runs), steps
 
     def result(self, budget: int) -> Result:
@@ -146,62 +197,13 @@ class Runner:
         """Release what the runner holds outside JAX."""
 
     def _map(self, fn: Callable[[T], U], items: Iterable[T], threads: int) -> list[U]:
-        x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
-
-        def call(item: T) -> U:
-            with jax.enable_x64(x64):
-                return fn(item)
-
-        pool = ThreadPoolExecutor(threads)
+        if threads == 1 or len(self._runs) == 1:
+            return list(map(fn, items))
+        pool, settings = ThreadPoolExecutor(threads), calls.Settings()
         try:
-            return list(pool.map(call, items))
+            return list(pool.map(lambda item: settings.run(fn, item), items))
         except BaseException:
             self._halt.set()
             raise
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-class HostRunner(Runner):
-    """Runs of a `HostProblem`. The seeds step together, so the executor gets all their candidates at once."""
-
-    def __init__(self, job: loop.Job, words: np.ndarray, initial: Initial) -> None:
-        assert isinstance(job.problem, HostProblem)
-        self._problem, self._session = job.problem, open_session(job.problem)
-        job = job._replace(problem=without_functions(job.problem))
-        super().__init__(job, words, initial, Layout(devices.default_device(), 1))
-        for rows in [None, *(self._initial or [])[:1]]:
-            self._warm_up(rows)
-
-    def _warm_up(self, initial: Candidates | None) -> None:
-        """Compile a step before any clock starts, by taking it on made-up values."""
-        run, x, _ = _ask(self._job, self._runs[0], initial)
-        shapes = result_shapes(self._problem, tree.count(x))
-        _tell(self._job, run, jax.device_get(x), jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes))
-
-    def _stepping(self, run: loop.Run) -> dict[Program, tuple[PyTree, PyTree]]:
-        return {}
-
-    def advance(self, steps: int, report: Report) -> None:
-        for _ in range(steps):
-            if self.all_stopped:
-                return
-            self._step([i for i, run in enumerate(self._runs) if not self._stopped(run)])
-            self.steps += 1
-            report(1)
-
-    def _step(self, active: list[int]) -> None:
-        first = self.steps == 0
-        initial = self._initial if first and self._initial else [None] * len(self._runs)
-        runs, xs, keys = zip(*(_ask(self._job, self._runs[i], initial[i]) for i in active), strict=True)
-        repaired = [self._session.repair(x) for x in jax.device_get(xs)]
-        words = [None if key is None else jax.random.key_data(key) for key in keys]
-        evaluations = self._session.evaluate(repaired, words, first)
-        for i, run, x, told in zip(active, runs, repaired, evaluations, strict=True):
-            self._runs[i] = _tell(self._job, run, x, told)
-
-    def close(self) -> None:
-        self._session.close()
-
-
-_ask, _tell = jax.jit(loop.ask), jax.jit(loop.tell)

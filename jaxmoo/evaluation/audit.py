@@ -1,0 +1,105 @@
+"""Noticing that 32 bits have spoilt a traced problem's numbers, by a few evaluations in 64."""
+
+from functools import partial
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxmoo.core import Evaluation, Integer, tree
+from jaxmoo.core.live import cache, calls
+from jaxmoo.core.live.fingerprint import equations
+from jaxmoo.core.precision import X64
+from jaxmoo.core.random import THREEFRY
+from jaxmoo.core.types import Candidates
+from jaxmoo.evaluation.problem import Problem, objective_trace, prepared, repair_function
+
+_ROWS = 32  # random candidates, and as many members
+_MATERIAL = 0.01  # an error, as a share of the range of the values
+_EPS = float(np.finfo(np.float32).eps)
+_PRODUCTS = ("mul", "integer_pow", "pow", "square", "dot_general", "reduce_prod", "cumprod", "shift_left")
+
+
+def audit(problem: Problem, x: Candidates, f: Float[np.ndarray, "n m"], optimal: np.ndarray, failures: int) -> None:
+    """Look at one run's last population, and evaluate again only if that or the function gives cause."""
+    if (flat := _flat_on_the_front(f[optimal])) is not None:
+        calls.warn(
+            f"objective {flat + 1} changes too little along the front for float32; subtract its constant part, or {X64}"
+        )
+        return
+    known = f[np.isfinite(f).all(1)].T
+    coarse = any(4 * len(np.unique(column)) <= len(column) or _few_steps(column) for column in known if len(column))
+    has_integers = any(isinstance(leaf, Integer) for leaf in tree.leaves(problem.space))
+    repairs = repair_function(problem) is not None
+    if not (coarse or failures or has_integers or repairs):
+        return
+    trace = objective_trace(problem)
+    steps = list(equations(trace.jaxpr))
+    wraps = has_integers and any(
+        each.primitive.name in _PRODUCTS and getattr(each.outvars[0].aval, "dtype", None) == np.int32 for each in steps
+    )
+    costs_calls = any("callback" in each.primitive.name or each.effects for each in steps)
+    if not costs_calls and (coarse or failures or wraps or (repairs and trace.shapes.h.size)):
+        members = jax.tree.map(lambda leaf: np.resize(leaf, (_ROWS, *leaf.shape[1:])), x)
+        if what := _difference(problem, members, wraps):
+            calls.warn(f"{what}; {X64}")
+
+
+def _few_steps(column: np.ndarray) -> bool:
+    return bool(np.ptp(column.astype(float)) <= 16 * _EPS * np.abs(column).max())
+
+
+def _flat_on_the_front(front: np.ndarray) -> int | None:
+    if len(front) < 2:
+        return None
+    spans = np.ptp(front.astype(float), 0)
+    flat = [k for k, column in enumerate(front.T) if spans[k] and _few_steps(column)]
+    return flat[0] if flat and (spans > _MATERIAL * np.abs(front).max(0)).any() else None
+
+
+@cache.jit
+def _sampled(problem: Problem, members: Candidates) -> tuple[Candidates, Evaluation]:
+    drawn = tree.decode(problem.space, tree.sample(jax.random.key(0, impl=THREEFRY), problem.space, _ROWS))
+    x = jax.tree.map(lambda *parts: jax.numpy.concatenate(parts), drawn, members)
+    return x, _values(problem, x)
+
+
+@cache.jit
+def _values(problem: Problem, x: Candidates) -> Evaluation:
+    return problem.evaluate(problem.repair(x), 0)
+
+
+def _difference(problem: Problem, members: Candidates, wraps: bool) -> str | None:
+    x, narrow = jax.device_get(_sampled(problem, members))
+    try:
+        with jax.enable_x64(True):
+            wide = jax.device_get(_values(prepared(problem), x))
+    except (TypeError, ValueError):  # the function is written for 32 bits alone
+        return None
+    # Members gather at a function's steps, where any rounding shows. Only wrapping is looked for there.
+    differs = partial(_differs, rows=slice(None if wraps else _ROWS), noisy=problem.stochastic)
+    cause = "int32 or float32" if wraps else "float32"
+    for k in range(narrow.f.shape[1]):
+        if how := differs(narrow.f[:, k], wide.f[:, k], 0):
+            return f"{cause} spoils objective {k + 1}: {how}"
+    for name, least in (("g", 1e-3), ("h", float(np.max(problem.eq_tol)))):
+        for k in range(getattr(narrow, name).shape[1]):
+            if how := differs(getattr(narrow, name)[:, k], getattr(wide, name)[:, k], least):
+                return f"{cause} spoils constraint {name}[{k}]: {how}"
+    return None
+
+
+def _differs(narrow: Array, wide: Array, least: float, rows: slice, noisy: bool) -> str | None:
+    """How the values differ, if by more than `least` and by a material share of their range."""
+    sound = np.isfinite(wide[rows])
+    rough, exact = np.asarray(narrow[rows][sound], float), np.asarray(wide[rows][sound], float)
+    if not len(exact) or (not least and np.ptp(exact) <= 1e-13 * np.abs(exact).max()):
+        return None
+    if noisy:  # the two precisions draw other numbers
+        few, many = len(np.unique(rough)), len(np.unique(exact))
+        return f"it has {few} different values where 64 bits give {many}" if 8 * few <= many else None
+    error = np.nan_to_num(np.abs(rough - exact), nan=np.inf)
+    if (error > max(least, _MATERIAL * np.ptp(exact))).sum() < 2:
+        return None
+    worst = error.argmax()
+    return f"it gives {rough[worst]:.12g} where 64 bits give {exact[worst]:.12g}"

@@ -1,0 +1,54 @@
+"""Calling the objective function, and reading what it returns."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+from jaxtyping import PyTree
+
+from jaxmoo.core import Evaluation
+from jaxmoo.core.evaluation import Names, Values, objective_names
+from jaxmoo.core.types import AnyArray, Candidates
+
+Objective: TypeAlias = Callable[..., Evaluation | Values]
+Repair: TypeAlias = Callable[..., Candidates]
+USE_EVALUATION = "if some are constraints, return jaxmoo.Evaluation(f, g)"
+
+
+def call_objective(fn: Objective, x: PyTree, args: object, key: AnyArray | None) -> Evaluation | Values:
+    """Call `fn` with what it takes."""
+    out = fn(x, *(() if args is None else (args,)), **({} if key is None else {"key": key}))
+    if out is None:
+        raise ValueError(f"the objective function {fn!r} returned None; it must return the objectives")
+    return out
+
+
+def as_evaluation(out: Evaluation | Values, names: Names) -> Evaluation:
+    """Objectives that are named like `names` come in that order."""
+    told = out if isinstance(out, Evaluation) else Evaluation(out)
+    keys = objective_names(told)
+    if keys is None or names is None or keys == names or sorted(keys) != sorted(names):
+        return told
+    return Evaluation({name: told.f[keys.index(name)] for name in names}, told.g, told.h)
+
+
+def may_hold_constraints(out: object, batched: bool) -> bool:
+    """Whether `out` looks like the pair of objectives and constraints that other libraries take."""
+    if not isinstance(out, list | tuple | Mapping) or len(out) not in (2, 3):
+        return False
+    first = next(iter(out.values() if isinstance(out, Mapping) else out))
+    if isinstance(first, list | tuple):
+        return True
+    return not isinstance(out, list) and np.ndim(first) > batched and np.shape(first)[-1] > 1
+
+
+def bound_repair(repair: Repair, args: object) -> Repair:
+    """`repair` as a function of the candidate alone. It gets `args` if it has room for them."""
+    if args is None:
+        return repair
+    try:
+        inspect.signature(repair).bind(None, args)
+    except (TypeError, ValueError):
+        return repair
+    return lambda x: repair(x, args)

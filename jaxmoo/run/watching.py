@@ -1,0 +1,44 @@
+"""A user's traced functions of the population: `record`, and those of the stop rules."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
+
+import jax
+from jax.extend.core import jaxpr_as_fun
+from jaxtyping import PyTree
+
+from jaxmoo.core import Population
+from jaxmoo.core.checks import explain_tracing_errors
+from jaxmoo.core.live import calls
+from jaxmoo.core.live.fingerprint import ignores_its_input
+from jaxmoo.core.live.traces import anew
+from jaxmoo.core.module import Static, as_function
+from jaxmoo.core.order import Order, in_order, order_of
+from jaxmoo.core.types import ArrayLike
+
+OfPopulation: TypeAlias = Callable[[Population], ArrayLike]
+population_function = partial(as_function, of=" of the population")
+
+
+def applied(role: str, fn: OfPopulation, population: Population) -> PyTree[jax.Array]:
+    return _applied(fn, Static((role, order_of(population.x))), population)
+
+
+@anew
+def _applied(fn: OfPopulation, fixed: Static[tuple[str, Order]], population: Population) -> PyTree[jax.Array]:
+    role, order = fixed.value
+
+    def call(population: Population) -> PyTree:
+        return fn(population._replace(x=in_order(order, population.x)))
+
+    if calls.jit_is_off():
+        return call(population)
+    with explain_tracing_errors(role, fn, "; or use callback=, which is plain Python"):
+        closed, shapes = jax.make_jaxpr(call, return_shape=True)(population)
+    if ignores_its_input(closed.jaxpr):
+        calls.warn(
+            f"{role} {fn!r} gives nothing that depends on the population. It is traced, so its Python runs once and "
+            "not in every generation; to log, count or stop from Python, use callback="
+        )
+    return jax.tree.unflatten(jax.tree.structure(shapes), jaxpr_as_fun(closed)(*jax.tree.leaves(population)))
