@@ -35,3 +35,4 @@ if __name__ == "__main__":
         options = {"devices": "all", "checkpoint": f"{name}.npz", "checkpoint_every": 4}
         call(name, 10, **options)
         call(name, **options).save(f"{name}-{index}.npz")
+    call("seeds", devices=1).save(f"left-out-{index}.npz")  # that device is the first process's

@@ -3,6 +3,7 @@ import socket
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmoo as moo
 from jaxmoo.evaluation.problem import evaluate_across
-from jaxmoo.run.hardware.devices import as_mesh
+from jaxmoo.run.hardware.devices import _for_this_process, as_mesh
 
 
 @pytest.mark.parametrize("name", slow_except(CALLS, "seeds"))
@@ -103,3 +104,23 @@ def test_two_processes_give_the_result_of_one_device(tmp_path):
     for name in CALLS:
         for index in "01":
             assert_same_bits(moo.load(tmp_path / f"{name}-{index}.npz"), call(name))
+    for index in "01":
+        assert_same_bits(moo.load(tmp_path / f"left-out-{index}.npz"), call("seeds"))
+
+
+@pytest.mark.parametrize("here", range(3))
+def test_no_process_of_a_job_is_left_without_devices(here, monkeypatch):
+    class Device(NamedTuple):
+        id: int
+        process_index: int
+        platform: str = "cpu"
+
+    job = [Device(i, i // 2) for i in range(6)]
+    monkeypatch.setattr(jax, "devices", lambda platform=None: job)
+    monkeypatch.setattr(jax, "process_index", lambda platform=None: here)
+    monkeypatch.setattr(jax, "process_count", lambda platform=None: 3)
+    own = job[2 * here : 2 * here + 2]
+    for asked, given in [(job, job), (job[::2], job[::2]), (own, own), (job[:2], own), (job[:1], own[:1])]:
+        assert _for_this_process(asked) == given
+    with pytest.raises(ValueError, match="only 2 of the job's 3 processes"):
+        _for_this_process(job[:3])

@@ -1,5 +1,6 @@
 """The devices of a call, and moving arrays between them and the host."""
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from typing import Literal, TypeAlias
@@ -15,6 +16,7 @@ from jaxmoo.core import whole
 from jaxmoo.core.parallel import AXIS
 from jaxmoo.core.random import is_key
 from jaxmoo.core.types import AnyArray
+from jaxmoo.run.hardware import cgroups
 
 Devices: TypeAlias = Literal["all"] | int | Device | Sequence[Device] | Mesh
 
@@ -24,7 +26,9 @@ def default_device() -> Device:
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may run on, or as many as its quota can keep busy."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(allowed, cgroups.cpu_limit()))
 
 
 def as_mesh(devices: Devices) -> Mesh:
@@ -41,7 +45,22 @@ def as_mesh(devices: Devices) -> Mesh:
     chosen = np.asarray(devices.devices if isinstance(devices, Mesh) else devices, object).ravel()
     if not len(chosen) or not all(isinstance(each, jax.Device) for each in chosen) or len(set(chosen)) < len(chosen):
         raise ValueError(f'devices must be "all", a count, or a list of different JAX devices, got {devices!r}')
-    return Mesh(chosen, (AXIS,))
+    return Mesh(_for_this_process(list(chosen)), (AXIS,))
+
+
+def _for_this_process(chosen: list[Device]) -> list[Device]:
+    """Every process of a job makes the same call and gets the whole result, so none can be left without devices."""
+    platform, owners = chosen[0].platform, {device.process_index for device in chosen}
+    here, processes = jax.process_index(platform), jax.process_count(platform)
+    if 1 < len(owners) < processes:
+        raise ValueError(
+            f"devices has those of only {len(owners)} of the job's {processes} processes, which would wait for the "
+            'others for ever; pass "all", a list with a device of every process, or jax.local_devices()'
+        )
+    if here in owners:
+        return chosen
+    # The one process that has them runs alone, and so does this one.
+    return [device for device in jax.devices(platform) if device.process_index == here][: len(chosen)]
 
 
 def to_device(leaf: AnyArray, sharding: jax.sharding.Sharding) -> Array:

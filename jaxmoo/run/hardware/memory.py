@@ -4,7 +4,6 @@ import ctypes
 import math
 import os
 import sys
-from pathlib import Path
 from typing import NamedTuple
 
 import jax
@@ -15,6 +14,7 @@ from jaxmoo.algorithms.base import Algorithm
 from jaxmoo.algorithms.base.algorithm import is_quadratic
 from jaxmoo.algorithms.islands import Islands
 from jaxmoo.run import loop
+from jaxmoo.run.hardware import cgroups
 
 _MAX_GENES = 2**30  # positions in a population are int32
 _COPIES = 4  # of what a run keeps, while its result is gathered
@@ -38,9 +38,7 @@ def _capacity(device: Device) -> float:
 def _host_capacity() -> float:
     if not hasattr(os, "sysconf"):
         return math.inf
-    container = Path("/sys/fs/cgroup/memory.max")
-    limit = container.read_text().strip() if os.access(container, os.R_OK) else "max"
-    return min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), int(limit) if limit.isdigit() else math.inf)
+    return min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), cgroups.memory_limit())
 
 
 def needs(job: loop.Job) -> Needs:
