@@ -1,10 +1,13 @@
 import itertools
+import math
+from fractions import Fraction
 
 import jax
 import jax.numpy as jnp
 import moocore
 import numpy as np
 import pytest
+from helpers import slow_except
 from numpy.testing import assert_allclose
 
 from jaxmoo import indicators
@@ -131,6 +134,61 @@ def test_contributions_equal_leaving_each_point_out(path, n_obj):
             shares[i] = whole - rest
     for measure in (indicators.hypervolume_contributions, jax.jit(indicators.hypervolume_contributions)):
         np.testing.assert_allclose(measure(sets, ref), expected, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("n_obj", [2, 3])
+def test_contributions_with_a_far_reference_equal_moocores(n_obj):
+    f = sphere(100, n_obj).astype(np.float32)
+    traced = jax.jit(indicators.hypervolume_contributions)
+    for far in (1.1, 1e6, 1e15):
+        ref = np.full(n_obj, far, np.float32)
+        expected = moocore.hv_contributions(f, ref=ref)
+        assert_allclose(indicators.hypervolume_contributions(f, ref), expected, 1e-6)
+        assert_allclose(traced(f, ref), expected, 1e-5)
+    assert np.isnan(traced(f, ref * np.inf)).all()
+
+
+@pytest.mark.parametrize("n_obj", slow_except([2, 3, 4], 2))
+def test_contributions_survive_an_offset_that_float32_cannot_hold(n_obj):
+    f, ref = 1.7e9 + 60 * sphere(30, n_obj), np.full(n_obj, 1.7e9 + 70)
+    expected = moocore.hv_contributions(f - 1.7e9, ref=70)
+    assert_allclose(indicators.hypervolume_contributions(f, ref), expected, 1e-5)
+    assert_allclose(jax.jit(lambda: indicators.hypervolume_contributions(f, ref))(), expected, 1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.heavy
+def test_traced_contributions_of_many_points_keep_their_digits():
+    f, ref = sphere(8000, 3).astype(np.float32), np.full(3, 1e6)
+    assert_allclose(jax.jit(indicators.hypervolume_contributions)(f, ref), moocore.hv_contributions(f, ref=ref), 1e-4)
+
+
+def exact_contributions(f, ref):
+    """By inclusion and exclusion in rational numbers. moocore's own round to 0 above three objectives."""
+    rows = [tuple(Fraction(float(r)) - Fraction(float(v)) for v, r in zip(row, ref, strict=True)) for row in f]
+    shares = [0] * len(rows)
+    for size in range(1, len(rows) + 1):
+        for group in itertools.combinations(range(len(rows)), size):
+            common = math.prod(map(min, zip(*(rows[i] for i in group), strict=True)))
+            for i in group:
+                shares[i] += common if size % 2 else -common
+    return np.array(shares, float)
+
+
+@pytest.mark.parametrize("n_obj", slow_except([4, 5, 6], 4))
+def test_contributions_in_many_objectives_with_a_far_reference_are_exact(n_obj):
+    f = np.concatenate([sphere(7, n_obj), np.eye(n_obj)[:2], sphere(1, n_obj)]).astype(np.float32)
+    traced = jax.jit(jax.vmap(indicators.hypervolume_contributions, (None, 0)))
+    refs = np.array([np.full(n_obj, 1.5), np.full(n_obj, 1e6), np.resize([1e9, 2], n_obj)], np.float32)
+    for ref, shares in zip(refs, traced(f, refs), strict=True):
+        expected = exact_contributions(f, ref)
+        assert_allclose(indicators.hypervolume_contributions(f, ref), expected, 1e-6)
+        assert_allclose(shares, expected, 1e-6)
+
+
+def test_a_reference_beyond_the_range_of_volumes_gives_infinity_and_not_nan():
+    f, ref = sphere(5, 3).round(1), np.full(3, np.finfo(jnp.zeros(0).dtype).max / 2)
+    assert hypervolume(np.concatenate([f, f]), ref) == np.inf
 
 
 def test_the_estimate_is_unbiased_and_knows_its_error():

@@ -1,8 +1,8 @@
 """From a front to one design, or to a few.
 
-Each function takes a `Result`, whose runs are pooled, or an `(x, f)` pair with `maximize=`, and returns
-NumPy `(x, f)` in the user's signs. Only finite, non-dominated rows are chosen. Each objective is scaled
-by the front's range, so units do not matter, and one that does not vary is left out.
+Each function takes a `Result`, whose runs are pooled, its `front()`, or an `(x, f)` pair with `maximize=`,
+and returns NumPy `(x, f)` in the user's signs. Only finite, non-dominated rows are chosen. Each objective is
+scaled by the front's range, so units do not matter, and one that does not vary is left out.
 """
 
 import warnings
@@ -76,7 +76,8 @@ def aspiration(result: Result | Pair, point: ArrayLike, *, maximize: Maximize | 
     [0.5, 400.0]
     """
     front = _read(result, maximize)
-    f, target = front.f[:, front.varies].astype(np.float64), _vector("point", point, front)[front.varies]
+    f, origin = _as_floats(front.f[:, front.varies])
+    target = _vector("point", point, front)[front.varies] - origin
     return front.take(np.linalg.norm((f - target) / np.ptp(f, axis=0), axis=1).argmin())
 
 
@@ -179,7 +180,7 @@ def _read(source: Result | Pair, maximize: Maximize | None) -> _Front:
     else:
         x, f = _from_pair(source)
         flags = maximized(source, maximize, f.shape[1])
-    cost = f.astype(np.float64) * np.where(flags, -1, 1)
+    cost = _as_floats(f)[0] * np.where(flags, -1, 1)
     rows = np.flatnonzero(np.isfinite(cost).all(1))
     if not len(rows):
         raise ValueError("the front is empty: f has no row of finite numbers")
@@ -196,6 +197,13 @@ def _read(source: Result | Pair, maximize: Maximize | None) -> _Front:
     varies = span > 0
     scaled = (cost - cost.min(0))[:, varies] / span[varies]
     return _Front(jax.tree.map(lambda leaf: leaf[rows], x), f[rows], varies, scaled)
+
+
+def _as_floats(f: np.ndarray) -> tuple[Points, np.ndarray | float]:
+    """`f` measured from an origin, and that origin. Large integers would round to one float."""
+    if f.dtype.kind not in "iu" or not len(f):
+        return f.astype(np.float64), 0.0
+    return (f - f.min(0)).view(f"u{f.itemsize}").astype(np.float64), f.min(0)  # exact, even where it wraps around
 
 
 def _from_pair(pair: Pair) -> Chosen:

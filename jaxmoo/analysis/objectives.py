@@ -2,11 +2,13 @@
 
 from typing import TypeAlias
 
+import jax
 import numpy as np
 from jaxtyping import Bool, Float, PyTree
 
 from jaxmoo.core import per_objective
-from jaxmoo.core.types import AnyArray, ArrayLike, Maximize
+from jaxmoo.core.front import Front
+from jaxmoo.core.types import ArrayLike, Maximize
 from jaxmoo.storage.result import Result
 
 Points: TypeAlias = Float[np.ndarray, "n m"]
@@ -14,18 +16,21 @@ Pair: TypeAlias = tuple[PyTree[ArrayLike], ArrayLike]  # (x, f), with a row per 
 
 
 def maximized(source: object, maximize: Maximize | None, n_obj: int) -> tuple[bool, ...]:
-    """A result's own flags, which `maximize` may only repeat; for plain arrays, `maximize`."""
+    """A result's own flags, which `maximize` may only repeat; otherwise `maximize`, or else a front's own."""
     if maximize is None:
-        return source.maximize if isinstance(source, Result) else (False,) * n_obj
+        return (source.maximize if isinstance(source, Result | Front) else None) or (False,) * n_obj
     flags = per_objective(maximize, n_obj)
     if isinstance(source, Result) and flags != source.maximize:
         raise ValueError(f"maximize={maximize} contradicts the result's own {source.maximize}; leave it out")
     return flags
 
 
-def masked_front(result: Result) -> tuple[Float[AnyArray, "*runs n m"], Bool[AnyArray, "*runs n"]]:
+def masked_front(result: Result) -> tuple[Float[np.ndarray, "*runs n m"], Bool[np.ndarray, "*runs n"]]:
     """Each run's objectives, the archive's if there is one, and which rows are its front."""
-    return (result.f, result.optimal) if result.archive is None else (result.archive.f, result.archive.feasible)
+    if result.archive is None:
+        return np.asarray(result.f), np.asarray(result.optimal)
+    archive = jax.device_get(result.archive.without_x())
+    return np.asarray(archive.f), np.asarray(archive.feasible)
 
 
 def at_least_two(points: Points) -> Points:

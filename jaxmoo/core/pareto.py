@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 
 from jaxmoo.core.checks import default_float, is_traced
+from jaxmoo.core.eager import insulated
 from jaxmoo.core.types import AnyArray, ArrayLike, Beats, Ranks, Scores
 from jaxmoo.kernels.crowding import crowding, link_fronts, with_finite_spans
 from jaxmoo.kernels.pairs import beats
@@ -15,6 +16,7 @@ from jaxmoo.kernels.sorting import argsort, column_orders, dense_rank, sort_key
 _LARGEST_MATRIX = 40_000
 
 
+@insulated
 def dominance_matrix(f: ArrayLike, violation: ArrayLike | None = None) -> Beats:
     """A boolean matrix whose entry [i, j] says that row i of `f` dominates row j.
 
@@ -32,6 +34,7 @@ def dominance_matrix(f: ArrayLike, violation: ArrayLike | None = None) -> Beats:
     return _dominance(*_exact_inputs(f, violation))
 
 
+@insulated
 def non_dominated_rank(f: ArrayLike, violation: ArrayLike | None = None) -> Ranks:
     """Each row's front, from 0 for the rows that nothing dominates, as `dominance_matrix` defines it.
 
@@ -42,6 +45,7 @@ def non_dominated_rank(f: ArrayLike, violation: ArrayLike | None = None) -> Rank
     return _rank(f, violation) if len(f) else jnp.zeros(0, jnp.int32)
 
 
+@insulated
 def crowding_distance(f: ArrayLike, rank: ArrayLike | None = None) -> Scores:
     """The crowding distance of Deb et al. (2002) within each front. Without `rank`, `f` is one front.
 

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxmoo.core import is_traced, whole
-from jaxmoo.core.pareto import non_dominated_rank
 from jaxmoo.core.random import as_key
-from jaxmoo.core.types import AnyArray, ArrayLike, Key, KeyLike, Maximize, Objectives, Scores
+from jaxmoo.core.types import ArrayLike, Key, KeyLike, Maximize
+from jaxmoo.indicators._exclusive import on_host, swept
+from jaxmoo.indicators._expansions import Expansion
 from jaxmoo.indicators._hypervolume import box_sides, most_points, refuse_above
-from jaxmoo.indicators._inputs import Inputs, PerSet, unless_broken, with_point
+from jaxmoo.indicators._inputs import Inputs, PerSet, indicator, minimised, over_sets, unless_broken, with_point
 from jaxmoo.kernels import volumes
 from jaxmoo.kernels.bits import uniform, words
 from jaxmoo.kernels.pairs import column_minima, every_pair
@@ -29,6 +30,7 @@ class Estimate(NamedTuple):
     error: PerSet  # the standard error
 
 
+@indicator
 def hypervolume_contributions(
     f: ArrayLike, ref: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False
 ) -> Float[Array, "*batch n"]:
@@ -40,40 +42,31 @@ def hypervolume_contributions(
     >>> hypervolume_contributions([[1, 3], [2, 1], [3, 3]], [4, 4]).round(5).tolist()
     [1.0, 4.0, 0.0]
     """
-    boxes = box_sides(with_point(f, ref, mask, maximize))
-    *_, n, n_obj = boxes.shape
+    inputs = with_point(f, ref, mask, maximize)
+    n, n_obj = inputs.f[0].shape[-2:]
     if n_obj > 3:  # a contribution costs about as much as the whole
         refuse_above(int(most_points(n_obj) ** 0.8), n, n_obj, traced=True)
-    if not is_traced(boxes):
-        return jnp.asarray(_on_host(boxes))
+    sets = _sets(inputs)
+    if not is_traced(sets):
+        return jax.device_put(on_host(*sets))
     if n_obj > 3:
-        result = jax.ShapeDtypeStruct(boxes.shape[:-1], boxes.dtype)
-        return jax.pure_callback(_on_host, result, boxes, vmap_method="expand_dims")
-    refuse_above(_MOST_TRACED, n, n_obj, traced=True)
-    return map_rows(_exact, boxes.reshape(-1, n, n_obj)).reshape(boxes.shape[:-1]) if boxes.size else boxes.sum(-1)
+        result = jax.ShapeDtypeStruct(inputs.mask.shape, inputs.signs.dtype)
+        shares = jax.pure_callback(on_host, result, *sets, vmap_method="broadcast_all")
+    else:
+        refuse_above(_MOST_TRACED, n, n_obj, traced=True)
+        shares = over_sets(swept, inputs.mask.shape[:-1])(*sets)
+    return unless_broken(shares, inputs.reference)
 
 
-def _exact(sides: Objectives) -> Scores:
-    longest = jnp.maximum(sides.max(0), jnp.finfo(sides.dtype).tiny)
-    best = (non_dominated_rank(-sides) == 0) & (sides > 0).all(1)
-    contribution = volumes.exact_contribution((1 - sides / longest[None]).T)
-    return jnp.where(best, jax.lax.map(lambda i: contribution(i, best), indices(len(sides))) * longest.prod(), 0)
+@jax.jit
+def _sets(inputs: Inputs) -> tuple[Expansion, Expansion, Bool[Array, "*batch n"]]:
+    """For each set: its minimised rows, the reference point, and which rows are better than that."""
+    f, ref, _ = minimised(inputs)
+    *batch, _, n_obj = f[0].shape
+    return f, tuple(jnp.broadcast_to(term, (*batch, n_obj)) for term in ref), (box_sides(inputs) > 0).all(-1)
 
 
-def _on_host(boxes: Float[AnyArray, "*batch n m"]) -> Float[np.ndarray, "*batch n"]:
-    import moocore
-
-    boxes = np.asarray(boxes)
-    shares = np.zeros(boxes.shape[:-1], boxes.dtype)
-    for index in np.ndindex(boxes.shape[:-2]):
-        inside = (boxes[index] > 0).all(-1)
-        if inside.any():
-            points = -boxes[index][inside].astype(np.float64)
-            points = np.pad(points, ((0, 0), (0, int(boxes.shape[-1] == 1))), constant_values=-1)
-            shares[index][inside] = moocore.hv_contributions(points, ref=np.zeros(points.shape[1]))
-    return shares
-
-
+@indicator
 def hypervolume_estimate(
     f: ArrayLike, ref: ArrayLike, key: KeyLike = 0, samples: int = 10_000,
     *, mask: ArrayLike | None = None, maximize: Maximize = False,
@@ -111,7 +104,7 @@ def _estimate(inputs: Inputs, key: Key, samples: int) -> Estimate:
 
         means, variances = jax.lax.map(moments, indices(blocks))
         error = jnp.sqrt((variances.mean() + means.var()) / (blocks * _RAYS_AT_ONCE - 1))
-        return Estimate(means.mean() * longest.prod(), error * longest.prod())
+        return Estimate(means.mean() * longest.prod(), jnp.where(error > 0, error * longest.prod(), 0))
 
     sets = jnp.pad(boxes.reshape(int(np.prod(batch)), n, n_obj), ((0, 0), (0, int(n == 0)), (0, 0)))
     return Estimate(*(unless_broken(each.reshape(batch), inputs.reference) for each in map_rows(one, sets)))

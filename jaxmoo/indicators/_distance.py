@@ -9,10 +9,21 @@ from jaxtyping import Array
 
 from jaxmoo.core.types import ArrayLike, Mask, Maximize, Scores
 from jaxmoo.indicators._expansions import Expansion, subtract, take
-from jaxmoo.indicators._inputs import Inputs, PerSet, alone, in_blocks, minimised, over_sets, unless_broken, with_front
+from jaxmoo.indicators._inputs import (
+    Inputs,
+    PerSet,
+    alone,
+    in_blocks,
+    indicator,
+    minimised,
+    over_sets,
+    unless_broken,
+    with_front,
+)
 from jaxmoo.kernels.types import Value
 
 
+@indicator
 def gd(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
     """Generational distance: the mean Euclidean distance from a row of `f` to the nearest of `front`.
 
@@ -26,6 +37,7 @@ def gd(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximiz
     return _against("gd", with_front(f, front, mask, maximize))
 
 
+@indicator
 def convergence(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
     """The convergence metric Υ, which is `gd` under the name that the NSGA-II paper gives it.
 
@@ -39,6 +51,7 @@ def convergence(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None
     return gd(f, front, mask=mask, maximize=maximize)
 
 
+@indicator
 def igd(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
     """Inverted generational distance: the mean distance from a row of `front` to the nearest of `f`.
 
@@ -51,6 +64,7 @@ def igd(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximi
     return _against("igd", with_front(f, front, mask, maximize))
 
 
+@indicator
 def igd_plus(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
     """IGD+: `igd` over only the objectives in which the row of `f` is the worse one.
 
@@ -64,6 +78,7 @@ def igd_plus(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, m
     return _against("igd_plus", with_front(f, front, mask, maximize))
 
 
+@indicator
 def epsilon(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
     """Additive epsilon: the least improvement in every objective with which `f` weakly dominates `front`.
 
@@ -77,6 +92,7 @@ def epsilon(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, ma
     return _against("epsilon", with_front(f, front, mask, maximize))
 
 
+@indicator
 def spacing(f: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
     """The standard deviation, with divisor n - 1, of each row's L1 distance to its nearest neighbour.
 

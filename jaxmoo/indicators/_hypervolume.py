@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from jaxmoo.core import is_traced
 from jaxmoo.core.types import AnyArray, ArrayLike, Maximize
 from jaxmoo.indicators._expansions import subtract
-from jaxmoo.indicators._inputs import Inputs, PerSet, minimised, over_sets, unless_broken, with_point
+from jaxmoo.indicators._inputs import Inputs, PerSet, indicator, minimised, over_sets, unless_broken, with_point
 
 # Objectives: the points on a sphere that take a minute or two on one core. An entry also
 # covers the counts of objectives since the one before it.
@@ -21,6 +21,7 @@ _HOST_IS_FASTER = 2_000  # moocore's is n log n
 _STEP = 32  # points that the sweep takes at once
 
 
+@indicator
 def hypervolume(f: ArrayLike, ref: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
     """The exact volume that the rows of `f` dominate, up to the reference point `ref`.
 
@@ -40,7 +41,7 @@ def hypervolume(f: ArrayLike, ref: ArrayLike, *, mask: ArrayLike | None = None, 
     n, n_obj = inputs.f[0].shape[-2:]
     if n_obj > 3 or (n_obj == 3 and n > _HOST_IS_FASTER):
         if not is_traced(boxes := box_sides(inputs)):
-            return jnp.asarray(_on_host(boxes))
+            return jax.device_put(_on_host(boxes))
         # The values are unknown, and an error from a callback would end a run part of the way through.
         refuse_above(_MOST_SWEPT if n_obj == 3 else most_points(n_obj), n, n_obj, traced=True)
     return _traceable(inputs)
@@ -89,7 +90,7 @@ def _volume(boxes: Float[Array, "n 3"]) -> Float[Array, ""]:
         for i in range(_STEP):  # unrolled, so that a block is one elementwise kernel
             skyline = jnp.maximum(skyline, jnp.where(levels <= depths[i], heights[i], 0))
             areas += strips[i] * skyline
-        return skyline, (areas * slabs).sum()
+        return skyline, jnp.where(slabs > 0, areas * slabs, 0).sum()  # an area may have overflowed
 
     blocks = tuple(side.reshape(-1, _STEP) for side in _widest_first(padded))
     return jax.lax.scan(step, jnp.zeros_like(levels), blocks)[1].sum()
@@ -109,7 +110,8 @@ def _on_host(boxes: Float[AnyArray, "*batch n m"]) -> Float[np.ndarray, "*batch"
             refuse_above(most, len(points), n_obj, traced=False)
         sets.append(points)
     volumes = [moocore.hypervolume(points, ref=np.zeros(n_obj)) if len(points) else 0 for points in sets]
-    return np.array(volumes, boxes.dtype).reshape(batch)
+    with np.errstate(over="ignore"):
+        return np.array(volumes, boxes.dtype).reshape(batch)
 
 
 def most_points(n_obj: int) -> int:

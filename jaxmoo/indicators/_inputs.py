@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias, cast
+from contextlib import suppress
+from functools import wraps
+from typing import NamedTuple, ParamSpec, TypeAlias, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +13,14 @@ from jaxtyping import Array, Bool, Float, Shaped
 
 from jaxmoo.core import default_float, is_traced, numbers, per_objective
 from jaxmoo.core.checks import first
+from jaxmoo.core.eager import insulated
+from jaxmoo.core.front import Front
 from jaxmoo.core.types import AnyArray, ArrayLike, Maximize
 from jaxmoo.indicators._expansions import Expansion, split
 from jaxmoo.kernels.platform import Tree
 
+P = ParamSpec("P")
+T = TypeVar("T")
 Sets: TypeAlias = Shaped[AnyArray, "*batch n m"]
 PerSet: TypeAlias = Float[Array, "*batch"]
 
@@ -28,6 +34,21 @@ class Inputs(NamedTuple):
     signs: Float[AnyArray, " m"]
 
 
+def indicator(fn: Callable[P, T]) -> Callable[P, T]:
+    """What every public indicator does first: a `Front` gives `maximize`, unless the caller has."""
+
+    @wraps(fn)
+    def call(*args: P.args, **kwargs: P.kwargs) -> T:
+        flags = [each.maximize for each in (*args, *kwargs.values()) if isinstance(each, Front) and each.maximize]
+        if flags and "maximize" not in kwargs:
+            if len(set(flags)) > 1:
+                raise ValueError(f"the fronts have maximize={flags[0]} and {flags[1]}; pass maximize= to settle it")
+            kwargs["maximize"] = flags[0]
+        return fn(*args, **kwargs)
+
+    return insulated(call)
+
+
 def with_point(f: ArrayLike, ref: ArrayLike, mask: ArrayLike | None, maximize: Maximize) -> Inputs:
     ref = _array("ref", ref)
     f = _table(f, ref.size)
@@ -37,7 +58,7 @@ def with_point(f: ArrayLike, ref: ArrayLike, mask: ArrayLike | None, maximize: M
 
 
 def with_front(f: ArrayLike, front: ArrayLike, mask: ArrayLike | None, maximize: Maximize) -> Inputs:
-    front = _array("front", front)
+    front = _array("front", _objectives(front))
     if front.ndim != 2 or front.size == 0:
         raise ValueError(f"front must have shape (points, objectives) and at least one point, got shape {front.shape}")
     f = _table(f, front.shape[1])
@@ -96,6 +117,22 @@ def _inputs(f: Sets, reference: Expansion, mask: ArrayLike | None, maximize: Max
     return Inputs(terms, reference, mask, signs)
 
 
+def _objectives(value: ArrayLike) -> ArrayLike:
+    """The `f` of a pair `(x, f)`. A plain tuple that could be two sets of points is left as that."""
+    if isinstance(value, Front):
+        return value[1]
+    if not isinstance(value, tuple) or len(value) != 2 or len(shape := getattr(value[1], "shape", ())) != 2:
+        return value
+    x, f = value
+    if isinstance(x, list | tuple):  # a set that was typed in, or a pytree
+        with suppress(TypeError, ValueError):
+            x = _array("x", x)
+    is_set = getattr(x, "shape", None) == shape
+    # Two sets of different lengths are a mistake, not a pair.
+    has_rows = all(np.shape(leaf)[:1] == shape[:1] for leaf in jax.tree.leaves(x))
+    return f if has_rows and not is_set else value
+
+
 def _array(name: str, value: ArrayLike) -> Shaped[AnyArray, "..."]:
     """Host data stays on the host, where it keeps its precision."""
     try:
@@ -110,7 +147,7 @@ def _array(name: str, value: ArrayLike) -> Shaped[AnyArray, "..."]:
 
 
 def _table(f: ArrayLike, n_obj: int) -> Sets:
-    f = _array("f", f)
+    f = _array("f", _objectives(f))
     if f.shape == (0,):  # an empty list has no width of its own
         f = np.zeros((0, n_obj))
     if f.ndim < 2 or f.shape[-1] == 0:

@@ -9,7 +9,16 @@ from jaxtyping import Array, Float
 
 from jaxmoo.core.types import ArrayLike, Mask, Maximize, Ranks, Scores
 from jaxmoo.indicators._expansions import Expansion, subtract, take
-from jaxmoo.indicators._inputs import Inputs, PerSet, in_blocks, minimised, over_sets, unless_broken, with_front
+from jaxmoo.indicators._inputs import (
+    Inputs,
+    PerSet,
+    in_blocks,
+    indicator,
+    minimised,
+    over_sets,
+    unless_broken,
+    with_front,
+)
 
 PerPiece: TypeAlias = Float[Array, " pieces"]
 
@@ -25,6 +34,7 @@ class Chain(NamedTuple):
     gaps: Scores  # from the point before; zero for the first point and for padding
 
 
+@indicator
 def spread(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
     """The diversity metric Δ, for two objectives: 0 for an even set that reaches the ends of `front`.
 

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxmoo.core import Population, Record, is_traced, option
+from jaxmoo.core.front import Front
 from jaxmoo.core.random import is_key
 from jaxmoo.core.types import AnyArray, FilePath
 from jaxmoo.storage import container, files
@@ -84,7 +85,7 @@ class Result(Record):
             index = tuple(axis if np.ndim(axis) else int(axis) for axis in axes)
         return jax.tree.map(lambda leaf: _select(leaf, index), self)
 
-    def front(self) -> tuple[PyTree[np.ndarray], Float[np.ndarray, "points m"]]:
+    def front(self) -> Front:
         """The optimal points as NumPy `(x, f)`: each once, sorted by the first objective.
 
         Many runs are pooled, and only what no other run dominates is kept. With an archive, the
@@ -98,13 +99,13 @@ class Result(Record):
         x, f = jax.tree.map(lambda leaf: np.asarray(leaf)[np.asarray(mask)], (source.x, source.f))
         if not len(f):
             warnings.warn(f"the front is empty: {why_empty(self)}", stacklevel=2)
-            return x, f
+            return Front((x, f), self.maximize, self.names)
         cost = np.where(self.maximize, -f, f).astype(np.float64)
         rows = np.flatnonzero(is_nondominated(np.tile(cost, 2) if f.shape[1] == 1 else cost, keep_weakly=True))
         designs = np.hstack([leaf[rows].reshape(len(rows), -1).copy().view(np.uint8) for leaf in jax.tree.leaves(x)])
         rows = rows[np.unique(designs, axis=0, return_index=True)[1]]
         rows = rows[np.lexsort(f[rows].T[::-1])]
-        return jax.tree.map(lambda leaf: leaf[rows], (x, f))
+        return jax.tree.map(lambda leaf: leaf[rows], Front((x, f), self.maximize, self.names))
 
     def to_csv(self, path: FilePath) -> None:
         """Write `front()` with a header: the variables, then the objectives."""

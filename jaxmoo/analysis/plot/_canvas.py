@@ -157,5 +157,7 @@ def marker_area(count: int) -> float:
 def ends(low: Number, high: Number) -> tuple[str, str]:
     """A range's ends, with enough digits to tell them apart."""
     digits = next((d for d in range(4, 18) if f"{low:.{d - 1}g}" != f"{high:.{d - 1}g}"), 4)
+    if digits > 7 and (size := max(abs(float(low)), abs(float(high)))) < 1e15:
+        digits = max(digits, len(f"{size:.0f}"))  # 1,700,000,057, not 1.70000006e+09
     first, last = (float(f"{end:.{digits}g}") for end in (low, high))
     return f"{first:,.{max(digits, 7)}g}", f"{last:,.{max(digits, 7)}g}"  # 63,840, not 6.384e+04

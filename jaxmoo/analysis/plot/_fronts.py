@@ -9,7 +9,9 @@ from jaxmoo.analysis.objectives import Points
 from jaxmoo.analysis.plot import _canvas, _inputs
 from jaxmoo.analysis.plot._canvas import COLORS, LITERAL
 from jaxmoo.analysis.plot._inputs import EMPTY, FrontLike
+from jaxmoo.core.front import Front
 from jaxmoo.core.types import ArrayLike, Maximize
+from jaxmoo.storage.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,7 +88,8 @@ def matrix(
         raise ValueError(f"other has {fronts[-1].shape[1]} objectives, but the result has {n_obj}")
     if labels is not None and (isinstance(labels, str) or len(labels) != len(fronts)):
         raise ValueError(f"labels must be a list with one string for each front, got {labels!r}")
-    objectives = _inputs.objectives(result, n_obj, names, maximize)
+    described = other if isinstance(other, Front) and not isinstance(result, Result | Front) else result
+    objectives = _inputs.objectives(described, n_obj, names, maximize)
     grid = _grid(axes, n_obj)
 
     pooled = np.concatenate(fronts)

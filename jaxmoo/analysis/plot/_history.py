@@ -9,6 +9,7 @@ from jaxtyping import PyTree
 from jaxmoo.analysis.plot import _canvas, _inputs
 from jaxmoo.analysis.plot._canvas import LITERAL
 from jaxmoo.core import Population, numbers, whole
+from jaxmoo.core.front import Front
 from jaxmoo.core.types import AnyArray, ArrayLike, Maximize
 from jaxmoo.storage.result import Result
 
@@ -176,6 +177,8 @@ def _populations(source: Result | Population | Mapping[str, ArrayLike] | ArrayLi
     example = "record=lambda population: population"
     history: PyTree[ArrayLike] = _recorded(source, example) if isinstance(source, Result) else source
     violation = 0.0
+    if isinstance(history, Front):
+        history = history[1][None]  # a film of one frame
     if isinstance(history, Population):
         history = {"f": history.f, "violation": history.violation}
     if isinstance(history, Mapping) and "f" in history:

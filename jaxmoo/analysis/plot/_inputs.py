@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from jaxmoo.analysis.objectives import Pair, Points, maximized
+from jaxmoo.core.front import Front
 from jaxmoo.core.types import ArrayLike, Maximize
 from jaxmoo.storage.result import Result
 
@@ -22,7 +23,7 @@ class Objectives(NamedTuple):
 
 def objectives(source: object, n_obj: int, names: Sequence[str] | None, maximize: Maximize | None) -> Objectives:
     flags = maximized(source, maximize, n_obj)
-    if names is None and isinstance(source, Result):
+    if names is None and isinstance(source, Result | Front):
         names = source.names
     if names is not None and (isinstance(names, str) or len(names) != n_obj):
         raise ValueError(f"names must have one string for each of the {n_obj} objectives, got {names!r}")
@@ -32,8 +33,9 @@ def objectives(source: object, n_obj: int, names: Sequence[str] | None, maximize
 
 
 def floats(name: str, value: object) -> np.ndarray:
+    """An array, or the objectives of a `Front`."""
     try:
-        return np.asarray(value, np.float64)
+        return np.asarray(value[1] if isinstance(value, Front) else value, np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a regular array of numbers, got {value!r:.80}") from error
 

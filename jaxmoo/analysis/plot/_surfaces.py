@@ -10,6 +10,7 @@ import numpy as np
 from jaxmoo.analysis.objectives import Points, masked_front
 from jaxmoo.analysis.plot import _canvas, _inputs
 from jaxmoo.analysis.plot._inputs import EMPTY
+from jaxmoo.core.front import Front
 from jaxmoo.core.types import ArrayLike, Maximize
 from jaxmoo.storage.result import Result, why_empty
 
@@ -35,12 +36,13 @@ def attainment(
     empty front counts, and reaches nothing. The other arguments are those of `front`.
 
     Args:
-        result: A `Result`, an array `(runs, points, 2)`, or a list with an array `(points, 2)` for each run.
+        result: A `Result`, an array `(runs, points, 2)`, or a list with each run's `front()` or array `(points, 2)`.
         percentiles: The shares. 0 is what any run reaches, and 100 what every run does.
     """
     runs, shares = _runs(result), _inputs.percents("percentiles", percentiles)
     _inputs.require("attainment", runs[0].shape[1], 2, 2)
-    objectives, truth = _inputs.objectives(result, 2, names, maximize), _inputs.truth(true_front, 2)
+    described = next(iter(_fronts(result)), result)
+    objectives, truth = _inputs.objectives(described, 2, names, maximize), _inputs.truth(true_front, 2)
     sign = np.where(objectives.maximize, -1, 1)
     costs = [f * sign for f in runs if len(f)]
     if not costs:
@@ -79,11 +81,21 @@ def attainment(
     return canvas
 
 
+def _fronts(source: object) -> list[Front]:
+    """The runs, if they are given as one `Front` or as a list of them."""
+    runs = source if isinstance(source, list | tuple) and not isinstance(source, Front) else [source]
+    fronts = [run for run in runs if isinstance(run, Front)]
+    return fronts if len(fronts) == len(runs) else []
+
+
 def _runs(source: Result | ArrayLike) -> list[Points]:
     """Each run's points."""
     if isinstance(source, Result):
         objectives, mask = masked_front(source)
-        source = np.where(np.asarray(mask)[..., None], np.asarray(objectives), np.nan)
+        source = np.where(mask[..., None], objectives, np.nan)
+    fronts = _fronts(source)
+    if fronts:
+        source = [front[1] for front in fronts]
     if not isinstance(source, list | tuple) or not all(np.ndim(run) == 2 for run in source):
         f = _inputs.floats("runs that are not a Result", source)
         if f.ndim < 2:

@@ -26,7 +26,7 @@ class Scorer:
         self.known = true_front is not None
         found = np.concatenate([np.asarray(each.f)[np.asarray(each.optimal)] for each in results]) * self._sign
         if true_front is not None:
-            cost = true_front(500 if len(self._sign) == 2 else 1000) * self._sign
+            cost = np.asarray(true_front(500 if len(self._sign) == 2 else 1000)) * self._sign
         else:
             cost = found[moocore.is_nondominated(at_least_two(found))] if len(found) else found
         self.front = cost * self._sign
@@ -61,9 +61,14 @@ class Scorer:
         if not len(self.front):
             return "No run found a feasible point, so there is nothing to measure."
         source = "the true front" if self.known else "the pooled front of all runs, since the true one is not known"
-        reference = ", ".join(f"{value:.4g}" for value in (self._low + REFERENCE * self._span) * self._sign)
+        reference = ", ".join(map(_written, (self._low + REFERENCE * self._span) * self._sign, self._span))
         method = f" Hypervolume is estimated from {_SAMPLES:,} shared rays." if len(self._sign) > _EXACT_UP_TO else ""
         return f"Scaled to and measured against {source}. The reference point is ({reference}).{method}"
+
+
+def _written(value: float, span: float) -> str:
+    """With four digits, and more where the value is far larger than the front's span."""
+    return f"{value:.{min(4 + int(np.log10(max(abs(value) / span, 1))), 17)}g}"
 
 
 def _each_set(score: Callable[[Points], float], sets: np.ndarray, if_empty: float) -> np.ndarray:
