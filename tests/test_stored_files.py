@@ -39,14 +39,18 @@ def contents(path, field):
 
 
 def arrays(tree):
-    return [jax.random.key_data(leaf) if str(leaf.dtype).startswith("key") else leaf for leaf in jax.tree.leaves(tree)]
+    stored = [
+        leaf for path, leaf in jax.tree.leaves_with_path(tree) if not jax.tree_util.keystr(path).endswith("strays")
+    ]
+    return [jax.random.key_data(leaf) if str(leaf.dtype).startswith("key") else leaf for leaf in stored]
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_every_algorithms_checkpoint_and_state_open_whole(stored, name):
     file, job = stored(f"{name}-checkpoint.npz"), plan.job(PROBLEM, ALGORITHMS[name])
     like = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((2, *leaf.shape), leaf.dtype), loop.shapes_of(job))
-    runs, steps = Checkpoint(file, PROBLEM, plan.identity(job, key_words([0, 1]), None), 99).restore(like)
+    call = plan.identity(job, key_words([0, 1]), None)
+    runs, steps, _ = Checkpoint(file, PROBLEM, call, lambda: call, {}).restore(like)
     assert steps == GENERATIONS + 1
     assert_same_bits(arrays(runs), contents(file, "runs")[1])
     fresh = loop.shapes_of(job).state._replace(_space=stored_calls.SPACE)

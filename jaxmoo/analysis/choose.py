@@ -1,8 +1,8 @@
 """From a front to one design, or to a few.
 
-Each function takes a `Result`, whose runs are pooled, or an `(x, f)` pair with `maximize=`, and returns
-NumPy `(x, f)` in the user's signs. Only finite, non-dominated rows are chosen. Each objective is scaled
-by the front's range, so units do not matter, and one that does not vary is left out.
+Each function takes a `Result`, whose runs are pooled, its `front()`, or an `(x, f)` pair with `maximize=`,
+and returns NumPy `(x, f)` in the user's signs. Only finite, non-dominated rows are chosen. Each objective is
+scaled by the front's range, so units do not matter, and one that does not vary is left out.
 """
 
 import warnings
@@ -14,6 +14,8 @@ from jaxtyping import Float, PyTree
 
 from jaxmoo.analysis.objectives import Pair, Points, at_least_two, masked_front, maximized
 from jaxmoo.core import is_traced, whole
+from jaxmoo.core.front import recognised, remembered
+from jaxmoo.core.order import in_order, order_of, rows_of
 from jaxmoo.core.types import ArrayLike, Maximize
 from jaxmoo.storage.result import Result, why_empty
 
@@ -76,7 +78,8 @@ def aspiration(result: Result | Pair, point: ArrayLike, *, maximize: Maximize | 
     [0.5, 400.0]
     """
     front = _read(result, maximize)
-    f, target = front.f[:, front.varies].astype(np.float64), _vector("point", point, front)[front.varies]
+    f, origin = _as_floats(front.f[:, front.varies])
+    target = _vector("point", point, front)[front.varies] - origin
     return front.take(np.linalg.norm((f - target) / np.ptp(f, axis=0), axis=1).argmin())
 
 
@@ -161,9 +164,12 @@ class _Front(NamedTuple):
     f: Points
     varies: np.ndarray
     scaled: Points  # the objectives that vary, from 0 at their best to 1 at their worst
+    maximize: tuple[bool, ...]
+    names: tuple[str, ...] | None
 
     def take(self, rows: int | np.integer | np.ndarray) -> Chosen:
-        return jax.tree.map(lambda leaf: leaf[rows], (self.x, self.f))
+        chosen = rows_of((self.x, self.f), rows)
+        return remembered(chosen, self.maximize, self.names) if np.ndim(rows) else chosen
 
 
 def _read(source: Result | Pair, maximize: Maximize | None) -> _Front:
@@ -171,6 +177,7 @@ def _read(source: Result | Pair, maximize: Maximize | None) -> _Front:
 
     if is_traced(source):
         raise ValueError("choosing runs on the host, so it cannot be traced; call it on the finished result")
+    source = recognised(source)
     if isinstance(source, Result):
         flags = maximized(source, maximize, len(source.maximize))
         if not np.any(masked_front(source)[1]):
@@ -179,7 +186,7 @@ def _read(source: Result | Pair, maximize: Maximize | None) -> _Front:
     else:
         x, f = _from_pair(source)
         flags = maximized(source, maximize, f.shape[1])
-    cost = f.astype(np.float64) * np.where(flags, -1, 1)
+    cost = _as_floats(f)[0] * np.where(flags, -1, 1)
     rows = np.flatnonzero(np.isfinite(cost).all(1))
     if not len(rows):
         raise ValueError("the front is empty: f has no row of finite numbers")
@@ -195,7 +202,14 @@ def _read(source: Result | Pair, maximize: Maximize | None) -> _Front:
     span = np.ptp(cost, axis=0)
     varies = span > 0
     scaled = (cost - cost.min(0))[:, varies] / span[varies]
-    return _Front(jax.tree.map(lambda leaf: leaf[rows], x), f[rows], varies, scaled)
+    return _Front(rows_of(x, rows), f[rows], varies, scaled, flags, getattr(source, "names", None))
+
+
+def _as_floats(f: np.ndarray) -> tuple[Points, np.ndarray | float]:
+    """`f` measured from an origin, and that origin. Large integers would round to one float."""
+    if f.dtype.kind not in "iu" or not len(f):
+        return f.astype(np.float64), 0.0
+    return (f - f.min(0)).view(f"u{f.itemsize}").astype(np.float64), f.min(0)  # exact, even where it wraps around
 
 
 def _from_pair(pair: Pair) -> Chosen:
@@ -204,7 +218,7 @@ def _from_pair(pair: Pair) -> Chosen:
     x, f = pair[0], np.asarray(pair[1])
     if f.ndim != 2 or not f.shape[1] or f.dtype.kind not in "fiu":
         raise ValueError(f"f must be numbers of shape (points, objectives), got {f.dtype}{list(f.shape)}")
-    x = jax.tree.map(np.asarray, x, is_leaf=_is_plain_list)
+    x = in_order(order_of(x), jax.tree.map(np.asarray, x, is_leaf=_is_plain_list))
     if any(leaf.shape[:1] != f.shape[:1] for leaf in jax.tree.leaves(x)):
         raise ValueError(f"x must have a row for each of the {len(f)} rows of f")
     return x, f

@@ -140,6 +140,10 @@ def filled(value: object) -> np.ndarray:
 
 def as_row(name: str, value: ArrayLike | None) -> Float[Array, " columns"]:
     """One candidate's values, from a number, an array, or a list of either."""
+    return joined(as_pieces(name, value))
+
+
+def as_pieces(name: str, value: ArrayLike | None) -> list[Array]:
     parts = value if isinstance(value, list | tuple) else () if value is None else [value]
     arrays = [_floats(name, part) for part in parts]
     if name == "f" and any(sum(length > 1 for length in array.shape) > 1 for array in arrays):
@@ -147,9 +151,13 @@ def as_row(name: str, value: ArrayLike | None) -> Float[Array, " columns"]:
             f"fn must return one number per objective, got shapes {[array.shape for array in arrays]}; "
             "a function that takes a whole population needs batched=True"
         )
+    return arrays
+
+
+def joined(arrays: list[Array]) -> Float[Array, " columns"]:
     if len(arrays) > 1:
         arrays = unfused(list, arrays)  # or the objectives' arithmetic is fused into the concatenation
-    return jnp.concatenate([array.ravel() for array in arrays]) if arrays else _floats(name, ())
+    return jnp.concatenate([array.ravel() for array in arrays]) if arrays else jnp.zeros(0, default_float())
 
 
 def as_table(name: str, value: ArrayLike | None, n: int, *, lists_are_columns: bool) -> Table:

@@ -38,5 +38,10 @@ def in_order(order: Order, tree: T) -> T:
     return rebuilt(tree)
 
 
+def rows_of(tree: T, index: object) -> T:
+    """Every leaf at `index`, with the dicts in their order."""
+    return in_order(order_of(tree), jax.tree.map(lambda leaf: leaf[index], tree))
+
+
 def _is_dict(node: object) -> bool:
     return type(node) is dict

@@ -13,7 +13,7 @@ from jaxmoo.algorithms.islands import AnyAlgorithm
 from jaxmoo.core import Population, flag, whole
 from jaxmoo.core.live import cache, calls
 from jaxmoo.core.module import Static
-from jaxmoo.core.order import in_order, order_of
+from jaxmoo.core.order import rows_of
 from jaxmoo.core.parallel import padded
 from jaxmoo.core.types import ArrayLike, Candidates, FilePath, Seeds
 from jaxmoo.evaluation.host import HostProblem
@@ -125,8 +125,7 @@ def minimize(
 
 def _call_back(callback: Callable[[Population], object], many: bool, populations: Population) -> bool:
     if not many:
-        single = jax.tree.map(lambda leaf: leaf[0], populations)
-        populations = single._replace(x=in_order(order_of(populations.x), single.x))
+        populations = Population(*rows_of((populations.x, populations.f, populations.violation), 0))
     with calls.as_caller():
         answer = callback(populations)
     # An answer for each seed stops the call once all are true.

@@ -11,7 +11,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, PyTree, Shaped
 
 from jaxmoo.core import Population, Record, integer, numbers, option, real
-from jaxmoo.core.types import Count, Number, Objectives, Point, Scores
+from jaxmoo.core.pareto import non_dominated_rank
+from jaxmoo.core.types import Count, Mask, Number, Objectives, Point, Scores
 from jaxmoo.indicators import igd_plus
 from jaxmoo.run.watching import OfPopulation, applied, population_function
 
@@ -69,7 +70,7 @@ class NoProgress(Rule):
     """Every `window` generations, stop unless the population gained more than `tol` over that window.
 
     The gain is how far the old feasible members lag behind the new ones, less the reverse, both as
-    IGD+ with each objective scaled to its range. Members that only drift along the front gain
+    IGD+ with each objective scaled to the middle of the front. Members that only drift along it gain
     nothing. Until a member is feasible, the gain is the relative fall of the least violation.
     """
 
@@ -94,11 +95,22 @@ def _gain(old: Objectives, old_violation: Scores, new: Objectives, new_violation
     def feasible_only(cost: Objectives, violation: Scores) -> Objectives:
         return jnp.where(violation[:, None] <= 0, cost, cost[jnp.argmin(violation)][None])
 
-    both = jnp.stack([feasible_only(old, old_violation), feasible_only(new, new_violation)])
-    low, span = both.min((0, 1), keepdims=True), jnp.ptp(both, (0, 1), keepdims=True)
-    old, new = (both - low) / jnp.where(span > 0, span, 1)
+    both = jnp.concatenate([feasible_only(old, old_violation), feasible_only(new, new_violation)])
+    old, new = jnp.split((both - both.min(0)[None]) / _scale(both)[None], 2)
     before, now = old_violation.min(), new_violation.min()
     return jnp.where(before > 0, 1 - now / before, igd_plus(old, new) - igd_plus(new, old))
+
+
+def _scale(cost: Objectives) -> Point:
+    """Twice the interquartile range on the front. Its whole range would let one penalty value hide all progress."""
+
+    def middle(rows: Mask) -> Point:
+        ordered, count = jnp.sort(jnp.where(rows[:, None], cost, jnp.inf), 0), rows.sum(dtype=jnp.int32)
+        skipped = (count + 1) // 4
+        return 2 * (ordered[count - 1 - skipped] - ordered[skipped])
+
+    spans = [middle(non_dominated_rank(cost) == 0), middle(jnp.ones(len(cost), bool)), jnp.ptp(cost, 0)]
+    return jnp.select([span > 0 for span in spans], spans, 1)
 
 
 class All(Rule):

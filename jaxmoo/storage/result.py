@@ -11,7 +11,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxmoo.core import Population, Record, is_traced, option
-from jaxmoo.core.order import Order, in_order, order_of
+from jaxmoo.core.front import Pair, remembered
+from jaxmoo.core.order import Order, in_order, order_of, rows_of
 from jaxmoo.core.random import is_key
 from jaxmoo.core.types import AnyArray, FilePath
 from jaxmoo.storage import container, files
@@ -111,11 +112,11 @@ class Result(Record):
             index = tuple(axis if np.ndim(axis) else int(axis) for axis in axes)
         return jax.tree.map(lambda leaf: _select(leaf, index), self)
 
-    def front(self) -> tuple[PyTree[np.ndarray], Float[np.ndarray, "points m"]]:
+    def front(self) -> Pair:
         """The optimal points as NumPy `(x, f)`: each once, sorted by the first objective.
 
         Many runs are pooled, and only what no other run dominates is kept. With an archive, the
-        points are the archive's.
+        points are the archive's. Indicators, plots and `choose` know this pair's `maximize` and `names`.
         """
         if is_traced(self):
             raise ValueError("front() has no fixed size, so it cannot be traced; use the mask `optimal` instead")
@@ -123,15 +124,16 @@ class Result(Record):
 
         source, mask = (self, self.optimal) if self.archive is None else (self.archive, self.archive.feasible)
         x, f = jax.tree.map(lambda leaf: np.asarray(leaf)[np.asarray(mask)], (source.x, source.f))
+        x = in_order(order_of(self.x), x)
         if not len(f):
             warnings.warn(f"the front is empty: {why_empty(self)}", stacklevel=2)
-            return x, f
+            return remembered((x, f), self.maximize, self.names)
         cost = np.where(self.maximize, -f, f).astype(np.float64)
         rows = np.flatnonzero(is_nondominated(np.tile(cost, 2) if f.shape[1] == 1 else cost, keep_weakly=True))
         designs = np.hstack([leaf[rows].reshape(len(rows), -1).copy().view(np.uint8) for leaf in jax.tree.leaves(x)])
         rows = rows[np.unique(designs, axis=0, return_index=True)[1]]
         rows = rows[np.lexsort(f[rows].T[::-1])]
-        return jax.tree.map(lambda leaf: leaf[rows], (x, f))
+        return remembered(rows_of((x, f), rows), self.maximize, self.names)
 
     def to_csv(self, path: FilePath) -> None:
         """Write `front()` with a header: the variables, then the objectives."""

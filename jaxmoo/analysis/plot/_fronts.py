@@ -9,7 +9,9 @@ from jaxmoo.analysis.objectives import Points
 from jaxmoo.analysis.plot import _canvas, _inputs
 from jaxmoo.analysis.plot._canvas import COLORS, LITERAL
 from jaxmoo.analysis.plot._inputs import EMPTY, FrontLike
+from jaxmoo.core.front import Front, reads_fronts
 from jaxmoo.core.types import ArrayLike, Maximize
+from jaxmoo.storage.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.typing import ColorType
 
 
+@reads_fronts
 def front(
     result: FrontLike,
     *,
@@ -58,6 +61,7 @@ def _scatter(ax: Any, f: Points, style: _canvas.Style, scale: float = 1) -> "Pat
     return ax.scatter(*f.T, s=area, color=style.color, marker=style.marker, alpha=0.85, linewidths=0, **shading)
 
 
+@reads_fronts
 def matrix(
     result: FrontLike,
     other: FrontLike | None = None,
@@ -86,7 +90,8 @@ def matrix(
         raise ValueError(f"other has {fronts[-1].shape[1]} objectives, but the result has {n_obj}")
     if labels is not None and (isinstance(labels, str) or len(labels) != len(fronts)):
         raise ValueError(f"labels must be a list with one string for each front, got {labels!r}")
-    objectives = _inputs.objectives(result, n_obj, names, maximize)
+    described = other if isinstance(other, Front) and not isinstance(result, Result | Front) else result
+    objectives = _inputs.objectives(described, n_obj, names, maximize)
     grid = _grid(axes, n_obj)
 
     pooled = np.concatenate(fronts)
@@ -131,6 +136,7 @@ def _grid(axes: object, n_obj: int) -> np.ndarray:
     return grid
 
 
+@reads_fronts
 def parallel(
     result: FrontLike,
     *,

@@ -217,7 +217,9 @@ class _Reader:
         if isinstance(value, Module | SimpleNamespace) or not _is_installed(kind.__module__):
             for key, part in sorted(getattr(value, "__dict__", {}).items()):
                 self.add(f"{name}.{key}", part, depth)
-            self.complete &= hasattr(value, "__dict__") and not hasattr(value, "__slots__")
+            self.complete &= hasattr(value, "__dict__") and not any(
+                vars(base).get("__slots__") for base in kind.__mro__
+            )
             return self.add(f"{name} ({kind.__name__})", kind, depth) + kind.__name__
         return self._of_library(name, value, depth)
 
