@@ -1,5 +1,4 @@
 import multiprocessing
-import pickle
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import jax
@@ -43,10 +42,12 @@ def test_steps_are_compiled_before_the_wall_clock_starts(caplog, monkeypatch, in
 
 def test_a_host_run_follows_the_traced_one_alone_in_threads_and_under_jit():
     result = moo.minimize(host(), SMALL, [0, 1], generations=3)
-    assert_allclose(result.x, moo.minimize(TRADEOFF, SMALL, [0, 1], generations=3).x, atol=1e-5)
+    with jax.enable_x64():
+        assert_allclose(result.x, moo.minimize(TRADEOFF, SMALL, [0, 1], generations=3).x, atol=1e-5)
     with ThreadPoolExecutor(3) as pool:
         assert_same_bits(moo.minimize(host(executor=pool), SMALL, 1, generations=3), result[1])
-    assert_allclose(jax.jit(lambda: moo.minimize(host(), SMALL, 0, generations=3).x)(), result.x[0], atol=1e-5)
+    inside = jax.jit(lambda: moo.minimize(host(), SMALL, 0, generations=3).x)()
+    assert_allclose(inside, moo.minimize(TRADEOFF, SMALL, 0, generations=3).x, atol=1e-5)
 
 
 def test_simulators_get_numpy_values_keys_and_their_own_repair():
@@ -76,7 +77,7 @@ def test_simulators_get_numpy_values_keys_and_their_own_repair():
 
 def test_failures_are_counted_and_the_first_traceback_is_shown_once():
     with pytest.warns(UserWarning, match="(?s)Traceback.*simulators.py.*the mesh tangled") as caught:
-        result = moo.minimize(host("raise"), SMALL, [0, 1], generations=20, stop=lambda p: False)
+        result = moo.minimize(host("raise"), SMALL, [0, 1], generations=20, stop=lambda p: p.f.min() < -1)
     assert len(caught) == 1
     assert result.failures.min() > 1
     assert 0.8 < result.front()[0][:, 0].max() <= 0.9
@@ -108,8 +109,7 @@ def test_a_real_process_pool():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         result = moo.minimize(host(executor=pool), SMALL, [0, 1], generations=3)
         assert_same_bits(result, moo.minimize(host(), SMALL, [0, 1], generations=3))
-        with pytest.raises((AttributeError, pickle.PicklingError), match="local object"):
-            moo.minimize(moo.HostProblem(lambda x: x, BOX, n_obj=3, executor=pool), SMALL, 0, generations=1)
+        assert_array_equal(moo.HostProblem(lambda x: x, BOX, n_obj=3, executor=pool).evaluate(ROWS).f, ROWS)
         for trouble, cause in (("raise", "tangled"), ("sleep", "timeout"), ("hold the GIL", "terminated abruptly")):
             assert_only_the_troubled_row_fails(host(trouble, executor=pool, timeout=1), cause)
         # The pool is broken by now, and is replaced as often as it takes.

@@ -168,7 +168,7 @@ def test_new_seeds_args_bounds_eta_and_budgets_do_not_compile_again(caplog):
     run(range(2), 1.0, [1, 1], 20, 5)
     with jax.log_compiles():
         result = run(range(7, 10), 3.0, [4.5, 2], 7.5, 60)
-    assert len(traces) == 1
+    assert len(traces) == 2  # once in a call
     assert "Finished XLA compilation" not in caplog.text
     assert_allclose(result.front()[0][:, 0].max(), 3, atol=0.1)
 

@@ -82,7 +82,7 @@ def test_an_untraceable_objective_says_how_to_fix_it(fn):
         (lambda: moo.Problem(tradeoff, BOX, maximize=["min", "max"]), r"maximize\[0\] must be True or False"),
         (lambda: moo.Problem(lambda x: None, BOX).n_obj, "returned None"),
         (lambda: moo.Problem(lambda x: [], BOX).n_obj, "no objectives"),
-        (lambda: moo.Problem(lambda x: {"a": x[0]}, BOX).n_obj, "f must be numbers"),
+        (lambda: moo.Problem(lambda x: {"a": "cheap"}, BOX).n_obj, "f must be numbers"),
         (lambda: moo.Problem(lambda x: jnp.outer(x, x), BOX).n_obj, "one number per objective"),
         (lambda: moo.Problem(lambda x: moo.Evaluation(x, g=x[0] <= 1), BOX).n_obj, "g must be numbers.*g <= 0"),
         (lambda: TRADEOFF.evaluate([0, 0, 0]), r"xs must have shape \(candidates, 3\)"),

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import oracles
 import pytest
-from helpers import BOX, SMALL, TRADEOFF, accelerator_is_slow, tradeoff
+from helpers import BOX, FLOAT, SMALL, TRADEOFF, accelerator_is_slow, tradeoff
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmoo as moo
@@ -39,7 +39,7 @@ def test_an_earlier_result_goes_on_seed_by_seed_or_pooled(path):
     again = started(earlier, seed=[5, 6])
     for before, after in zip(earlier, again, strict=True):
         assert set(map(tuple, before.front()[0])) <= set(map(tuple, after.x.tolist()))
-    assert started(earlier).evaluations == 40
+    assert started(earlier).evaluations == len(np.unique(earlier.x.reshape(40, 3), axis=0))
 
 
 def test_initial_pytrees_and_coded_leaves_survive_exactly_under_jit():
@@ -95,7 +95,7 @@ def test_each_seed_stops_at_the_first_generation_that_reaches_the_target(path):
 def test_rules_combine_under_jit_and_name_themselves():
     def solve(limit):
         close = stop.When(lambda p: p.f.sum(1).max() < limit, "close")
-        rules = [lambda p: False, stop.All(close, stop.Target(volume, at_most=1))]
+        rules = [lambda p: p.f.min() < -1, stop.All(close, stop.Target(volume, at_most=1))]
         return moo.minimize(TRADEOFF, SMALL, 0, generations=50, stop=rules)
 
     result = jax.jit(jax.vmap(solve))(jnp.array([1.2, 0.5]))
@@ -109,6 +109,45 @@ def test_no_progress_waits_for_convergence_and_then_stops():
     assert result.stop_reason == ["no progress"] * 4
     assert result.generations.max() < 1000
     assert moo.indicators.igd_plus(result.f, problem.pareto_front()).max() < 0.005
+
+
+@pytest.mark.slow
+@pytest.mark.heavy
+def test_no_progress_is_not_blinded_by_penalty_values_or_units():
+    zdt1 = moo.problems.get("zdt1")
+
+    def penalised(x, units):
+        f = jnp.asarray(zdt1.fn(x))
+        return units * jnp.where(x[0] < 0.02, f.at[1].set(1e6), f)
+
+    for units in np.array([[1, 1], [1e-6, 1e6]], FLOAT):
+        result = moo.minimize(
+            moo.Problem(penalised, zdt1.space, args=units), moo.NSGA2(), range(4), stop=stop.NoProgress()
+        )
+        assert 150 < result.generations.min() <= result.generations.max() < 1000
+        assert moo.indicators.igd_plus(result.f / units[None, None], zdt1.pareto_front()).max() < 0.01
+
+
+def test_an_archives_empty_places_are_not_started_from():
+    def steps(x):
+        return [jnp.round(29 * x[0]), 29 - jnp.round(29 * x[0])]
+
+    earlier = moo.minimize(moo.Problem(steps, BOX), SMALL, 0, generations=30, archive=300)
+    real = np.unique(np.vstack([earlier.x, earlier.front()[0]]), axis=0)
+    assert len(earlier.front()[0]) == 30
+    assert started(earlier).evaluations == len(real) <= 50
+
+
+def test_a_saved_result_starts_a_run_on_an_equinox_space(tmp_path):
+    import equinox as eqx
+
+    layer = eqx.nn.Linear(2, 1, key=jax.random.key(0))
+    space = jax.tree.map(lambda weights: moo.Real(-1, 1, weights.shape), layer)
+    problem = moo.Problem(lambda layer: [layer(jnp.ones(2))[0], (layer.weight**2).sum()], space)
+    earlier = moo.minimize(problem, SMALL, 0, generations=2)
+    earlier.save(tmp_path / "run.npz")
+    again = moo.minimize(problem, SMALL, 1, generations=0, initial=moo.load(tmp_path / "run.npz"))
+    assert set(map(tuple, earlier.front()[1])) <= set(map(tuple, np.asarray(again.f)))
 
 
 def test_no_progress_counts_falling_violation_and_sees_a_flat_problem():

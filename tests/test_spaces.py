@@ -82,7 +82,7 @@ def test_tell_keeps_the_asked_bits_and_encodes_changed_rows():
         (lambda: moo.Integer(3, 2), "lower = 3 is above upper = 2"),
         (lambda: moo.Integer(0, 2**70), "upper must be within int"),
         (
-            lambda: moo.Integer(0, [1, 2**30 if FLOAT is np.float32 else 2**60]),
+            lambda: SMALL.init(0, moo.Integer(0, [1, 2**30 if FLOAT is np.float32 else 2**60])),
             r"upper\[1\].*cannot hold every integer",
         ),
         (lambda: moo.Choice(0), "n must be at least 1"),
@@ -99,7 +99,9 @@ def test_bounds_that_float32_cannot_hold_are_reported():
     with pytest.raises(ValueError, match=r"upper.*float32"):
         moo.Real(0, 1e300)
     with pytest.warns(UserWarning, match="same number in float32"):
-        moo.Real([1e9], [1e9 + 1])
+        moo.Problem(abs, moo.Real([1e9], [1e9 + 1])).evaluate([[1e9]])
+    with pytest.raises(ValueError, match=r"space\['n'\], upper must be within int32.*X64"):
+        moo.minimize(moo.Problem(lambda x: x["n"], {"n": moo.Integer(0, 5e9)}), SMALL, 0, generations=1)
 
 
 def test_objects_are_immutable_and_tell_their_types_apart():

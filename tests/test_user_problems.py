@@ -153,7 +153,7 @@ def test_equality_constraints_hold_within_their_tolerance():
 def test_repaired_candidates_are_evaluated_and_kept(batched):
     problem = moo.Problem(
         lambda x, total: [x[..., 0], x[..., 1]],
-        moo.Real(0.1, 1, 3),
+        moo.Real(0, 1, 3),
         args=0.9,
         repair=lambda x, total: total * x / x.sum(-1, keepdims=True),
         batched=batched,
