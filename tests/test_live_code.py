@@ -83,6 +83,24 @@ def test_an_edit_shows_on_every_path(way):
         assert_allclose(result.f, scale[0] * result.x[..., :2], rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "definition",
+    [
+        "@jax.jit\ndef fn(x): return helper(price * x[:2])",
+        "inner = jax.jit(lambda x: helper(price * x))\ndef fn(x): return inner(x[:2])",
+        "def body(_, x): return helper(price * x)\ndef fn(x): return jax.lax.fori_loop(0, 1, body, x[:2])",
+        "def body(x, _): return helper(price * x), None\ndef fn(x): return jax.lax.scan(body, x[:2], length=1)[0]",
+    ],
+)
+def test_an_edit_shows_through_the_traces_that_jax_keeps(definition):
+    names = notebook(NOTEBOOK, definition)
+    problem = moo.Problem(names["fn"], BOX)
+    problem.fn(jnp.asarray(XS[0]))
+    for factor, edit in ((3, EDITS[0]), (9, EDITS[1])):
+        exec(edit, names)
+        assert_allclose(problem.evaluate(XS).f, factor * XS[:, :2])
+
+
 def test_a_function_that_now_returns_more_objectives():
     count = [2]
     problem = moo.Problem(lambda x: x[: count[0]], BOX)

@@ -147,7 +147,7 @@ def test_a_pymoo_binary_is_a_bool():
 
 SPOILT = {
     "offset": moo.Problem(lambda x: [1.7e9 + 60 * x[0], 1 - x[0]], BOX),
-    "cancelled": moo.Problem(lambda x: [jax.lax.optimization_barrier(1.7e9 + 600 * x[0]) - 1.7e9, 1 - x[0]], BOX),
+    "cancelled": moo.Problem(lambda x: [jnp.abs(1.7e9 + 600 * x[0]) - 1.7e9, 1 - x[0]], BOX),
     "on the front": moo.Problem(lambda x: [1.7e9 + 900 * x[0] + 1e9 * jnp.floor(x[1] + 1), 1 - x[0]], BOX),
     "overflow": moo.Problem(lambda x: [jnp.exp(200 * x[0]), 1 - x[0]], BOX),
     "wrapped": moo.Problem(lambda x: [x["width"], -x["width"] * x["height"] ** 3], SECTION),

@@ -68,7 +68,7 @@ def test_a_timeout_with_a_process_pools_initializer():
 def test_what_cannot_reach_the_workers_is_said(monkeypatch):
     lock, connection = threading.Lock(), sqlite3.connect(":memory:")
     with ProcessPoolExecutor(1, SPAWN) as pool:
-        with pytest.raises(RuntimeError, match="workers cannot load the simulator.*pickle"):
+        with pytest.raises(RuntimeError, match=r"workers cannot load the simulator.*pickle"):
             moo.HostProblem(lambda x: [lock, connection], BOX, n_obj=2, executor=pool).evaluate(ROWS)
         monkeypatch.setattr(simulators, "LIMIT", 2.0)
         with pytest.warns(UserWarning, match="workers have another version of fn > LIMIT"):

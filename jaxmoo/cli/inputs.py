@@ -9,6 +9,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+import cloudpickle
+
 from jaxmoo import algorithms, problems
 from jaxmoo.evaluation.problem import Problem
 
@@ -80,10 +82,7 @@ def _names_in(path: Path) -> dict[str, object]:
     module = types.ModuleType(path.stem if path.stem not in sys.modules else f"_user_{len(sys.modules)}_{path.stem}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
-    if module.__name__ != path.stem:  # workers cannot import it by this name
-        import cloudpickle
-
-        cloudpickle.register_pickle_by_value(module)
+    cloudpickle.register_pickle_by_value(module)  # for workers that find another file under this name, or none
     sys.path.insert(0, str(path.parent))
     USER_FILES.add(str(path))
     exec(code, vars(module))

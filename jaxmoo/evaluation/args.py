@@ -27,7 +27,7 @@ class Labelled(Module):
     labels: tuple[Hashable, ...] = field(static=True)
 
     def __getitem__(self, label: Hashable) -> Array:
-        if isinstance(label, jax.Array | slice):
+        if isinstance(label, jax.Array | slice) or not self.labels:
             if self.values.ndim > 1 or any(isinstance(each, int) for each in self.labels):
                 raise TypeError("a table's labels cannot be looked up by a traced value; use .iloc[position]")
             return self.iloc[label]

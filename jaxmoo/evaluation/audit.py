@@ -22,13 +22,15 @@ _PRODUCTS = ("mul", "integer_pow", "pow", "square", "dot_general", "reduce_prod"
 
 def audit(problem: Problem, x: Candidates, f: Float[np.ndarray, "n m"], optimal: np.ndarray, failures: int) -> None:
     """Look at one run's last population, and evaluate again only if that or the function gives cause."""
+    if calls.has_warned(X64):
+        return
     if (flat := _flat_on_the_front(f[optimal])) is not None:
         calls.warn(
             f"objective {flat + 1} changes too little along the front for float32; subtract its constant part, or {X64}"
         )
         return
     known = f[np.isfinite(f).all(1)].T
-    coarse = any(4 * len(np.unique(column)) <= len(column) or _few_steps(column) for column in known if len(column))
+    coarse = any(2 * len(np.unique(column)) <= len(column) or _few_steps(column) for column in known if len(column))
     has_integers = any(isinstance(leaf, Integer) for leaf in tree.leaves(problem.space))
     repairs = repair_function(problem) is not None
     if not (coarse or failures or has_integers or repairs):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import jax
+import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import Array, PyTree
 
@@ -13,14 +14,14 @@ from jaxmoo.core.evaluation import EQ_TOL, with_meaning
 from jaxmoo.core.live import cache, calls
 from jaxmoo.core.live.traces import Trace, anew
 from jaxmoo.core.module import as_function
-from jaxmoo.core.order import Order, in_order, order_of
+from jaxmoo.core.order import Order, in_order, order_of, rows_of
 from jaxmoo.core.parallel import on_each_device, padded
 from jaxmoo.core.precision import in_default_float
 from jaxmoo.core.random import as_key
 from jaxmoo.core.types import ArrayLike, Candidates, Key, KeyLike, Maximize, Number
 from jaxmoo.evaluation import traced
 from jaxmoo.evaluation.args import traceable, warn_of_losses
-from jaxmoo.evaluation.outputs import Objective, Repair
+from jaxmoo.evaluation.outputs import Objective, Repair, call_objective
 
 T = TypeVar("T")
 P = TypeVar("P", bound="Problem")
@@ -115,7 +116,11 @@ class Problem(Module):
         return xs if self._repair is None else _run(_repaired, self, xs)
 
     def _evaluate(self, xs: Candidates, key: Key | None) -> Evaluation:
-        return _run(_evaluated, self, tree.as_rows("xs", self.space, xs), key)
+        xs = tree.as_rows("xs", self.space, xs)
+        told = _run(_evaluated, self, xs, key)
+        if (jax.debug_nans.value or jax.debug_infs.value) and calls.is_eager():
+            _raise_for_debugging(self, xs, key, told)
+        return told
 
     def _callee(self, fn: Function) -> traced.Callee:
         return traced.Callee(fn=fn, orders=self._orders, batched=self.batched, names=self.names)
@@ -183,14 +188,24 @@ def _own_repair(problem: Problem, xs: Candidates) -> Candidates:
 
 
 def _run(fn: Callable[..., T], problem: Problem, *args: PyTree[Array]) -> T:
-    """An eager call is compiled, and runs under the caller's settings. Any other is part of the caller's program."""
+    """An eager call is compiled. Any other is part of the caller's program."""
     if not calls.is_eager():
         return fn(problem, *args)
-    if calls.debugging():  # step by step, so that JAX's error shows the user's own line
-        with jax.disable_jit():
-            return fn(prepared(problem), *args)
     with calls.call():
         return _COMPILED[fn](prepared(problem), *args)
+
+
+def _raise_for_debugging(problem: Problem, xs: Candidates, key: Key | None, told: Evaluation) -> None:
+    """Run the first row with a NaN again, step by step, so that JAX's error shows the user's own line."""
+    nans, infs = jax.debug_nans.value, jax.debug_infs.value
+    values = np.hstack([told.f, told.g, told.h])
+    if len(bad := np.flatnonzero((nans & np.isnan(values) | infs & np.isinf(values)).any(1))):
+        rows = slice(None) if problem.batched else bad[0]
+        key = key if key is None or problem.batched else jax.random.split(key, len(values))[rows]
+        args = in_order(problem._orders.args, jax.tree.map(jax.numpy.asarray, problem.args))
+        with jax.disable_jit(), jax.debug_nans(nans), jax.debug_infs(infs):
+            call_objective(problem.fn, rows_of(in_order(problem._orders.x, xs), rows), args, key)
+        raise FloatingPointError(f"{problem._fn!r} returned {values[bad[0]]} for {rows_of(xs, bad[0])}")
 
 
 def _evaluated(problem: Problem, xs: Candidates, key: Key | None) -> Evaluation:

@@ -105,9 +105,12 @@ def _scale(cost: Objectives) -> Point:
     """Twice the interquartile range on the front. Its whole range would let one penalty value hide all progress."""
 
     def middle(rows: Mask) -> Point:
-        ordered, count = jnp.sort(jnp.where(rows[:, None], cost, jnp.inf), 0), rows.sum(dtype=jnp.int32)
-        skipped = (count + 1) // 4
-        return 2 * (ordered[count - 1 - skipped] - ordered[skipped])
+        ordered = jnp.sort(jnp.where(rows[:, None], cost, jnp.inf), 0)
+        # Each value counts once, since copies of an extreme point can fill a population.
+        ordered = jnp.sort(ordered.at[1:].set(jnp.where(ordered[1:] == ordered[:-1], jnp.inf, ordered[1:])), 0)
+        count = jnp.isfinite(ordered).sum(0, dtype=jnp.int32)
+        skipped, columns = (count + 1) // 4, jnp.arange(len(count))
+        return 2 * (ordered[count - 1 - skipped, columns] - ordered[skipped, columns])
 
     spans = [middle(non_dominated_rank(cost) == 0), middle(jnp.ones(len(cost), bool)), jnp.ptp(cost, 0)]
     return jnp.select([span > 0 for span in spans], spans, 1)

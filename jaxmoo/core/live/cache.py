@@ -71,11 +71,11 @@ class Cache:
         self, key: Hashable, outline: Outline, functions: Sequence[Function], make: Callable[[], T], size: int = 1
     ) -> T:
         """`make()`, which may depend on `key`, the outline and the user's code, but not on the arrays' values."""
-        context = traces.context()
-        whole_key = (context.key, key, outline)
         with calls.call() as call:
             if call.in_user_code:  # its trace must show all the code within
                 return make()
+            context = traces.context()
+            whole_key = (context.key, key, outline)
             rivals = list(self._by_key.get(whole_key, ()))
             entry = next((each for each in reversed(rivals) if each.holds_for(functions)), None)
             if entry is None:

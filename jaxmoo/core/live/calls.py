@@ -94,6 +94,10 @@ def warn(message: str) -> None:
     memo[message] = True
 
 
+def has_warned(advice: str) -> bool:
+    return _THREAD.call is not None and any(isinstance(key, str) and advice in key for key in _THREAD.call.memo)
+
+
 def say(message: str) -> None:
     """Tell the user of something that is no fault. Unless logging is set up, this goes to stderr."""
     logging.getLogger("jaxmoo").warning("jaxmoo: %s", message)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import re
 import weakref
 from collections.abc import Hashable, Iterator
 from functools import partial
@@ -15,6 +16,7 @@ from jaxmoo.core.live.source import assigned_names
 from jaxmoo.core.module import is_hashable
 from jaxmoo.core.random import is_key
 
+_CLOSED = re.compile(r"[/\\](jax[/\\]_src[/\\](numpy|nn|random|scipy|lax)|jaxmoo[/\\](core|indicators|variation))\b")
 _KNOWN: weakref.WeakKeyDictionary[Jaxpr, Hashable] = weakref.WeakKeyDictionary()  # `jax.numpy` reuses its traces
 
 
@@ -132,6 +134,19 @@ def equations(value: object) -> Iterator[JaxprEqn]:
         for equation in value.eqns:
             yield equation
             yield from equations(list(equation.params.values()))
+
+
+def nests_user_code(jaxpr: Jaxpr) -> bool:
+    """Whether it has a loop, a branch or a `jit` other than those inside JAX's own functions and ours."""
+
+    for equation in jaxpr.eqns:
+        for value in equation.params.values():
+            for inner in value if isinstance(value, tuple) else [value]:
+                if isinstance(inner, ClosedJaxpr | Jaxpr):
+                    is_call = equation.primitive.name in ("jit", "custom_jvp_call")
+                    if not is_call or not _CLOSED.search(inner.debug_info.func_src_info or ""):
+                        return True
+    return False
 
 
 def ignores_its_input(jaxpr: Jaxpr) -> bool:

@@ -26,7 +26,8 @@ _PURE = {"jax", "jaxlib", "jaxmoo", "jaxtyping", "numpy", "math", "builtins", "f
 _READERS = {"open", "input", "eval", "exec", "getattr", "globals", "vars", "__import__", "next", "config"}
 _READERS |= {"load", "loadtxt", "genfromtxt", "fromfile", "memmap"}
 _CHANGERS = {"append", "appendleft", "add", "extend", "insert", "update", "setdefault", "pop", "put", "write"}
-_MOST_VALUES, _MOST_BYTES, _DEEPEST = 20_000, 2**26, 40
+_MOST_VALUES, _DEEPEST = 20_000, 40
+_MOST_BYTES, _QUICK_BYTES = 2**26, 2**20  # of an array whose content is read
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, Enum, np.dtype, np.generic)
 
 
@@ -34,9 +35,14 @@ class Source(NamedTuple):
     parts: dict[str, str]  # a digest for each function and value, under the names that lead to it
     complete: bool  # the code can depend on nothing else: no file, no clock and no object that was not opened
 
+    @property
+    def digest(self) -> str:
+        return _digest(repr(self.parts))
 
-def describe(roots: dict[str, object]) -> Source:
-    reader = _Reader()
+
+def describe(roots: dict[str, object], in_this_process: bool = False) -> Source:
+    """With `in_this_process`, a large array is known by its identity, which takes no time."""
+    reader = _Reader(in_this_process)
     for name, value in roots.items():
         reader.add(name, value, 0)
     return Source(reader.parts, reader.complete)
@@ -145,7 +151,8 @@ def _is_installed(module: str | None) -> bool:
 
 
 class _Reader:
-    def __init__(self) -> None:
+    def __init__(self, in_this_process: bool) -> None:
+        self._in_this_process = in_this_process
         self.parts: dict[str, str] = {}
         self.complete = True
         self._seen: dict[int, object] = {}  # the objects are held, so that their ids stay theirs
@@ -167,7 +174,9 @@ class _Reader:
     def _text(self, name: str, value: object, depth: int) -> str:
         self._left -= 1
         if isinstance(value, os.PathLike) or (isinstance(value, str) and os.path.isabs(value)):
-            return self._unknown()  # a working folder often differs from one process to the next
+            return self._unknown(
+                str(value) * self._in_this_process
+            )  # a working folder often differs from one process to the next
         if isinstance(value, _PLAIN):
             return repr(value)
         if self._left < 0 or depth > _DEEPEST or isinstance(value, jax.core.Tracer):
@@ -196,8 +205,9 @@ class _Reader:
         return repr(texts)
 
     def _of_array(self, name: str, value: np.ndarray | jax.Array, depth: int) -> str:
-        if value.size * value.dtype.itemsize > _MOST_BYTES or not isinstance(value.dtype, np.dtype):
-            return self._unknown(str(value.shape))
+        most = _QUICK_BYTES if self._in_this_process else _MOST_BYTES
+        if value.size * value.dtype.itemsize > most or not isinstance(value.dtype, np.dtype):
+            return self._unknown(str(id(value) if self._in_this_process else value.shape))
         array = np.asarray(value)
         content = self._text(name, array.tolist(), depth + 1) if array.dtype.hasobject else _digest(array.tobytes())
         return f"{array.dtype}{array.shape}{content}"
@@ -224,7 +234,7 @@ class _Reader:
         return self._of_library(name, value, depth)
 
     def _of_library(self, name: str, value: object, depth: int) -> str:
-        wrapped = getattr(value, "__dict__", {}).get("__wrapped__")
+        wrapped = getattr(value, "__wrapped__", None) if callable(value) and not isinstance(value, type) else None
         if wrapped is not None and not _is_installed(getattr(wrapped, "__module__", None)):  # by `jit`, say
             return self._unknown(self.add(f"{name}.wrapped", wrapped, depth))
         own, home = getattr(value, "__name__", None), str(getattr(value, "__module__", None) or "")

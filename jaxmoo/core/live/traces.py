@@ -11,13 +11,14 @@ from jaxtyping import PyTree, PyTreeDef
 
 from jaxmoo.core.live import calls, source
 from jaxmoo.core.live.callbacks import keeping_x64
-from jaxmoo.core.live.fingerprint import fingerprint
+from jaxmoo.core.live.fingerprint import fingerprint, nests_user_code
 from jaxmoo.core.module import FixedFunction, Function
 
 F = TypeVar("F", bound=Callable[..., object])
 Traceable: TypeAlias = Callable[..., PyTree]
 _CONTAINERS = (dict, list, tuple, type(None), FixedFunction)
 _MOST_BY_SOURCE = 64
+_SOURCE = jax.make_user_context(None)  # part of the key of every trace that JAX keeps
 
 
 @jax.tree_util.register_static
@@ -27,6 +28,7 @@ class Context:
     def __init__(self) -> None:
         self.key = object()
         self.by_source: dict[Hashable, Trace] = {}
+        self.nesting: set[tuple[Traceable, Outline]] = set()  # where user code had traces within its own
 
 
 @jax.jit
@@ -126,7 +128,7 @@ def trace_now(fn: Traceable, outline: Outline, functions: Sequence[Function]) ->
         if key not in call.memo:
             was, call.in_user_code = call.in_user_code, True
             try:
-                call.memo[key] = _by_source(fn, outline, functions) or Trace(fn, outline, functions)
+                call.memo[key] = _traced(call, fn, outline, functions)
             finally:
                 call.in_user_code = was
         for watcher in call.watchers:
@@ -134,22 +136,29 @@ def trace_now(fn: Traceable, outline: Outline, functions: Sequence[Function]) ->
         return call.memo[key]
 
 
-def _by_source(fn: Traceable, outline: Outline, functions: Sequence[Function]) -> Trace | None:
-    """A user's algorithm takes long to trace, so its trace is kept while all that its code can read stays the same."""
-    owner = outline.filled(functions, [0] * len(outline.leaves))[0]
-    if not hasattr(owner, "tell"):
-        return None
-    with calls.call() as call:
-        key = ("source", jax.tree.structure(owner))
-        if key not in call.memo:
-            call.memo[key] = source.describe({"": owner})
-        described: source.Source = call.memo[key]
-    if not described.complete:
-        return None
-    kept, entry = context().by_source, (fn, outline, tuple(described.parts.items()))
-    kept[entry] = trace = kept.pop(entry, None) or Trace(fn, outline, functions)
-    for oldest in list(kept)[:-_MOST_BY_SOURCE]:
-        kept.pop(oldest, None)
+def _traced(call: calls.Call, fn: Traceable, outline: Outline, functions: Sequence[Function]) -> Trace:
+    here, owner = context(), outline.filled(functions, [0] * len(outline.leaves))[0]
+    is_algorithm = hasattr(owner, "tell")
+    if not is_algorithm and (fn, outline) not in here.nesting:
+        plain = Trace(fn, outline, functions)
+        if not nests_user_code(plain.jaxpr.jaxpr):
+            return plain
+        here.nesting.add((fn, outline))
+    key = ("source", jax.tree.structure(owner))
+    if key not in call.memo:
+        call.memo[key] = source.describe({"": owner}, in_this_process=True)
+    described: source.Source = call.memo[key]
+    # An algorithm takes long to trace, so its trace is kept while all that its code can read stays the same.
+    entry, keeps = (fn, outline, described.digest), is_algorithm and described.complete
+    trace = here.by_source.pop(entry, None) if keeps else None
+    if trace is None:
+        # JAX itself keeps the traces of a user's `jit` and loop bodies, whatever becomes of their globals.
+        with _SOURCE(described.digest):
+            trace = Trace(fn, outline, functions)
+    if keeps:
+        here.by_source[entry] = trace
+        for oldest in list(here.by_source)[:-_MOST_BY_SOURCE]:
+            here.by_source.pop(oldest, None)
     return trace
 
 

@@ -18,6 +18,7 @@ from jaxmoo.core.evaluation import Names
 from jaxmoo.core.live import cache, calls
 from jaxmoo.core.live.traces import Outline, has_user_code, taken_apart
 from jaxmoo.core.types import Candidates
+from jaxmoo.evaluation.host import HostProblem
 from jaxmoo.evaluation.problem import variable_order
 from jaxmoo.run import loop
 from jaxmoo.run.hardware import devices, memory
@@ -71,7 +72,7 @@ class Runner:
         self._layout, self._job, self._watched = layout, layout.share(job), watched
         self._initial = None if initial is None else layout.split(initial)
         self.distributed = layout.mesh is not None and layout.mesh.is_multi_process
-        self._may_stray = has_user_code(job)
+        self._may_stray = has_user_code(job) or isinstance(job.problem, HostProblem)
         self._halt = threading.Event()
         self._chunk, self._origin = 1, time.monotonic()
         self.steps = 0
