@@ -117,6 +117,10 @@ def test_every_way_of_running_works_under_a_mesh(tmp_path):
         run(algorithm=moo.Islands(moo.NSGA3(10), 2), initial=earlier, stop=moo.stop.NoProgress())
         assert jax.jit(lambda: moo.minimize(TRADEOFF, SMALL, 0, generations=3))().optimal.any()
         assert not moo.compare([TRADEOFF], [SMALL], 2, evaluations=40, out=tmp_path, progress=False).failures
+        with jax.debug_nans(), pytest.raises(FloatingPointError):
+            run(moo.Problem(lambda x, key: jnp.sqrt(x), BOX, stochastic=True), devices=2)
+        with jax.debug_nans():
+            run(moo.Problem(tradeoff, BOX, repair=lambda x: x / 2))
         x, state = SMALL.ask(SMALL.init(0, BOX))
         assert SMALL.tell(state, x, TRADEOFF.evaluate(x)).population.feasible.all()
 

@@ -191,7 +191,7 @@ def test_steps_constants_convergence_and_failures_alone_are_not_warned_of(fn):
 @only_float32
 def test_tell_warns_when_it_flattens_objectives():
     x, state = SMALL.ask(SMALL.init(0, BOX))
-    with pytest.warns(UserWarning, match="objective 2 spans only.*JAX_ENABLE_X64"):
+    with pytest.warns(UserWarning, match="objective 2 varies so little.*JAX_ENABLE_X64"):
         SMALL.tell(state, x, np.asarray(x[:, :2], float) + np.array([0, 1.7e9]))
 
 

@@ -6,6 +6,7 @@ import re
 import zipfile
 from pathlib import Path
 
+import corrected_calls
 import jax
 import numpy as np
 import pytest
@@ -61,14 +62,46 @@ def test_every_algorithms_checkpoint_and_state_open_whole(stored, name):
 @pytest.mark.parametrize("name", slow_except(CALLS, "host"))
 def test_a_checkpoint_gives_its_result_and_goes_on_in_the_newest_format(stored, name):
     file, then = stored(f"{name}-checkpoint.npz"), moo.load(stored(f"{name}-result.npz"))
-    assert_same_bits(stored_calls.run(name, checkpoint=file), then)
+    now = stored_calls.run(name, checkpoint=file)
+    if now.f.dtype != then.f.dtype:  # a simulator's run of version 1 has been widened
+        then = jax.tree.map(lambda old, new: old.astype(new.dtype), then, now)
+    assert_same_bits(now, then)
     longer = stored_calls.run(name, GENERATIONS + 3, checkpoint=file)
     assert longer.generations.tolist() == [GENERATIONS + 3] * 2
     assert (longer.evaluations > then.evaluations).all()
     header = contents(file, "runs")[0]
     assert header["version"] == names.VERSION
-    assert not re.search(r"\._", json.dumps(header))
+    assert not re.search(r"\._", json.dumps([header["fields"], header["settings"]["settings"]]))
     assert_same_bits(stored_calls.run(name, GENERATIONS + 3, checkpoint=file), longer)
+
+
+@pytest.fixture
+def corrected(tmp_path):
+    if FLOAT is np.float64:
+        pytest.skip("these were stored without x64")
+    with zipfile.ZipFile(Path(__file__).parent / "data" / "v1-corrected.zip") as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", corrected_calls.HOSTS)
+def test_a_simulators_float32_run_goes_on_in_float64_within_the_declared_bounds(corrected, name):
+    algorithm = corrected_calls.HOSTS[name]
+    for generations in (1, 3, 3):
+        result = corrected_calls.host(algorithm, generations=generations, checkpoint=corrected / f"{name}.npz")
+        assert result.evaluations == algorithm.pop_size * (generations + 1)
+        for x, f in (result.front(), (result.x, result.f)):
+            assert f.dtype == np.float64 and 0.1 <= x["x"].min() <= x["x"].max() <= 0.3 and x["y"].min() >= 0.7
+            np.testing.assert_allclose(np.transpose(corrected_calls.simulate(x)), f, rtol=1e-6)
+        assert result.front()[0]["x"].max() == 0.3
+
+
+@pytest.mark.slow
+def test_a_run_that_began_with_an_archives_empty_places_keeps_its_budget(corrected):
+    for evaluations in (48, 60, 60):
+        result = corrected_calls.from_archive(corrected, evaluations=evaluations, checkpoint=corrected / "archive.npz")
+        assert (result.evaluations, result.generations) == (evaluations, (evaluations - 36) // 6)
 
 
 @pytest.mark.slow

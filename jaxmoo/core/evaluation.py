@@ -1,6 +1,7 @@
 """Objective and constraint values, and the forms in which users may write them."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import reduce
 from typing import TypeAlias
 
@@ -110,7 +111,7 @@ def failed(f: Objectives, violation: Scores) -> Mask:
 def as_told(f: Evaluation | Values, n: int) -> Evaluation:
     """What `tell` was given, as tables with `n` rows."""
     told = f if isinstance(f, Evaluation) else Evaluation(f)
-    if isinstance(told.f, np.ndarray | list) and not is_traced(told.f):
+    if isinstance(told.f, np.ndarray | list) and not any(isinstance(a, jax.Array) for a in jax.tree.leaves(told.f)):
         warn_if_flattened(told.f, n)
     columns = told._names is not None
     tables = {name: as_table(name, getattr(told, name), n, lists_are_columns=columns) for name in "fgh"}
@@ -119,15 +120,19 @@ def as_told(f: Evaluation | Values, n: int) -> Evaluation:
 
 def warn_if_flattened(f: ArrayLike, n: int) -> None:
     """For objectives from the host that are about to be rounded."""
-    table = np.asarray(f, object if isinstance(f, list) else None)
-    if table.ndim == 2 and table.dtype.kind in "fO" and all(np.ndim(each) == 0 for each in table.flat[:1]):
-        for k, column in enumerate(filled(table if len(table) == n else table.T).T):
-            if (what := loss(column)) and "spans" in what:
+    with suppress(TypeError, ValueError):  # what is no table of numbers has an error of its own
+        if np.iscomplexobj(np.asarray(f)):
+            return
+        table = filled(f)
+        for k, column in enumerate((table if len(table) == n else table.T).reshape(n, -1).T):
+            if (what := loss(column)) and "varies" in what:
                 warn(f"objective {k + 1} {what}; subtract its constant part, or {X64}")
 
 
 def filled(value: object) -> np.ndarray:
     """Host values as float64, with NaN for each that is masked or missing."""
+    if isinstance(value, float | int) or (type(value) is np.ndarray and not value.dtype.hasobject):
+        return np.asarray(value, np.float64)
     if isinstance(value, list | tuple):
         return np.array([filled(each) for each in value], np.float64)
     array: np.ma.MaskedArray = np.ma.asarray(value)

@@ -1,6 +1,6 @@
 """Numbers at the border between NumPy's 64 bits and the 32 that JAX has unless x64 is on."""
 
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jaxmoo.core.checks import default_float
+from jaxmoo.core.module import Module, fields
 
 T = TypeVar("T")
 X64 = "set JAX_ENABLE_X64=1, or make the call under `with jax.enable_x64():`"
@@ -42,15 +43,20 @@ def kept_whole(tree: T) -> T:
 
 
 def in_default_float(options: T) -> T:
-    """With options that were made in the other precision as they would be now."""
-
-    def convert(leaf: PyTree) -> PyTree:
-        if getattr(leaf, "dtype", None) != np.float32 or default_float() == np.float32:
-            return leaf
+    """With those of our options that were made in float32 as they would be made now."""
+    if default_float() == np.float32:
+        return options
+    if isinstance(options, np.ndarray):
         # Through its shortest text, 0.9 becomes 0.9 again, and not 0.89999998.
-        return leaf.astype(str).astype(np.float64) if isinstance(leaf, np.ndarray | np.generic) else leaf.astype(float)
+        return cast(T, options.astype(str).astype(np.float64)) if options.dtype == np.float32 else options
 
-    return jax.tree.map(convert, options) if default_float() == np.float64 else options
+    def convert(node: object) -> object:
+        if not isinstance(node, Module):
+            return node
+        ours = [name for name, each in fields(node).items() if each.check and not each.static]
+        return node._replace(**{name: in_default_float(getattr(node, name)) for name in ours})
+
+    return jax.tree.map(convert, options, is_leaf=lambda node: isinstance(node, Module))
 
 
 def loss(values: object) -> str | None:
@@ -70,5 +76,5 @@ def loss(values: object) -> str | None:
     if np.finfo(np.float32).max < size < np.inf:
         return f"holds {size:g}, which is infinite in float32"
     if np.isfinite(size) and 1e-12 * size < high - low < 1e-5 * size:
-        return f"spans only {low:.12g} to {high:.12g}, where float32 tells few values apart"
+        return "varies so little for its size that float32 tells few values apart"
     return None

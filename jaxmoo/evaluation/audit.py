@@ -1,23 +1,26 @@
 """Noticing that 32 bits have spoilt a traced problem's numbers, by a few evaluations in 64."""
 
+import math
 from functools import partial
 
 import jax
 import numpy as np
+from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 from jaxtyping import Array, Float
 
 from jaxmoo.core import Evaluation, Integer, tree
 from jaxmoo.core.live import cache, calls
 from jaxmoo.core.live.fingerprint import equations
 from jaxmoo.core.precision import X64
-from jaxmoo.core.random import THREEFRY
+from jaxmoo.core.random import THREEFRY, is_key
 from jaxmoo.core.types import Candidates
 from jaxmoo.evaluation.problem import Problem, objective_trace, prepared, repair_function
 
 _ROWS = 32  # random candidates, and as many members
 _MATERIAL = 0.01  # an error, as a share of the range of the values
 _EPS = float(np.finfo(np.float32).eps)
-_PRODUCTS = ("mul", "integer_pow", "pow", "square", "dot_general", "reduce_prod", "cumprod", "shift_left")
+_STEEP = ("exp", "exp2", "expm1", "pow", "integer_pow", "sinh", "cosh", "reduce_prod", "cumprod")
+_PRODUCTS = ("mul", "integer_pow", "square", "pow", "dot_general", "reduce_prod", "cumprod", "shift_left")
 
 
 def audit(problem: Problem, x: Candidates, f: Float[np.ndarray, "n m"], optimal: np.ndarray, failures: int) -> None:
@@ -37,14 +40,32 @@ def audit(problem: Problem, x: Candidates, f: Float[np.ndarray, "n m"], optimal:
         return
     trace = objective_trace(problem)
     steps = list(equations(trace.jaxpr))
-    wraps = has_integers and any(
-        each.primitive.name in _PRODUCTS and getattr(each.outvars[0].aval, "dtype", None) == np.int32 for each in steps
-    )
+    wraps = has_integers and _may_wrap(problem, trace.jaxpr, steps)
+    overflows = failures and any(each.primitive.name in _STEEP for each in steps)
     costs_calls = any("callback" in each.primitive.name or each.effects for each in steps)
-    if not costs_calls and (coarse or failures or wraps or (repairs and trace.shapes.h.size)):
+    if not costs_calls and (coarse or overflows or wraps or (repairs and trace.shapes.h.size)):
         members = jax.tree.map(lambda leaf: np.resize(leaf, (_ROWS, *leaf.shape[1:])), x)
         if what := _difference(problem, members, wraps):
             calls.warn(f"{what}; {X64}")
+
+
+def _may_wrap(problem: Problem, closed: ClosedJaxpr, steps: list[JaxprEqn]) -> bool:
+    """Not if the largest integer in sight, put through all the products in turn, stays far from the limit."""
+    products = [each for each in steps if each.primitive.name in _PRODUCTS and _is_int32(each.outvars[0].aval)]
+    if not products or any(each.primitive.name not in _PRODUCTS[:3] for each in products):
+        return bool(products)
+    if any(each.primitive.name in ("scan", "while") for each in steps):
+        return True
+    literals = [atom.val for each in products for atom in each.invars if isinstance(atom, Literal)]
+    leaves = jax.tree.leaves((problem.space, problem.args, literals, closed.consts))
+    given = [np.asarray(each) for each in leaves if not is_key(each)]
+    largest = max(np.abs(each, dtype=float).max(initial=2) for each in given if each.dtype.kind in "iu")
+    degree = math.prod(each.params.get("y", 2) for each in products)
+    return degree * math.log2(largest) + math.log2(tree.variable_count(problem.space)) > 24
+
+
+def _is_int32(aval: object) -> bool:
+    return getattr(aval, "dtype", None) == np.int32
 
 
 def _few_steps(column: np.ndarray) -> bool:

@@ -17,7 +17,7 @@ def resume(runner: Runner, checkpoint: Checkpoint) -> None:
     """Put the stored progress, if there is any, in place of the fresh start."""
     if checkpoint.resumes:
         runner.restore(*checkpoint.restore(runner.snapshot()))
-    if runner.writes:
+    if runner.writes and (runner.distributed or jax.process_count() == 1):  # or a draft may be another process's
         checkpoint.remove_drafts()
 
 

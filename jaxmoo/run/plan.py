@@ -51,7 +51,7 @@ def job(
 def calling(job: loop.Job, own_devices: bool = False) -> Iterator[loop.Job]:
     """The settings that the engine runs `job` under, and the job in their precision."""
     on_host = isinstance(job.problem, HostProblem) and calls.is_eager() and not calls.jit_is_off()
-    with calls.call(on_host and _can_widen(job), calls.is_eager() and (own_devices or on_host)):
+    with calls.call(on_host and _can_widen(job), calls.is_eager() and (own_devices or on_host or calls.debugging())):
         yield _in_precision(job)
 
 
@@ -137,7 +137,7 @@ def runner(
 ) -> Runner:
     if isinstance(job.problem, HostProblem):
         return HostRunner(job, words, initial, watched)
-    if calls.debugging() and mesh is None and calls.callers_mesh() is None:
+    if calls.debugging():
         return SteppingRunner(job, words, initial, watched)
     return Runner(job, words, initial, layouts.choose(mesh, len(words), memory.needs(job)), programs, watched)
 

@@ -19,6 +19,10 @@ from jaxmoo.storage.result import Result
 _ask, _tell, _contained = cache.jit(loop.ask), cache.jit(loop.tell), cache.jit(loop.contained)
 
 
+def _words(keys: list[Key | None]) -> list[np.ndarray | None]:
+    return [None if key is None else np.asarray(jax.random.key_data(key)) for key in keys]
+
+
 class SteppingRunner(Runner):
     """The seeds step together. As it stands, it serves NaN debugging, which must see the user's function alone."""
 
@@ -59,11 +63,12 @@ class SteppingRunner(Runner):
 
     def _repair(self, x: Candidates) -> Candidates:
         with calls.as_caller():
-            return self._problem.repair(x)
+            return jax.device_get(self._problem.repair(jax.device_get(x)))  # free of any mesh
 
     def _evaluate(self, groups: list[Candidates], keys: list[Key | None]) -> list[Evaluation]:
+        words = _words(keys)
         with calls.as_caller():
-            return [self._problem.evaluate(x, key) for x, key in zip(groups, keys, strict=True)]
+            return jax.device_get(list(map(self._problem.evaluate, jax.device_get(groups), words)))
 
 
 class HostRunner(SteppingRunner):
@@ -78,8 +83,7 @@ class HostRunner(SteppingRunner):
         return self._session.repair(jax.device_get(x))
 
     def _evaluate(self, groups: list[Candidates], keys: list[Key | None]) -> list[Evaluation]:
-        words = [None if key is None else jax.random.key_data(key) for key in keys]
-        evaluations = self._session.evaluate(jax.device_get(groups), jax.device_get(words), self.steps == 0)
+        evaluations = self._session.evaluate(jax.device_get(groups), _words(keys), self.steps == 0)
         return [labelled(self._problem, named(each, None)) for each in evaluations]
 
     @property
