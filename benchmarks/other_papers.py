@@ -30,7 +30,7 @@ RARE_FLIPS = moo.BitFlipMutation(rate=0.01)
 ALGORITHMS_2000 = {
     "nsga2": moo.NSGA2(crossover=moo.SBX(20, 0.8), mutation=moo.PolynomialMutation(500)),
     "paes": moo.PAES(mutation=RARE_FLIPS),
-    "spea": moo.SPEA(crossover=moo.OnePointCrossover(0.8), mutation=RARE_FLIPS),
+    "spea": moo.SPEA(crossover=moo.OnePointCrossover(0.8), mutation=RARE_FLIPS, normalize=False),
 }
 
 
@@ -50,7 +50,7 @@ def rotated_rows(folder: Path) -> Iterator[list[Any]]:
     problem = moo.problems.get("rotated")
     truth = problem.pareto_front()
     nsga2 = moo.NSGA2(crossover=moo.SBX(10), mutation=moo.PolynomialMutation(50))
-    for name, algorithm in {"NSGA-II": nsga2, "PAES": moo.PAES(), "SPEA": moo.SPEA()}.items():
+    for name, algorithm in {"NSGA-II": nsga2, "PAES": moo.PAES(), "SPEA": moo.SPEA(normalize=False)}.items():
         searched = problem if algorithm is nsga2 else paper.binary_coded(problem)
         result = moo.minimize(searched, algorithm, paper.SEEDS, evaluations=50_000)
         distance = np.asarray(moo.indicators.convergence(result.f, truth, mask=result.optimal))
@@ -97,7 +97,7 @@ def constrained_rows(folder: Path) -> Iterator[list[Any]]:
 
 def nrsga_rows() -> Iterator[list[Any]]:
     operators = {"crossover": moo.OnePointCrossover(0.8), "mutation": RARE_FLIPS}
-    rivals = moo.NRSGA(**operators), moo.NSGA2(**operators)
+    rivals = moo.NRSGA(**operators, normalize=False), moo.NSGA2(**operators)
     for name in ("sch", "sch2", "fon", "zdt1", "zdt2", "zdt3", "zdt4"):
         both = [paper.scores_of(name, algorithm, coded=True, seeds=range(50)) for algorithm in rivals]
         cells = []

@@ -38,8 +38,8 @@ WATER_SCALE = (8e4, 1500, 3e6, 6e6, 8000)
 VARIANTS = {
     "real": (moo.NSGA2(), False, "real"),
     "real, prune=True": (moo.NSGA2(prune=True), False, "real"),
-    "binary": (moo.NSGA2(), True, "binary"),
-    "spea": (moo.SPEA(), True, "spea"),
+    "binary": (moo.NSGA2(crossover=moo.TwoPointCrossover(bits=30)), True, "binary"),
+    "spea": (moo.SPEA(normalize=False), True, "spea"),
     "paes": (moo.PAES(), True, "paes"),
 }
 
@@ -89,7 +89,7 @@ def longer_rows() -> Iterator[list[Any]]:
 
 
 def water_rows() -> Iterator[list[Any]]:
-    algorithm = moo.NSGA2(mutation=moo.PolynomialMutation(eta=100))
+    algorithm = moo.NSGA2(mutation=moo.PolynomialMutation(eta=100), keep_worst=False)
     result = moo.minimize(moo.problems.get("water"), algorithm, SEEDS, evaluations=50_000)
     fronts = [run.front()[1] / WATER_SCALE for run in result]
     ours = np.mean([np.stack([f.min(0), f.max(0)], axis=1) for f in fronts], axis=0)

@@ -8,7 +8,8 @@ import moocore
 import numpy as np
 import pytest
 from helpers import assert_same_bits, lowered_text, slow_except
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import jaxmoo as moo
 from jaxmoo.cli import main
@@ -79,6 +80,30 @@ def test_ask_and_tell_on_every_space_with_constraints_under_jit_scan_and_vmap(na
     assert not any(some[leaf]._fault(x[leaf].astype(float))[0].any() for leaf in some)
     assert_allclose(population.f.reshape(22, 3), moo.Problem(design, some).evaluate(x).f, rtol=1e-5, atol=1e-6)
     assert lowered_text(functools.partial(run, SPACE), keys[0], platform="cuda")
+
+
+def zdt1_in_units(x, args):
+    scale, shift = args
+    g = 1 + 9 * x[1:].mean()
+    # On a grid, whole shifts and powers of two round nothing.
+    return (jnp.round(jnp.stack([x[0], g - jnp.sqrt(x[0] * g)]) * 2**12) / 2**12 + shift) * scale
+
+
+@pytest.mark.parametrize("name", slow_except(moo.algorithms.names(), "moead", "rvea", "dpga"))
+def test_no_default_depends_on_the_objectives_units(name):
+    algorithm, rng, truth = moo.algorithms.get(name, pop_size=20), np.random.default_rng(0), ZDT1.pareto_front()
+
+    def run(scale, shift=(0, 0)):
+        args = np.array([scale, shift], float)
+        problem = moo.Problem(zdt1_in_units, moo.Real(0, 1, 5), args=args)
+        result = moo.minimize(problem, algorithm, range(10), evaluations=1200)
+        return result.x, [moocore.igd_plus(f / args[0] - args[1], truth) for f in np.asarray(result.f)]
+
+    x, distances = run([1, 1])
+    for _ in range(3):
+        assert_array_equal(run(2.0 ** rng.integers(-24, 25, 2), rng.integers(-1000, 1000, 2))[0], x)
+    for scale in ([1e3, 1e-2], [1e-6, 1e6], [1e6, 1e-6], 10 ** rng.uniform(-6, 6, 2)):
+        assert stats.mannwhitneyu(run(scale)[1], distances, alternative="greater").pvalue > 1e-3
 
 
 @every_algorithm

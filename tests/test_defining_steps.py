@@ -135,7 +135,9 @@ def test_pesa_holds_contests_between_members_and_pesa2_between_cells(kind, lonel
 
 
 def test_nrsga_subtracts_the_rank_count_and_the_inverse_distance():
-    kept, fitness = survive(moo.NRSGA(3), members([[0, 3], [3, 0], [4, 3]]), members([[0, 4], [8, 8], [9, 9]]))
+    kept, fitness = survive(
+        moo.NRSGA(3, normalize=False), members([[0, 3], [3, 0], [4, 3]]), members([[0, 4], [8, 8], [9, 9]])
+    )
     # The first front starts at 3 and has two of equal rank. In the second, (0, 4) has fewer dominators.
     assert kept.f.tolist() == [[3, 0], [0, 3], [0, 4]]
     raw = np.array([3 - 2 - 10**-0.5, 3 - 2 - 1, 0 - 0.5 - 1 - 1])
@@ -160,7 +162,9 @@ def test_rudolph_replaces_a_parent_only_by_a_child_that_dominates_it():
 
 def test_dpga_adds_or_subtracts_the_relative_distance_to_the_nearest_elite():
     elite, children = members([[2, 2]] * 3).only(np.array([True, False, False])), members([[3, 2], [1, 2], [1, 4]])
-    kept, memory = survive(moo.DPGA(3), elite, children, dpga.Grades(elite, jnp.zeros(3), jnp.array(10.0)))
+    kept, memory = survive(
+        moo.DPGA(3, normalize=False), elite, children, dpga.Grades(elite, jnp.zeros(3), jnp.array(10.0))
+    )
     assert_allclose([*memory.fitness, memory.elite_fitness], [9.5, 10.5, 9.5, 10.5])
     assert held(kept) == [[1, 2]]
 
@@ -247,7 +251,9 @@ def test_moead_equals_offering_the_children_to_their_neighbours_one_by_one(decom
     for i, child in enumerate(new):
         for j in range(min(max(i - 1, 0), 4), min(max(i - 1, 0), 4) + 3):
             expected[j] = min(expected[j], child, key=lambda f, j=j: cost(f, weights[j]))
-    kept, _ = survive(moo.MOEAD(7, decomposition=decomposition, neighbours=3), members(old), members(new))
+    kept, _ = survive(
+        moo.MOEAD(7, decomposition=decomposition, neighbours=3, normalize=False), members(old), members(new)
+    )
     assert kept.f.tolist() == expected.tolist()
 
 
@@ -256,6 +262,63 @@ def test_rvea_turns_from_distance_to_angle(generation, middle):
     algorithm, old = moo.RVEA(3, horizon=100), members([[0, 4], [2, 2], [4, 0]])
     memory = algorithm.first_memory(KEY, LINE, old)._replace(generation=jnp.int32(generation))
     assert_allclose(survive(algorithm, old, members([[2, 1.2], [0, 5], [5, 0]]), memory)[0].f, [[0, 4], middle, [4, 0]])
+
+
+@pytest.mark.parametrize(("every", "scale"), [(0.1, [8, 4]), (0.2, [1, 1])])
+def test_rvea_adapts_to_the_front_when_it_is_due(every, scale):
+    algorithm, old = moo.RVEA(3, horizon=100, adapt_every=every), members([[0, 4], [2, 2], [8, 0]])
+    memory = algorithm.first_memory(KEY, LINE, old)
+    memory = memory._replace(stretched=memory.original, generation=jnp.int32(10))
+    assert_allclose(survive(algorithm, old, members([[9, 9]] * 3), memory)[1].scale, scale, rtol=1e-6)
+
+
+def test_directions_are_told_apart_however_near():
+    units = niching.unit(jnp.array([[1, 1e-5 * k] for k in range(5)]))
+    assert niching.associate(units, units)[0].tolist() == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(("normalize", "middle"), [(False, [90, 400]), (True, [0.5, 500]), (None, [0.5, 500])])
+def test_moead_compares_in_scaled_objectives_unless_told(normalize, middle):
+    old, new = members([[1, 0], [0.5, 500], [0, 1000]]), members([[2, 0], [90, 400], [0, 2000]])
+    assert survive(moo.MOEAD(3, normalize=normalize), old, new)[0].f[1].tolist() == middle
+
+
+@pytest.mark.parametrize(("rate", "share"), [(1, 0), (0.5, 0.35), (0, 0.7)])
+def test_moead_mates_outside_the_neighbourhood_as_its_local_rate_says(rate, share):
+    copying = {"crossover": moo.SBX(prob=0), "mutation": moo.PolynomialMutation(rate=0)}
+    algorithm = moo.MOEAD(10, neighbours=3, local_rate=rate, **copying)
+    rows = members(np.zeros((10, 2)), x=np.arange(10) / 10)
+    memory = algorithm.first_memory(KEY, LINE, rows)
+    children = jax.vmap(lambda key: algorithm.breed(key, LINE, rows, memory)[0])(KEYS)
+    assert np.mean(np.asarray(children[:, 0, 0]) > 0.25) == pytest.approx(share, abs=0.05)
+
+
+def test_spea2s_scale_ignores_dominated_outliers():
+    f = np.random.default_rng(0).dirichlet([1, 1], 15).astype(FLOAT) ** [1, 3]
+    scaled = f / np.ptp(f, axis=0)
+    expected = f[oracles.truncated(cdist(scaled, scaled), range(15), 8)]
+    kept, _ = survive(moo.SPEA2(8), members(f[:8]), members([*f[8:], [2, 1e4]]))
+    assert_allclose(held(kept), sorted(expected.tolist()), rtol=1e-6)
+
+
+@pytest.mark.parametrize("f", [[1, 1], [np.nan, np.nan]])
+@pytest.mark.parametrize("algorithm", [moo.PAES(2), moo.MPAES(2)], ids=["paes", "mpaes"])
+def test_paes_moves_along_a_plateau(algorithm, f):
+    parents, mutants = (members([f] * algorithm.ask_size, x=[x] * algorithm.ask_size) for x in (0.25, 0.5))
+    memory = algorithm.first_memory(KEY, LINE, empty(2))._replace(population=parents)
+    assert (survive(algorithm, members([f] * 2), mutants, memory)[1].population.x == 0.5).all()
+
+
+def test_nsga2_can_protect_only_the_best_of_each_objective():
+    f = np.random.default_rng(0).dirichlet(np.ones(4), 20).astype(FLOAT)
+    distance = np.zeros(20)
+    for column in f.T:
+        order = np.argsort(column)
+        distance[order] += [np.inf, *(column[order[2:]] - column[order[:-2]]) / np.ptp(column), 0]
+    kept, _ = survive(moo.NSGA2(10, keep_worst=False), members(f[:10]), members(f[10:]))
+    assert held(kept) == sorted(f[np.argsort(-distance)[:10]].tolist())
+    with pytest.raises(ValueError, match="keep_worst"):
+        moo.NSGA2(prune=True, keep_worst=False)
 
 
 @pytest.mark.parametrize("n_obj", [2, 3, 4])

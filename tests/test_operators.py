@@ -149,6 +149,17 @@ def test_two_point_crossover_swaps_every_inner_stretch_equally_often():
     assert_array_equal(first, ~second)
 
 
+def test_two_point_crossover_can_cut_within_each_variable():
+    zeros = np.zeros((N, 8), bool)
+    first, _ = moo.TwoPointCrossover(prob=1, bits=4)(0, zeros, ~zeros, moo.Binary(8))
+    patterns, counts = np.unique(first, axis=0, return_counts=True)
+    stretches = [(0, 1, 0, 0), (0, 0, 1, 0), (0, 1, 1, 0)]
+    assert set(map(tuple, patterns)) == {a + b for a in stretches for b in stretches}
+    assert stats.chisquare(counts).pvalue > P_VALUE
+    with pytest.raises(ValueError, match="bits must divide"):
+        moo.TwoPointCrossover(bits=3)(0, zeros, zeros, moo.Binary(8))
+
+
 def test_uniform_crossover_swaps_genes_independently():
     first, second = map(np.asarray, moo.UniformCrossover(prob=1)(0, rows(0), rows(1), moo.Choice(2, WIDTH)))
     assert stats.chisquare(np.bincount(first @ 2 ** np.arange(WIDTH))).pvalue > P_VALUE

@@ -8,9 +8,9 @@ from jaxtyping import Array, Int
 from jaxmoo.algorithms.base import DirectionBased, Next, crowded_best
 from jaxmoo.core import Population, Spaces, flag, integer, option, random, real, where
 from jaxmoo.core.checks import one_of
-from jaxmoo.core.types import Genes, Indices, Key, Number, Point
+from jaxmoo.core.types import Genes, Indices, Key, Number, Objectives, Point
 from jaxmoo.selection import density, mating, niching, order
-from jaxmoo.selection.decomposition import Offers, best_offers, pbi, tchebycheff
+from jaxmoo.selection.decomposition import Offers, Scalarising, best_offers, mean_deviation, pbi, tchebycheff
 from jaxmoo.selection.niching import Directions
 from jaxmoo.variation.breeding import CrossoverFn
 from jaxmoo.variation.real import SBX
@@ -39,7 +39,10 @@ class MOEAD(DirectionBased[Subproblems]):
         neighbours: The size of a neighbourhood.
         local_rate: The chance that parents come from the neighbourhood, not from anywhere.
         offspring: The size of an ask. None is `pop_size`.
-        normalize: Scale each objective by its range in the population. Use it when their units differ.
+        normalize: None makes the run independent of units: each objective is scaled by its mean deviation among
+            the members, and PBI's penalty steepens at wide angles, which keeps the scaled search from collapsing.
+            False is the original, for objectives of like sizes. True only divides by the members' largest
+            distance from the ideal point, and can collapse to one end of the front.
     """
 
     decomposition: Decomposition | None = option(default=None, check=partial(one_of, _DECOMPOSITIONS), static=True)
@@ -47,7 +50,7 @@ class MOEAD(DirectionBased[Subproblems]):
     neighbours: int = option(default=20, check=integer(1), static=True)
     local_rate: Number = option(default=0.9, check=real(0, 1))
     offspring: int | None = option(default=None, check=integer(1), static=True)
-    normalize: bool = option(default=False, check=flag, static=True)
+    normalize: bool | None = option(default=None, check=flag, static=True)
 
     selects_parents = False
 
@@ -64,9 +67,20 @@ class MOEAD(DirectionBased[Subproblems]):
         near = lax.top_k(-distance, min(self.neighbours, self.pop_size))[1]
         return Subproblems(weights, near, jnp.full_like(weights[0], jnp.inf), order.indices(self.ask_size))
 
-    def _cost(self, gaps: list[Array], weights: list[Array]) -> Array:
-        chosen = self.decomposition or ("pbi" if len(gaps) > 2 else "tchebycheff")
-        return pbi(gaps, weights, self.theta) if chosen == "pbi" else tchebycheff(gaps, weights)
+    def _scalarised(self, members: Population, gaps: Objectives) -> tuple[Objectives, Scalarising]:
+        """The gaps of the members and then the children, scaled; and the subproblems' cost of such gaps."""
+        n, n_obj = members.f.shape
+        floors: list[Number] = [1e-6] * n_obj
+        if self.normalize is None:
+            reach, spread = jnp.maximum(gaps.max(0), 1e-30), mean_deviation(gaps[:n], members.evaluated)
+            spread = jnp.where(spread > 0, spread, reach)
+            # Where the members have bunched up, a fixed floor would reject the children that spread out again.
+            gaps, floors = gaps / spread[None], list(1e-3 * (spread / reach))
+        elif self.normalize:
+            gaps /= jnp.maximum(gaps[:n].max(0, keepdims=True), 1e-30)
+        if (self.decomposition or ("pbi" if n_obj > 2 else "tchebycheff")) == "pbi":
+            return gaps, partial(pbi, theta=self.theta, steep=self.normalize is None)
+        return gaps, partial(tchebycheff, floors=floors)
 
     def breed(self, key: Key, space: Spaces, members: Population, memory: Subproblems) -> tuple[Genes, Subproblems]:
         choice, variation = random.split(key)
@@ -98,11 +112,9 @@ class MOEAD(DirectionBased[Subproblems]):
         """Each subproblem takes the best of the children whose row of `offers` names it, if that is better."""
         n, merged = self.pop_size, members.join(children)
         ideal = niching.ideal_point(memory.ideal, merged)
-        gaps = niching.translated(merged, ideal)
-        if self.normalize:
-            gaps /= jnp.maximum(gaps[:n].max(0, keepdims=True), 1e-30)
-        best, cost = best_offers(self._cost, gaps[n:], children.violation, offers, memory.weights)
-        rivals, own_cost = children.take(jnp.maximum(best, 0)), self._cost(list(gaps[:n].T), list(memory.weights.T))
+        gaps, cost_of = self._scalarised(members, niching.translated(merged, ideal))
+        best, cost = best_offers(cost_of, gaps[n:], children.violation, offers, memory.weights)
+        rivals, own_cost = children.take(jnp.maximum(best, 0)), cost_of(list(gaps[:n].T), list(memory.weights.T))
         tied = rivals.violation == members.violation
         better = jnp.where(tied, cost <= own_cost, self.constraint_rule.beats(rivals, members))
         return where((best >= 0) & better, rivals, members), memory._replace(ideal=ideal)

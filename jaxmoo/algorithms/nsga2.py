@@ -19,6 +19,8 @@ class NSGA2(Algorithm[Standing]):
     Args:
         prune: Cut the last front one point at a time, updating the neighbours' crowding (Kukkonen
             and Deb 2006). This departs from the paper, and spreads the front more evenly.
+        keep_worst: A front's worst point in each objective is protected like its best, as the paper says.
+            False protects only the best, as its authors' code does. It matters from three objectives on.
 
     >>> import jaxmoo as moo
     >>> result = moo.minimize(moo.problems.get("sch"), NSGA2(pop_size=20), seed=0, generations=100)
@@ -27,9 +29,15 @@ class NSGA2(Algorithm[Standing]):
     """
 
     prune: bool = option(default=False, check=flag, static=True)
+    keep_worst: bool = option(default=True, check=flag, static=True)
 
     compares_all_pairs = False
     survives_outsiders = True
+
+    def _check_options(self) -> None:
+        super()._check_options()
+        if self.prune and not self.keep_worst:
+            raise ValueError("prune=True protects both ends of each objective, so it cannot go with keep_worst=False")
 
     def first_memory(self, key: Key, space: Spaces, members: Population) -> Standing:
         return jnp.zeros(self.pop_size, jnp.int32), jnp.zeros_like(members.violation)
@@ -42,5 +50,7 @@ class NSGA2(Algorithm[Standing]):
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Standing
     ) -> Next[Standing]:
         merged = self.merge(space, children, members)
-        kept, rank, distance = survival.survivors(self.constraint_rule, merged, self.pop_size, self.prune)
+        kept, rank, distance = survival.survivors(
+            self.constraint_rule, merged, self.pop_size, self.prune, self.keep_worst
+        )
         return merged.take(kept), (rank, distance)

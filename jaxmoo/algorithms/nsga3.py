@@ -51,7 +51,7 @@ class NSGA3(DirectionBased[Normalisation]):
         ideal = niching.ideal_point(memory.ideal, merged)
         extremes, intercepts = niching.hyperplane(merged, rank == 0, ideal, memory.extremes, memory.intercepts)
         points = niching.translated(merged, ideal) / intercepts[None]
-        niche, along = niching.associate(points, memory.units)
+        niche, along = niching.associate(niching.unit(points), memory.units)
         distance = jnp.square(points - along * (points * along).sum(1, keepdims=True)).sum(1)
         kept = niching.niche_order(key, niche, distance, admitted, last, len(memory.units))[: self.pop_size]
         return merged.take(kept), Normalisation(memory.units, ideal, extremes, intercepts)

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoo.algorithms.base import DirectionBased, Next
-from jaxmoo.core import Count, Genes, Key, Number, Point, Population, Scores, Spaces, option, random, real, where
-from jaxmoo.selection import density, mating, niching
+from jaxmoo.core import Count, Genes, Key, Number, Objectives, Point, Population, Scores, Spaces, option, random, real
+from jaxmoo.selection import density, fitness, mating, niching
 from jaxmoo.selection.niching import Directions
 from jaxmoo.variation.breeding import CrossoverFn
 from jaxmoo.variation.real import SBX
@@ -13,10 +13,15 @@ from jaxmoo.variation.real import SBX
 
 class Vectors(NamedTuple):
     original: Directions
-    units: Directions  # adapted to the objectives' ranges
-    spacing: Scores  # each one's least angle to another
+    stretched: Directions  # the original ones times the objectives' scales
+    spacing: Scores  # each original one's least angle to another
     ideal: Point
     generation: Count
+
+    @property
+    def scale(self) -> Point:
+        """Of each objective; 0 until its values have differed."""
+        return (self.stretched / jnp.maximum(self.original.sum(0, keepdims=True), 1e-30)).sum(0)
 
 
 class RVEA(DirectionBased[Vectors]):
@@ -26,10 +31,14 @@ class RVEA(DirectionBased[Vectors]):
     optimization", 2016. A direction that attracts no point stays empty. The paper's penalty grows until
     the budget ends; here it grows until `horizon`, so that a run can be continued.
 
+    The paper stretches the vectors to the population's ranges and measures angles in the objectives' own
+    units. Here the objectives are divided instead, so that units do not matter: at first by their ranges
+    in the first population, and after an adaptation by those among the non-dominated members.
+
     Args:
         horizon: The generation at which the penalty is full. Set it to the run's length.
         alpha: How late the penalty grows.
-        adapt_every: The share of `horizon` between adaptations of the vectors to the objectives' ranges.
+        adapt_every: The share of `horizon` between adaptations to the objectives' ranges.
     """
 
     horizon: Number = option(default=250, check=real(1))
@@ -43,7 +52,7 @@ class RVEA(DirectionBased[Vectors]):
 
     def first_memory(self, key: Key, space: Spaces, members: Population) -> Vectors:
         units = niching.unit(self.direction_weights(members))
-        return Vectors(units, units, _spacing(units), jnp.full_like(units[0], jnp.inf), jnp.zeros((), jnp.int32))
+        return Vectors(units, 0 * units, _spacing(units), jnp.full_like(units[0], jnp.inf), jnp.zeros((), jnp.int32))
 
     def breed(self, key: Key, space: Spaces, members: Population, memory: Vectors) -> tuple[Genes, Vectors]:
         choice, variation = random.split(key)
@@ -56,8 +65,12 @@ class RVEA(DirectionBased[Vectors]):
         merged = self.merge(space, children, members)
         ideal = niching.ideal_point(memory.ideal, merged)
         gaps = niching.translated(merged, ideal)
+        stored = memory.scale
+        known = (stored > 0).all()
+        scale = lax.cond(known, lambda: stored, lambda: jnp.where(stored > 0, stored, _first_scale(gaps)))
+        gaps = jnp.minimum(gaps / jnp.where(scale > 0, scale, 1)[None], 1e30)
         heading = niching.unit(gaps)
-        niche, nearest = niching.associate(heading, memory.units)
+        niche, nearest = niching.associate(heading, memory.original)
 
         angle = _angle(jnp.linalg.norm(heading - nearest, axis=1))
         progress = jnp.minimum(memory.generation.astype(gaps.dtype) / self.horizon, 1) ** self.alpha
@@ -67,13 +80,26 @@ class RVEA(DirectionBased[Vectors]):
 
         period = jnp.maximum(jnp.round(self.adapt_every * self.horizon), 1).astype(jnp.int32)
         due = (memory.generation > 0) & (memory.generation % period == 0)
-        return members, lax.cond(due, lambda: _adapted(memory, members, ideal), lambda: memory)._replace(ideal=ideal)
+
+        def adapted() -> Vectors:
+            stretched = memory.original * jnp.where(due, self._front_scale(members, ideal), scale)[None]
+            # A state from the first release holds the spacing of the stretched vectors.
+            return memory._replace(stretched=stretched, spacing=_spacing(memory.original))
+
+        return members, lax.cond(due | ~known, adapted, lambda: memory)._replace(ideal=ideal)
+
+    def _front_scale(self, members: Population, ideal: Point) -> Point:
+        gaps = niching.translated(members, ideal)
+        best = members.feasible & ~fitness.dominated(self.dominance(members))
+        span = jnp.where(best[:, None], gaps, 0).max(0)
+        return jnp.where(span > 0, span, gaps.max(0))
 
 
-def _adapted(vectors: Vectors, members: Population, ideal: Point) -> Vectors:
-    span = jnp.where(members.feasible[:, None], niching.translated(members, ideal), 0).max(0)
-    units = niching.unit(vectors.original * jnp.maximum(span, 1e-12 * span.max())[None])
-    return where(span.max() > 0, vectors._replace(units=units, spacing=_spacing(units)), vectors)
+def _first_scale(gaps: Objectives) -> Point:
+    # The highest value is left out, since it is often a constant that marks an invalid design.
+    highest = gaps.max(0)
+    second = jnp.where(gaps < highest[None], gaps, 0).max(0)
+    return jnp.where(second > 0, second, highest)
 
 
 def _angle(chord: Scores) -> Scores:

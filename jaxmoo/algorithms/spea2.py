@@ -12,7 +12,8 @@ class SPEA2(Algorithm[Scores]):
     The archive and the population have the same size, and the result is the archive.
 
     Args:
-        normalize: Measure distances with each objective scaled by its range, as pymoo does. False is the paper.
+        normalize: Measure distances with each objective scaled by its range among the non-dominated.
+            False is the paper.
     """
 
     normalize: bool = option(default=True, check=flag, static=True)
@@ -32,8 +33,7 @@ class SPEA2(Algorithm[Scores]):
         usable = merged.evaluated
         raw = fitness.strength_fitness(self.dominance(merged) & merged.occupied[None])
         best = (raw == 0) & merged.occupied
-        points = jnp.where(usable[:, None], merged.f, 0)
-        distance = density.distances(fitness.normalize(points, usable) if self.normalize else points)
+        distance = density.objective_distances(merged, best if self.normalize else None)
         crowd = 1 / (density.kth_neighbour(distance, int(merged.size**0.5), usable) + 2)
         cut = best & ~truncation.cut_by_neighbours(distance, best, self.pop_size)
         # Two keys, since float32 would lose the density next to a large raw fitness.

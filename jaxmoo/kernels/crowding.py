@@ -50,6 +50,11 @@ def with_finite_spans(neighbours: Neighbours, rank: Ints) -> Neighbours:
     return neighbours._replace(span=gather(high - low, rank).T)
 
 
+def without_upper_ends(neighbours: Neighbours) -> Neighbours:
+    """The point that is highest in an objective gains nothing from it, where it would gain infinity."""
+    return neighbours._replace(varies=neighbours.varies & (neighbours.above != own_links(neighbours)))
+
+
 def crowding(neighbours: Neighbours) -> Floats:
     """The sum over objectives of the gap between a point's neighbours, relative to its front's range."""
     low, high = follow(neighbours.halves, neighbours.below), follow(neighbours.halves, neighbours.above)

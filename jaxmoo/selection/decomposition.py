@@ -3,7 +3,7 @@
 A scalarising function takes the gaps to the ideal point and the weights, each as an array per objective.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import reduce
 from typing import TypeAlias
 
@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxmoo.core.types import Number, Objectives, Ranks, Scores
+from jaxmoo.core.types import Mask, Number, Objectives, Point, Ranks, Scores
 from jaxmoo.kernels.platform import gather, unfused
 from jaxmoo.kernels.sorting import indices
 
@@ -20,16 +20,32 @@ Scalarising: TypeAlias = Callable[[list[Array], list[Array]], Array]
 Offers: TypeAlias = Int[Array, "children subproblems"]
 
 
-def tchebycheff(gaps: list[Array], weights: list[Array]) -> Array:
-    return reduce(jnp.maximum, (gap * jnp.maximum(weight, 1e-6) for gap, weight in zip(gaps, weights, strict=True)))
+def tchebycheff(gaps: list[Array], weights: list[Array], floors: Iterable[Number]) -> Array:
+    """The largest weighted gap. No objective's weight counts as less than its floor."""
+    terms = zip(gaps, weights, floors, strict=True)
+    return reduce(jnp.maximum, (gap * jnp.maximum(weight, floor) for gap, weight, floor in terms))
 
 
-def pbi(gaps: list[Array], weights: list[Array], theta: Number) -> Array:
-    """Penalty-based boundary intersection: the distance along the direction, plus `theta` times that from it."""
+def pbi(gaps: list[Array], weights: list[Array], theta: Number, steep: bool = False) -> Array:
+    """Penalty-based boundary intersection: the distance along the direction, plus `theta` times that from it.
+
+    A `steep` penalty grows without bound toward a right angle. Otherwise an objective whose unit is too
+    large makes its end of the front look near the ideal point, and every subproblem moves there.
+    """
     pairs = list(zip(gaps, weights, strict=True))
     norm = lax.rsqrt(sum(weight**2 for weight in weights))
     along = norm * sum(gap * weight for gap, weight in pairs)
-    return along + theta * jnp.sqrt(sum((gap - along * norm * weight) ** 2 for gap, weight in pairs))
+    across = jnp.sqrt(sum((gap - along * norm * weight) ** 2 for gap, weight in pairs))
+    if steep:
+        tangent = across / (along + 1e-6 * across + 1e-30)
+        across *= 1 + 2 * tangent**2
+    return along + theta * across
+
+
+def mean_deviation(gaps: Objectives, mask: Mask) -> Point:
+    """Of each objective among the rows in `mask`. One stray point moves it far less than it moves the range."""
+    share = mask[:, None].astype(gaps.dtype) / jnp.maximum(mask.sum(dtype=gaps.dtype), 1)
+    return (share * jnp.abs(gaps - (share * gaps).sum(0, keepdims=True))).sum(0)
 
 
 def best_offers(

@@ -5,8 +5,8 @@ from typing import TypeAlias
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmoo.core import default_float, tree, whole
-from jaxmoo.core.types import ArrayLike, Candidates, Count, Distances, Number, Ranks, Scores
+from jaxmoo.core import Population, default_float, tree, whole
+from jaxmoo.core.types import ArrayLike, Candidates, Count, Distances, Mask, Number, Ranks, Scores
 from jaxmoo.kernels import pairs
 from jaxmoo.selection.fitness import normalize
 
@@ -25,6 +25,15 @@ def distances(points: ArrayLike, others: ArrayLike | None = None) -> Distances:
     """The Euclidean distance from each row of `points` to each of `others`, or to each other."""
     points = jnp.asarray(points, default_float())
     return jnp.sqrt(pairs.squared_distances(points, points if others is None else jnp.asarray(others, points.dtype)))
+
+
+def objective_distances(rows: Population, front: Mask | None) -> Distances:
+    """The distances between objectives, with each one's range on `front` as its unit. None keeps their own units."""
+    usable = rows.evaluated
+    if front is None:
+        return distances(jnp.where(usable[:, None], rows.f, 0))
+    points = normalize(jnp.where(usable[:, None], rows.f, jnp.nan), front)
+    return distances(jnp.clip(points, -1e15, 1e15))  # or an outlier's square would overflow
 
 
 def sharing(distance: ArrayLike, sigma: Number, alpha: Number = 1) -> Distances:

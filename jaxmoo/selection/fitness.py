@@ -16,12 +16,17 @@ from jaxmoo.kernels.peeling import peel
 
 
 def normalize(f: ArrayLike, mask: ArrayLike | None = None) -> Objectives:
-    """Each column scaled so that the finite rows in `mask` span [0, 1]. Rows that are not finite become 1."""
+    """Each column scaled so that the finite rows in `mask` span [0, 1]. Rows that are not finite become 1.
+
+    Where those rows are all alike, the unit is the distance to the farthest other row.
+    """
     f = 0.5 * jnp.asarray(f, default_float())  # so that no range overflows
     finite = jnp.isfinite(f).all(1, keepdims=True)
     counts = finite if mask is None else finite & jnp.asarray(mask)[:, None]
     low = jnp.where(counts, f, jnp.inf).min(0, keepdims=True)
     span = jnp.where(counts, f, -jnp.inf).max(0, keepdims=True) - low
+    if mask is not None:
+        span = jnp.where(span > 0, span, jnp.where(finite, jnp.abs(f - low), 0).max(0, keepdims=True))
     return jnp.where(finite & counts.any(), (f - low) / jnp.where(span > 0, span, 1), 1)
 
 

@@ -1,6 +1,5 @@
 """Selection along reference directions: the ideal point, normalisation, and a niche for each direction."""
 
-from functools import reduce
 from typing import TypeAlias
 
 import jax
@@ -11,7 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxmoo.core import Indices, Key, Mask, Objectives, Point, Population, Ranks, Scores, default_float
 from jaxmoo.kernels.bits import shuffled, split
-from jaxmoo.kernels.pairs import column_argmin, every_pair
+from jaxmoo.kernels.pairs import column_argmin, every_pair, squared_distances
 from jaxmoo.kernels.platform import gather, scatter
 from jaxmoo.kernels.sorting import indices, reorder
 
@@ -36,13 +35,10 @@ def translated(rows: Population, ideal: Point) -> Objectives:
     return jnp.where(usable, jnp.clip(rows.f - origin[None], 0, 1e36), 0)
 
 
-def associate(points: Objectives, units: Directions) -> tuple[Ranks, Objectives]:
-    """The direction at the least angle to each point: its index, and its unit vector."""
-
-    def against(a: list[Array], b: list[Array]) -> Array:
-        return -reduce(jnp.add, map(jnp.multiply, a, b))
-
-    niche = column_argmin(every_pair(against, list(units.T), list(points.T)))
+def associate(headings: Objectives, units: Directions) -> tuple[Ranks, Objectives]:
+    """The direction nearest to each heading, both of length one: its index, and its unit vector."""
+    # In float32, dot products cannot part directions that are less than about 1e-3 apart.
+    niche = column_argmin(squared_distances(units, headings))
     return niche, gather(units, niche)
 
 

@@ -31,19 +31,22 @@ def last_front(rank: Ranks, n: int) -> tuple[Mask, Mask]:
     return rank < last, rank == last
 
 
-def survivors(rule: Rule, rows: Population, n: int, prune: bool = False) -> tuple[Indices, Ranks, Scores]:
+def survivors(
+    rule: Rule, rows: Population, n: int, prune: bool = False, keep_worst: bool = True
+) -> tuple[Indices, Ranks, Scores]:
     """`crowded_survival` under a constraint rule."""
     rank = ranks(rule, rows, n) if rule.by_constraint else None
-    return crowded_survival(rows.f, rows.violation, n, prune, rank)
+    return crowded_survival(rows.f, rows.violation, n, prune, rank, keep_worst)
 
 
 def crowded_survival(
-    f: Objectives, violation: Scores, n: int, prune: bool = False, rank: Ranks | None = None
+    f: Objectives, violation: Scores, n: int, prune: bool = False, rank: Ranks | None = None, keep_worst: bool = True
 ) -> tuple[Indices, Ranks, Scores]:
     """The `n` best by front and then by crowding distance: their indices, ranks and distances.
 
     Of several points with the same objectives, one stands for all and the others get distance 0.
     Left in the sort, two copies of an extreme point would both get infinity and stay for good.
+    Without `keep_worst`, which `prune` needs, only the lowest point in each objective gets infinity.
     """
     values = by_objective(f, jnp.isfinite(violation))
     keys = sort_key(values)
@@ -57,6 +60,6 @@ def crowded_survival(
         last &= ~repeated
         distance = pruning.prune(neighbours, last, (admitted | last).sum(dtype=jnp.int32) - n)
     else:
-        distance = crowding.crowding(neighbours)
+        distance = crowding.crowding(neighbours if keep_worst else crowding.without_upper_ends(neighbours))
     kept = crowding.best_first(rank, jnp.where(repeated, -2, distance))[:n]  # repeats go first
     return kept, gather(rank, kept), gather(jnp.where(repeated, 0, distance), kept)

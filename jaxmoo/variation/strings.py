@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 
-from jaxmoo.core import Binary, Choice, Integer, Key, Number, Real, option, real
+from jaxmoo.core import Binary, Choice, Integer, Key, Number, Real, integer, option, real
 from jaxmoo.kernels.bits import below, coins, two_places, words
 from jaxmoo.kernels.platform import gather, unfused
 from jaxmoo.kernels.sorting import indices
@@ -34,9 +34,22 @@ class OnePointCrossover(_Exchange):
 
 
 class TwoPointCrossover(_Exchange):
-    """With probability `prob`, a pair swaps the genes between two different random cuts."""
+    """With probability `prob`, a pair swaps the genes between two different random cuts.
+
+    With `bits`, each run of that many genes gets two cuts of its own. Give it a `BinaryCoded` space's
+    `bits` to cross within each variable, as the code of NSGA-II's authors does.
+    """
+
+    bits: int | None = option(default=None, check=integer(1), static=True)
 
     def _swapped(self, key: Key, n: int, width: int) -> Rows:
+        if self.bits is None:
+            return self._between_cuts(key, n, width)
+        if width % self.bits:
+            raise ValueError(f"bits must divide the string's {width} genes, got {self.bits}")
+        return self._between_cuts(key, n * width // self.bits, self.bits).reshape(n, width)
+
+    def _between_cuts(self, key: Key, n: int, width: int) -> Rows:
         # With too few genes for two inner cuts, the end of the string serves as one.
         low, high = two_places(key, n, max(width - 1, 2))
         return (indices(width)[None] > low) & (indices(width)[None] <= high)

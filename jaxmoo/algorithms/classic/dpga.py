@@ -5,8 +5,8 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxmoo.algorithms.base import Archiving, Next
-from jaxmoo.core import Count, Genes, Key, Mask, Population, Scores, Spaces, default_float, random
-from jaxmoo.selection import mating, order
+from jaxmoo.core import Count, Genes, Key, Mask, Population, Scores, Spaces, default_float, flag, option, random
+from jaxmoo.selection import fitness, mating, order
 
 
 class Grades(NamedTuple):
@@ -22,7 +22,13 @@ class DPGA(Archiving[Grades]):
     simple genetic algorithm", 1995. Distances are relative to the elite's objectives, floored here at a
     thousandth of their range. Fitness only ever grows, which would flatten the wheel, so its slots
     start from the lowest fitness. The result is the elite set, unbounded there and cut to `pop_size` here.
+
+    Args:
+        normalize: Measure each objective from its lowest value among the elite and the children. False is the
+            paper, where an objective counts for less the farther its values are from zero.
     """
+
+    normalize: bool = option(default=True, check=flag, static=True)
 
     def first_memory(self, key: Key, space: Spaces, members: Population) -> Grades:
         return Grades(members, jnp.zeros_like(members.violation), jnp.ones((), default_float()))
@@ -37,7 +43,7 @@ class DPGA(Archiving[Grades]):
     ) -> Next[Grades]:
         merged = members.join(children)
         beats, usable = self.dominance(merged), merged.evaluated
-        f = jnp.where(usable[:, None], merged.f, 0)
+        f = jnp.where(usable[:, None], fitness.scaled(merged) if self.normalize else merged.f, 0)
         unit = jnp.maximum(jnp.maximum(jnp.abs(f), 1e-3 * jnp.ptp(f, 0, keepdims=True)), 1e-30)
 
         def grade(carry: tuple[Mask, Scores], i: Count) -> tuple[tuple[Mask, Scores], None]:

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmoo.algorithms.base import GridArchiving, Next
+from jaxmoo.algorithms.classic.paes import on_plateau
 from jaxmoo.core import Genes, Key, Population, Spaces, integer, option, random, where
 from jaxmoo.selection import density, fitness, mating, order
 
@@ -69,6 +70,7 @@ class MPAES(GridArchiving[Slots]):
 
         # A search moves to its mutant if PAES would.
         accepted = jax.vmap(self._accepts, (None, 0, 0))(members.without_x(), memory[:3], children)
+        accepted |= on_plateau(self.constraint_rule, current, children)
         better, worse = self.constraint_rule.beats(children, current), self.constraint_rule.beats(current, children)
         moves, fails = memory.moves + 1, jnp.where(better, 0, memory.fails + worse.astype(jnp.int32))
         trail = memory.trail.put((order.indices(n), memory.moves), children.without_x().only(~worse))

@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoo.algorithms.base import Algorithm, Next
-from jaxmoo.core import Indices, Key, Number, Population, Scores, Spaces, default_float, option, real
+from jaxmoo.core import Indices, Key, Number, Population, Scores, Spaces, default_float, flag, option, real
 from jaxmoo.selection import density, fitness, mating, order
 
 _NEAREST = 1e-6  # the floor of the distance to a neighbour
@@ -17,9 +17,11 @@ class NRSGA(Algorithm[Scores]):
 
     Args:
         epsilon: The step in fitness from a front's worst down to the next front's start.
+        normalize: Measure distances with each objective scaled by its range in the first front.
     """
 
     epsilon: Number = option(default=0.5, check=real(0))
+    normalize: bool = option(default=True, check=flag, static=True)
 
     survives_outsiders = True
 
@@ -36,7 +38,8 @@ class NRSGA(Algorithm[Scores]):
         beats, usable = self.dominance(merged), merged.evaluated
         front, rank = fitness.front_rank(beats), fitness.dominator_count(beats)
         ahead = ((front[:, None] == front[None]) & (rank[:, None] <= rank[None])).sum(0, dtype=default_float())
-        nearest = density.kth_neighbour(density.distances(jnp.where(usable[:, None], merged.f, 0)), 1, usable)
+        distance = density.objective_distances(merged, front == 0 if self.normalize else None)
+        nearest = density.kth_neighbour(distance, 1, usable)
         loss = ahead + jnp.where(usable, 1 / jnp.maximum(nearest, _NEAREST), 0)
         fall = jnp.maximum(jax.ops.segment_max(loss, front, merged.size), 0) + self.epsilon
         kept = order.by_group(front, merged.size, ties=order.ascending(loss))[: self.pop_size]

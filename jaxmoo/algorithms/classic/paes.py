@@ -3,8 +3,9 @@ import numpy as np
 from jax import lax
 
 from jaxmoo.algorithms.base import GridArchiving, Next, Working
-from jaxmoo.core import Genes, Key, Population, Spaces, default_float, integer, option, random, where
+from jaxmoo.core import Genes, Key, Mask, Population, Spaces, default_float, integer, option, random, where
 from jaxmoo.selection import density
+from jaxmoo.selection.constraints import Rule
 
 
 class PAES(GridArchiving[Working]):
@@ -13,6 +14,7 @@ class PAES(GridArchiving[Working]):
     Knowles and Corne, "Approximating the nondominated front using the Pareto archived evolution
     strategy", 2000. An ask has one row, so give the budget in evaluations. `pop_size` is the size of
     the archive, which is the result. The grid spans the archive and the mutant anew at every step.
+    As in the authors' code, a mutant that equals its parent replaces it, so the search crosses plateaus.
 
     Args:
         depth: The grid halves each objective this many times.
@@ -41,9 +43,9 @@ class PAES(GridArchiving[Working]):
     ) -> Next[Working]:
         parent, rivals = memory.population, members.without_x().join(memory.population.without_x())
         same = (rivals.f == children.f).all(1) & (rivals.violation == children.violation)
-        discarded = (self.dominance(rivals, children.without_x())[:, 0] | same).any()
+        discarded = self.dominance(rivals, children.without_x()).any() | same[-1]
 
-        def consider() -> Next[Working]:
+        def consider() -> tuple[Population, Mask]:
             beaten = self.dominance(children.without_x(), rivals)[0]
             staying = members.occupied & ~beaten[:-1]
             everyone = jnp.concatenate([members.f, parent.f, children.f])
@@ -52,9 +54,16 @@ class PAES(GridArchiving[Working]):
             # A free place if there is one, and otherwise a random member of a fullest cell.
             claim = jnp.where(staying, crowd[:-2], members.size + 1).astype(default_float())
             place = (claim + random.uniform(key, claim.shape) / 2).argmax()
-            enters = crowd[-1].astype(claim.dtype) < claim[place]
+            enters = ~same.any() & (crowd[-1].astype(claim.dtype) < claim[place])
             moves = (beaten & rivals.occupied).any() | beaten[-1] | (crowd[-1] < crowd[-2])
             archive = members.only(staying).put(jnp.where(enters, place, members.size)[None], children)
-            return archive, Working(where(moves, children, parent))
+            return archive, moves
 
-        return lax.cond(discarded, lambda: (members, memory), consider)
+        archive, moves = lax.cond(discarded, lambda: (members, jnp.zeros((), bool)), consider)
+        return archive, Working(where(moves | on_plateau(self.constraint_rule, parent, children), children, parent))
+
+
+def on_plateau(rule: Rule, parents: Population, mutants: Population) -> Mask:
+    """Which mutants score as their parents do, are as infeasible, or failed as they did."""
+    alike = (mutants.violation == parents.violation) & ((mutants.f == parents.f).all(1) | ~parents.feasible)
+    return alike & ~rule.beats(parents, mutants)

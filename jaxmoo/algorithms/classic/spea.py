@@ -1,7 +1,7 @@
 import jax.numpy as jnp
 
 from jaxmoo.algorithms.base import Algorithm, Next, crowded_best, share_of_population
-from jaxmoo.core import Indices, Key, Population, Scores, Size, Spaces, default_float
+from jaxmoo.core import Indices, Key, Population, Scores, Size, Spaces, default_float, flag, option
 from jaxmoo.selection import density, fitness, mating, truncation
 from jaxmoo.selection.archive import compacted, undominated
 
@@ -15,9 +15,11 @@ class SPEA(Algorithm[None]):
 
     Args:
         archive_size: None is a fifth of `pop_size`.
+        normalize: Cluster with each objective scaled by its range among the non-dominated. False is the paper.
     """
 
     archive_size: Size = share_of_population(lambda n: max(1, n // 5), spare=1)
+    normalize: bool = option(default=True, check=flag, static=True)
 
     @property
     def ask_size(self) -> int:
@@ -42,8 +44,9 @@ class SPEA(Algorithm[None]):
 
     def _archive(self, archive: Population, newcomers: Population) -> Population:
         merged = archive.join(newcomers)
-        distance = density.distances(jnp.where(jnp.isfinite(merged.f), merged.f, 0))
-        kept = truncation.cut_by_clustering(distance, undominated(merged, self.dominance(merged)), archive.size)
+        best = undominated(merged, self.dominance(merged))
+        distance = density.objective_distances(merged, best if self.normalize else None)
+        kept = truncation.cut_by_clustering(distance, best, archive.size)
         return compacted(merged, kept, archive.size)
 
     def survive(self, key: Key, space: Spaces, members: Population, children: Population, memory: None) -> Next[None]:

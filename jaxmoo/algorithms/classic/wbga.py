@@ -18,6 +18,8 @@ class WBGA(Generational[Weights]):
     Hajela and Lin, "Genetic search strategies in multicriterion optimal design", 1992. Sharing between
     the weights keeps them varied, and only candidates with near weights mate. The original codes a
     choice among fixed weights in the string; here they are real genes, normalised to sum to one.
+    A candidate whose weight is all on one objective is judged by that alone, so the population gathers at
+    the ends of the front and converges poorly. Give the run an `archive`.
 
     Args:
         sigma: The radius of both sharing and mating, between weight vectors.
