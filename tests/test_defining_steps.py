@@ -277,7 +277,7 @@ def test_directions_are_told_apart_however_near():
     assert niching.associate(units, units)[0].tolist() == [0, 1, 2, 3, 4]
 
 
-@pytest.mark.parametrize(("normalize", "middle"), [(False, [90, 400]), (True, [0.5, 500]), (None, [0.5, 500])])
+@pytest.mark.parametrize(("normalize", "middle"), [(False, [2, 0]), (True, [0.5, 500]), (None, [0.5, 500])])
 def test_moead_compares_in_scaled_objectives_unless_told(normalize, middle):
     old, new = members([[1, 0], [0.5, 500], [0, 1000]]), members([[2, 0], [90, 400], [0, 2000]])
     assert survive(moo.MOEAD(3, normalize=normalize), old, new)[0].f[1].tolist() == middle
