@@ -7,6 +7,7 @@ import public_api
 import pytest
 
 RELEASES = sorted((Path(__file__).parent / "data").glob("api-*.json"))
+CORRECTED_DEFAULTS = [("MOEAD", "normalize")]  # False depended on the units
 
 
 def accepts_every_call(new, old):
@@ -27,6 +28,8 @@ def test_every_released_name_signature_and_flag_holds(release):
     assert len(then) > 500
     assert [name for name in then if name not in now] == []
     del then["Result"]  # results are returned, never built
+    for name, option in CORRECTED_DEFAULTS:
+        next(row for row in then[name] if row[0] == option)[2] = None
     changed = {
         name: (old, now[name])
         for name, old in then.items()

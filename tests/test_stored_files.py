@@ -127,6 +127,8 @@ def test_a_study_finds_its_cells(stored, name, monkeypatch):
     [
         ("paes", moo.PAES(6, depth=5), r"algorithm.(divisions was 16|depth was 4)"),
         ("islands", moo.Islands(moo.PAES(6, depth=3), 2, every=3), "algorithm.every was 2"),
+        ("nsga2", moo.NSGA2(6, keep_worst=False), "keep_worst"),
+        ("moead", moo.MOEAD(6, constraints="penalty", normalize=True), "algorithm.normalize was"),
     ],
 )
 def test_other_settings_are_still_refused(stored, name, algorithm, message):

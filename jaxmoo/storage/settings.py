@@ -12,7 +12,7 @@ from typing import TypeAlias, cast
 import jax
 import numpy as np
 
-from jaxmoo.algorithms.classic.paes import PAES
+from jaxmoo.algorithms import DPGA, MOEAD, NRSGA, NSGA2, PAES, SPEA
 from jaxmoo.algorithms.islands import Islands
 from jaxmoo.core import Function, Module, default_float
 from jaxmoo.core.evaluation import maximized
@@ -23,6 +23,7 @@ from jaxmoo.evaluation.host import HostProblem, open_session
 from jaxmoo.evaluation.problem import Problem, repair_function, result_shapes
 from jaxmoo.storage.container import Mismatch
 from jaxmoo.storage.names import VERSION, stored_names
+from jaxmoo.variation.strings import TwoPointCrossover
 
 Identity: TypeAlias = dict[str, object]  # what stored work must share with a call to belong to it
 
@@ -85,13 +86,27 @@ def _opened(value: object, version: int) -> tuple[str, dict[str, object]]:
         children = jax.tree.leaves_with_path(value, is_leaf=lambda child: child is not value)
         return f"{len(children)} parts", {jax.tree_util.keystr(path): part for path, part in children}
     inside = {name: getattr(value, name) for name in _attributes(value)}
-    if version == 1 and isinstance(value, PAES):
-        inside["divisions"] = 2 ** inside.pop("depth")
-    if version == 1 and isinstance(value, Islands):
-        inside["_mesh"] = None
-    names = stored_names(value, version) or inside
     text = str(getattr(value, "__name__", type(value).__name__))
+    if version == 1:
+        text, inside = _in_version_1(value, text, inside)
+    names = stored_names(value, version) or inside
     return text, {f".{name}": part for name, part in zip(names, inside.values(), strict=True)}
+
+
+def _in_version_1(value: object, text: str, inside: dict[str, object]) -> tuple[str, dict[str, object]]:
+    """The settings as that version had them. A corrected default stands for the one that it replaced."""
+    if isinstance(value, PAES):
+        inside["divisions"] = 2 ** cast(int, inside.pop("depth"))
+    if isinstance(value, Islands):
+        inside["_mesh"] = None
+    if isinstance(value, MOEAD) and value.normalize is None:
+        inside["normalize"] = False
+    if isinstance(value, SPEA | NRSGA | DPGA):
+        del inside["normalize"]
+    for kind, name, then in ((NSGA2, "keep_worst", True), (TwoPointCrossover, "bits", None)):
+        if isinstance(value, kind) and (now := inside.pop(name)) != then:
+            text += f" with {name}={now}"
+    return text, inside
 
 
 def _attributes(value: object) -> Iterable[str]:
