@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmoo as moo
 from jaxmoo.core.pareto import _keys_and_penalty
-from jaxmoo.kernels import bits, pruning, ranking, sorting
+from jaxmoo.kernels import bits, pairs, pruning, ranking, sorting
 from jaxmoo.kernels.copies import copies
 from jaxmoo.kernels.crowding import link_fronts
 from jaxmoo.selection.survival import crowded_survival
@@ -225,3 +225,14 @@ def test_threefry_equals_jax_bit_for_bit(path):
     key, counts = rng.integers(0, 2**32, 2, np.uint32), rng.integers(0, 2**32, (2, 100), np.uint32)
     assert_array_equal(bits.threefry(key, *counts), threefry_2x32(key, counts))
     assert_array_equal(bits.words(jax.random.key(5), (3, 7)), jax.random.bits(jax.random.key(5), (3, 7), jnp.uint32))
+
+
+@pytest.mark.parametrize(("count", "m"), [(1, 2), (91, 3), (128, 10), (1024, 2), (1025, 2), (5, 17)])
+def test_the_nearest_centre_is_as_near_as_any(count, m):
+    rng = np.random.default_rng(count)
+    centres, points = rng.random((count, m)).astype(FLOAT), rng.random((60, m)).astype(FLOAT)
+    points[0], points[1] = centres[-1], NAN
+    chosen = np.asarray(jax.jit(pairs.nearest_centre)(centres, points))
+    assert chosen[0] == count - 1 and 0 <= chosen[1] < count
+    distances = np.linalg.norm(points[2:, None].astype(float) - centres, axis=2)
+    assert_allclose(distances[np.arange(58), chosen[2:]], distances.min(1), rtol=1e-4)

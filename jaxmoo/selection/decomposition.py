@@ -55,8 +55,12 @@ def best_offers(
     n, target = len(weights), offers.ravel()
     costs = unfused(cost, list(gaps.T[:, :, None]), [gather(column, offers) for column in weights.T])
     child = jnp.broadcast_to(indices(len(gaps))[:, None], offers.shape).ravel()
-    running = jnp.ones(offers.size, bool)
-    for value in (violation[child], jnp.nan_to_num(costs, nan=jnp.inf).ravel()):
-        least = jax.ops.segment_min(jnp.where(running, value, jnp.inf), target, n)
-        running &= value <= least[target]
+
+    def least_violating() -> Mask:
+        return violation[child] <= gather(jax.ops.segment_min(violation[child], target, n), target)
+
+    running = lax.cond(violation.any(), least_violating, lambda: jnp.ones(offers.size, bool))
+    value = jnp.where(running, jnp.nan_to_num(costs, nan=jnp.inf).ravel(), jnp.inf)
+    least = jax.ops.segment_min(value, target, n)
+    running &= value <= gather(least, target)
     return jax.ops.segment_max(jnp.where(running, child, -1), target, n), least

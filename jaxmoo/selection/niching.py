@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxmoo.core import Indices, Key, Mask, Objectives, Point, Population, Ranks, Scores, default_float
 from jaxmoo.kernels.bits import shuffled, split
-from jaxmoo.kernels.pairs import column_argmin, every_pair, squared_distances
+from jaxmoo.kernels.pairs import every_pair, nearest_centre
 from jaxmoo.kernels.platform import gather, scatter
 from jaxmoo.kernels.sorting import indices, reorder
 
@@ -38,7 +38,7 @@ def translated(rows: Population, ideal: Point) -> Objectives:
 def associate(headings: Objectives, units: Directions) -> tuple[Ranks, Objectives]:
     """The direction nearest to each heading, both of length one: its index, and its unit vector."""
     # In float32, dot products cannot part directions that are less than about 1e-3 apart.
-    niche = column_argmin(squared_distances(units, headings))
+    niche = nearest_centre(units, headings)
     return niche, gather(units, niche)
 
 

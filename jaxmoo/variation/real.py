@@ -67,6 +67,7 @@ def _sbx(tables: list[Array], exponent: Array) -> Array:
     spread = unfused(power, jnp.where(mass <= 1, mass, 2 - mass), 1 / exponent)
     spread = jnp.where(mass <= 1, spread, 1 / spread)
     child = jnp.where(upward, high + (spread - 1) * half, low - (spread - 1) * half)
+    child = unfused(lambda child: child, child)  # in one loop with the choice below, JAX 0.10 leaves both scalar
     return jnp.where(crosses, jnp.clip(child, lower, upper), jnp.where(second, b, a))
 
 
