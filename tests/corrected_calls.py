@@ -31,6 +31,12 @@ def from_archive(folder, **options):
     return moo.minimize(moo.problems.get("sch"), moo.NSGA2(6), 0, initial=earlier, **options)
 
 
+def by_position(kind, folder, generations):
+    options = {"n_obj": 2} if kind is moo.HostProblem else {}
+    problem = kind(lambda x: list(x.values()), {"width": moo.Real(0, 1), "height": moo.Real(10, 20)}, **options)
+    return moo.minimize(problem, moo.NSGA2(6), 0, generations=generations, checkpoint=folder / f"{kind.__name__}.npz")
+
+
 HOSTS = {"nsga2": moo.NSGA2(6, crossover=moo.SBX(10, 0.7)), "islands": moo.Islands(moo.MOEAD(6), 2)}
 
 if __name__ == "__main__":
@@ -41,5 +47,7 @@ if __name__ == "__main__":
             host(algorithm, generations=1, checkpoint=folder / f"{name}.npz")
         moo.minimize(moo.problems.get("sch"), moo.NSGA2(6), 0, generations=1, archive=30).save(folder / "earlier.npz")
         from_archive(folder, evaluations=48, checkpoint=folder / "archive.npz")
+        for kind in (moo.Problem, moo.HostProblem):
+            by_position(kind, folder, 1)
         for file in sorted(folder.iterdir()):
             archive.write(file, file.name)

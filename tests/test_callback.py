@@ -1,5 +1,7 @@
 """`callback=` is plain Python, called in every generation."""
 
+import io
+
 import jax
 import numpy as np
 import pytest
@@ -39,6 +41,12 @@ def test_a_true_return_stops_a_run_that_needs_no_budget():
     assert (result.stop_reason, result.generations.tolist()) == (["callback"] * 2, [2, 2])
 
 
+def test_only_a_bool_stops_a_run():
+    with pytest.warns(UserWarning, match="int is ignored") as caught:
+        result = moo.minimize(TRADEOFF, SMALL, 0, generations=3, callback=lambda p: io.StringIO().write(str(p.f)))
+    assert (len(caught), result.generations, result.stop_reason) == (1, 3, "budget")
+
+
 def test_an_error_in_it_loses_no_generation(tmp_path):
     seen = []
 
@@ -46,7 +54,7 @@ def test_an_error_in_it_loses_no_generation(tmp_path):
         return moo.minimize(TRADEOFF, SMALL, 0, generations=6, **options)
 
     with pytest.raises(ZeroDivisionError):
-        run(checkpoint=tmp_path / "run.npz", callback=lambda p: seen.append(p) or 0 / (4 - len(seen)))
+        run(checkpoint=tmp_path / "run.npz", callback=lambda p: seen.append(p) or 1 / (4 - len(seen)) < 0)
     assert_same_bits(run(checkpoint=tmp_path / "run.npz", callback=seen.append), run())
     assert len(seen) == 6
 

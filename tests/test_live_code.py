@@ -3,6 +3,7 @@
 import gc
 import logging
 import weakref
+from argparse import Namespace
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,6 +14,7 @@ import numpy as np
 import pytest
 from helpers import BOX, FLOAT, SMALL, TRADEOFF, assert_same_bits, slow_except, tradeoff
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.interpolate import CubicSpline
 
 import jaxmoo as moo
 from jaxmoo.core.live import cache, source
@@ -285,3 +287,32 @@ class Own(moo.Algorithm):
         exec(code.format(value), names)
         study = moo.compare([problem], [names["Own"](4)], 1, evaluations=8, out=tmp_path, progress=False)
         assert_array_equal(study.results["fn", "own"].f, value * names["price"])
+
+
+@pytest.mark.parametrize(
+    ("make", "read"),
+    [
+        (lambda k: Namespace(k=k), "data.k"),
+        (lambda k: np.poly1d([k]), "data(x)"),
+        (lambda k: CubicSpline([0, 1], [k, k]), "data(x)"),
+    ],
+)
+def test_an_edit_to_the_numbers_in_a_librarys_object_is_noticed(make, read):
+    def parts(k):
+        return source.describe({"fn": eval(f"lambda x: {read}", {"data": make(k)})}).parts
+
+    assert source.changes(parts(1.0), parts(7.0)) and not source.changes(parts(1.0), parts(1.0))
+
+
+def test_a_flag_that_the_function_does_not_read_is_no_edit():
+    fns = [eval("lambda x: flags.k", {"flags": Namespace(k=1, workers=n)}) for n in (2, 8)]
+    assert not source.changes(*(source.describe({"fn": fn}).parts for fn in fns))
+
+
+@pytest.mark.slow
+def test_a_function_that_draws_from_numpy_resumes_with_a_warning(tmp_path):
+    rng = np.random.default_rng(0)
+    problem = moo.Problem(lambda x: rng.random(2).astype(FLOAT) * x[:2], BOX)
+    moo.minimize(problem, SMALL, 0, generations=1, checkpoint=tmp_path / "run.npz")
+    with pytest.warns(UserWarning, match="other values on every call.*stochastic=True"):
+        assert moo.minimize(problem, SMALL, 0, generations=2, checkpoint=tmp_path / "run.npz").generations == 2

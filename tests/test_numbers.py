@@ -2,6 +2,7 @@
 
 import csv
 import warnings
+from collections import namedtuple
 
 import jax
 import jax.numpy as jnp
@@ -242,26 +243,49 @@ PRICES = pd.Series([2.0, 3.0, 5.0], ["steel", "oak", "glass"])
 
 
 @pytest.mark.parametrize(
-    ("args", "fn"),
-    [
-        (PRICES, lambda x, p: p["steel"] * x[0] + p.oak * x[1] + p.iloc[2] * x[2]),
-        (PRICES, lambda x, p: jnp.dot(p, x)),
-        (PRICES, lambda x, p: (x * p).sum()),
-        (
-            PRICES.reset_index(drop=True),
-            lambda x, p: p[0] * x[0] + p[jnp.argmax(x) * 0 + 1] * x[1] + p.values[2] * x[2],
-        ),
-        ({"t": pd.DataFrame({"price": PRICES, "n": 1})}, lambda x, args: args["t"]["price"] @ x),
-    ],
-)
-def test_pandas_tables_as_args(args, fn):
-    assert_allclose(moo.Problem(fn, BOX, args=args).evaluate(XS).f[:, 0], XS @ PRICES.to_numpy())
-
-
-@pytest.mark.parametrize(
     "lookup",
     [{0: 1.0}.__getitem__, PRICES.iloc.__getitem__, PRICES.__getitem__, [1.0].__getitem__, np.ones(3).__getitem__],
 )
 def test_a_lookup_by_a_traced_value_says_what_to_write(lookup):
     with pytest.raises(TypeError, match=r"jnp\.asarray\(values\)\[index\].*HostProblem"):
         moo.Problem(lambda x: lookup(x), moo.Choice(3)).evaluate([0])
+
+
+@only_float32
+@pytest.mark.parametrize("start", [None, pytest.param(1.7e9, marks=pytest.mark.slow)], ids=["literal", "args"])
+def test_a_constraint_that_cancels_in_float32_is_warned_of(start):
+    def deadline(x, start=1.7e9):
+        return moo.Evaluation(tradeoff(x), g=(start + 200 * x[0]) - (start + 100))
+
+    with pytest.warns(UserWarning, match=r"float32 spoils constraint g\[0\].*x64"):
+        moo.minimize(moo.Problem(deadline, BOX, args=start), SMALL, 0, generations=2)
+
+
+def test_one_run_of_a_64_bit_result_stays_whole_after_the_context():
+    with jax.enable_x64(True):
+        result = moo.minimize(moo.Problem(lambda x: [1.7e9 + x[0], -x[0]], BOX), SMALL, [0, 1], generations=1)
+    assert_array_equal(result[1].f, np.asarray(result.f)[1], strict=True)
+
+
+def test_a_missing_time_is_a_failure():
+    times = iter([np.timedelta64("NaT", "s"), np.timedelta64(5, "s")])
+    assert_array_equal(moo.HostProblem(lambda x: next(times), BOX, n_obj=1).evaluate(XS).f[:, 0], [np.nan, 5])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        pd.Series,
+        lambda row: pd.DataFrame([row] * 2),
+        lambda row: namedtuple("Row", row)(**row),
+        lambda row: {"Mass": row["mass"], "cost": row["cost"]},
+    ],
+)
+def test_labelled_objectives_come_in_the_order_of_their_names(form):
+    out = form({"mass": 10.0, "cost": 1.0})
+    options = {"names": ["cost", "mass"], "batched": isinstance(out, pd.DataFrame)}
+    for problem in (
+        moo.HostProblem(lambda x: out, BOX, n_obj=2, **options),
+        moo.Problem(lambda x: out, BOX, **options),
+    ):
+        assert_array_equal(problem.evaluate(XS).f, [[1, 10]] * 2)

@@ -98,6 +98,14 @@ def test_a_simulators_float32_run_goes_on_in_float64_within_the_declared_bounds(
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("kind", [moo.Problem, moo.HostProblem])
+def test_a_run_that_began_with_sorted_variables_goes_on_with_one_warning(corrected, kind):
+    with pytest.warns(UserWarning, match="alphabetical order"):
+        corrected_calls.by_position(kind, corrected, 2)
+    assert corrected_calls.by_position(kind, corrected, 3).generations == 3
+
+
+@pytest.mark.slow
 def test_a_run_that_began_with_an_archives_empty_places_keeps_its_budget(corrected):
     for evaluations in (48, 60, 60):
         result = corrected_calls.from_archive(corrected, evaluations=evaluations, checkpoint=corrected / "archive.npz")

@@ -131,11 +131,13 @@ def warn_if_flattened(f: ArrayLike, n: int) -> None:
 
 def filled(value: object) -> np.ndarray:
     """Host values as float64, with NaN for each that is masked or missing."""
-    if isinstance(value, float | int) or (type(value) is np.ndarray and not value.dtype.hasobject):
+    if isinstance(value, float | int) or (type(value) is np.ndarray and value.dtype.kind not in "OmM"):
         return np.asarray(value, np.float64)
     if isinstance(value, list | tuple):
         return np.array([filled(each) for each in value], np.float64)
     array: np.ma.MaskedArray = np.ma.asarray(value)
+    if array.dtype.kind in "mM":
+        array = np.ma.masked_where(np.isnat(array.data), array)
     if array.dtype.hasobject:
         missing = ("NoneType", "NAType", "NaTType", "MaskedConstant")
         numbers = [np.nan if type(each).__name__ in missing else each for each in array.filled(np.nan).flat]

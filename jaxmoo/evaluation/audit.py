@@ -14,10 +14,11 @@ from jaxmoo.core.live.fingerprint import equations
 from jaxmoo.core.precision import X64
 from jaxmoo.core.random import THREEFRY, is_key
 from jaxmoo.core.types import Candidates
-from jaxmoo.evaluation.problem import Problem, objective_trace, prepared, repair_function
+from jaxmoo.evaluation.problem import Problem, objective_trace, prepared, repair_function, result_shapes
 
 _ROWS = 32  # random candidates, and as many members
 _MATERIAL = 0.01  # an error, as a share of the range of the values
+_LARGE = 1e6  # from here on, float32's steps are above a twentieth
 _EPS = float(np.finfo(np.float32).eps)
 _STEEP = ("exp", "exp2", "expm1", "pow", "integer_pow", "sinh", "cosh", "reduce_prod", "cumprod")
 _PRODUCTS = ("mul", "integer_pow", "square", "pow", "dot_general", "reduce_prod", "cumprod", "shift_left")
@@ -36,10 +37,13 @@ def audit(problem: Problem, x: Candidates, f: Float[np.ndarray, "n m"], optimal:
     coarse = any(2 * len(np.unique(column)) <= len(column) or _few_steps(column) for column in known if len(column))
     has_integers = any(isinstance(leaf, Integer) for leaf in tree.leaves(problem.space))
     repairs = repair_function(problem) is not None
-    if not (coarse or failures or has_integers or repairs):
+    shapes = result_shapes(problem, len(f))
+    constrained = shapes.g.size or shapes.h.size
+    if not (coarse or failures or has_integers or repairs or constrained):
         return
     trace = objective_trace(problem)
     steps = list(equations(trace.jaxpr))
+    coarse = coarse or bool(constrained and _may_cancel(problem, trace.jaxpr, steps))
     wraps = has_integers and _may_wrap(problem, trace.jaxpr, steps)
     overflows = failures and any(each.primitive.name in _STEEP for each in steps)
     costs_calls = any("callback" in each.primitive.name or each.effects for each in steps)
@@ -62,6 +66,16 @@ def _may_wrap(problem: Problem, closed: ClosedJaxpr, steps: list[JaxprEqn]) -> b
     largest = max(np.abs(each, dtype=float).max(initial=2) for each in given if each.dtype.kind in "iu")
     degree = math.prod(each.params.get("y", 2) for each in products)
     return degree * math.log2(largest) + math.log2(tree.variable_count(problem.space)) > 24
+
+
+def _may_cancel(problem: Problem, closed: ClosedJaxpr, steps: list[JaxprEqn]) -> bool:
+    """Whether a constraint may be a small difference of large numbers, which a result would not show."""
+    sums = [each for each in steps if each.primitive.name in ("add", "sub")]
+    sizes = np.sort([np.abs(atom.val).max() for each in sums for atom in each.invars if isinstance(atom, Literal)])
+    if ((sizes[1:] > _LARGE) & (sizes[:-1] > (1 - _MATERIAL) * sizes[1:])).any():
+        return True
+    data = (np.asarray(each) for each in jax.tree.leaves((problem.args, closed.consts)) if not is_key(each))
+    return any(((each > _LARGE) & (each < np.inf)).any() for each in data)
 
 
 def _is_int32(aval: object) -> bool:

@@ -9,7 +9,7 @@ from jaxtyping import PyTree
 
 from jaxmoo.core import Evaluation
 from jaxmoo.core.evaluation import Names, Values, objective_names
-from jaxmoo.core.types import AnyArray, Candidates
+from jaxmoo.core.types import AnyArray, ArrayLike, Candidates
 
 Objective: TypeAlias = Callable[..., Evaluation | Values]
 Repair: TypeAlias = Callable[..., Candidates]
@@ -25,12 +25,23 @@ def call_objective(fn: Objective, x: PyTree, args: object, key: AnyArray | None)
 
 
 def as_evaluation(out: Evaluation | Values, names: Names) -> Evaluation:
-    """Objectives that are named like `names` come in that order."""
+    """Objectives that are labelled with one of `names` come in its place."""
     told = out if isinstance(out, Evaluation) else Evaluation(out)
-    keys = objective_names(told)
-    if keys is None or names is None or keys == names or sorted(keys) != sorted(names):
+    parts = {} if names is None else _by_label(told)
+    if names is None or len(parts) != len(names):
         return told
-    return Evaluation({name: told.f[keys.index(name)] for name in names}, told.g, told.h)
+    others = (key for key in parts if key not in names)
+    keys = [name if name in parts else next(others) for name in names]
+    return told if keys == list(parts) else Evaluation({key: parts[key] for key in keys}, told.g, told.h)
+
+
+def _by_label(told: Evaluation) -> dict[str, ArrayLike]:
+    """The objectives, if they came as a dict, a named tuple, a Series or a DataFrame."""
+    f: PyTree = told.f
+    if keys := objective_names(told) or getattr(type(f), "_fields", None):
+        return dict(zip(keys, f, strict=True))
+    is_table = hasattr(type(f), "to_numpy") and hasattr(type(f), "items")
+    return {str(key): part for key, part in f.items()} if is_table else {}
 
 
 def may_hold_constraints(out: object, batched: bool) -> bool:

@@ -34,7 +34,7 @@ class Problem(Module):
         fn: `fn(x)`, or `fn(x, args)` when `args` is given. Returns the objectives as an array,
             list, tuple or dict by name, or an `Evaluation` with constraints. Every call sees it as it is then.
         space: The search space.
-        args: Any pytree of arrays or pandas tables. It is traced, so new values do not recompile.
+        args: Any pytree of arrays or pandas tables. It is traced, so new values of one type do not recompile.
         maximize: One bool, or one per objective. Results keep the signs that `fn` returns.
         names: A label for each objective.
         batched: `fn` takes a population, and returns a row per candidate or a list of columns.
@@ -151,6 +151,11 @@ def repair_function(problem: Problem) -> Function | None:
 
 def variable_order(problem: Problem) -> Order:
     return problem._orders.x
+
+
+def in_sorted_order(problem: P) -> P:
+    """With its dicts as the first release gave them to `fn`."""
+    return problem._replace(_orders=traced.Orders(None, None))
 
 
 def objective_trace(problem: Problem) -> Trace:

@@ -67,7 +67,13 @@ class Session:
         simulator, xs = self.simulator, self.rows("xs", xs)
         if simulator.repair is None:
             return xs
-        fix = bound_repair(simulator.repair, simulator.args)
+        bound = bound_repair(simulator.repair, simulator.args)
+
+        def fix(x: PyTree[np.ndarray]) -> Candidates:
+            if (fixed := bound(x)) is None:
+                raise ValueError("repair(x) returned None; it must return the repaired candidate")
+            return fixed
+
         with calls.as_caller():
             if simulator.batched:
                 return self.rows("repair(x)", fix(self._given(xs, slice(None))))

@@ -67,7 +67,7 @@ def minimize(
         devices: "all", a count, or a list of JAX devices. They divide the seeds; with one seed they
             divide the islands of an `Islands` model, or else the evaluations.
         callback: Plain Python, called after every generation with the population in NumPy arrays, which
-            have a leading axis for a sequence of seeds. If it returns true, the whole call stops.
+            have a leading axis for a sequence of seeds. If it returns `True`, the whole call stops.
 
     >>> import jaxmoo as moo
     >>> result = minimize(moo.problems.get("sch"), moo.NSGA2(pop_size=20), seed=range(3), evaluations=2000)
@@ -128,8 +128,12 @@ def _call_back(callback: Callable[[Population], object], many: bool, populations
         populations = Population(*rows_of((populations.x, populations.f, populations.violation), 0))
     with calls.as_caller():
         answer = callback(populations)
-    # An answer for each seed stops the call once all are true.
-    return bool(answer.size and answer.all() if isinstance(answer, np.ndarray | jax.Array) else answer)
+    votes: PyTree = answer if isinstance(answer, list | tuple) else [answer]
+    if all(isinstance(vote, bool) or getattr(vote, "dtype", None) == np.bool_ for vote in votes):
+        return bool(np.size(votes) and np.all(votes))  # an answer for each seed stops the call once all are true
+    if answer is not None:  # such as the count that a file's `write` returns
+        calls.warn(f"the callback's {type(answer).__name__} is ignored; return True to stop, and otherwise nothing")
+    return False
 
 
 def _traced(job: loop.Job, words: Words, initial: Initial, budget: int, mesh: Mesh | None) -> Result:

@@ -15,7 +15,7 @@ from jaxmoo.core.evaluation import Names
 from jaxmoo.core.live import cache, calls, source
 from jaxmoo.core.types import AnyArray, FilePath
 from jaxmoo.evaluation.host import HostProblem
-from jaxmoo.evaluation.problem import Problem
+from jaxmoo.evaluation.problem import Problem, in_sorted_order, variable_order
 from jaxmoo.storage import container, settings
 from jaxmoo.storage.container import Mismatch
 from jaxmoo.storage.names import VERSION, by_name, is_stored, run_by_name
@@ -49,13 +49,29 @@ class Checkpoint:
         with container.read(self._path, "checkpoint", VERSION) as (version, header, fields):
             settings.check_same(self._path, header["settings"], in_version_1() if version == 1 else call, version)
             self._probe, self._stored_code = fields["probe"], dict(header.get("code", {}))
-            if self._probe is not None and not self._same_values(self._probe["x"], self._probe["values"]):
-                raise Mismatch(f"{self._path} is from other settings: the objective function gives other values")
+            self._doubt = self._check_function(version)
             self._runs, self._version, self._steps = dict(fields["runs"]), version, int(header["steps"])
             self._names = tuple(map(str, header.get("names") or ())) or None
             self._widens = header["settings"]["precision"] != default_float().name
             self._spent = int(self._runs[".evaluations"][0]), int(self._runs[".steps"][0])
             self._changed = source.changes(self._stored_code, self._code_at_start)
+
+    def _check_function(self, version: int) -> str | None:
+        """Refuse another function. One that the first release would have gone on with gets a reason to warn."""
+        problem, reordered = self._problem, "fn got its dicts in alphabetical order then, and gets them in yours now"
+        if self._probe is None:
+            unsorted = version == 1 and variable_order(problem) is not None
+            return f"{reordered}, which matters only if it reads them by position" if unsorted else None
+        x, values = self._probe["x"], self._probe["values"]
+        if _alike(now := _values(problem, x), values):
+            return None
+        if version == 1 and _alike(_values(in_sorted_order(problem), x), values):
+            self._probe = None
+            return reordered
+        with calls.as_caller():
+            if not _alike(_values(problem, x), now):
+                return "fn gives other values on every call; to draw random numbers, use stochastic=True and its key"
+        raise Mismatch(f"{self._path} is from other settings: the objective function gives other values")
 
     def first_size(self, batch_size: int) -> int:
         """How many candidates the stored run's first step evaluated."""
@@ -73,6 +89,11 @@ class Checkpoint:
             calls.warn(
                 f"{source.named(self._changed)} changed since {self._path} was begun. The run goes on, and its stored "
                 "members keep the values of the earlier code; to start anew, use another path"
+            )
+        if self._doubt:
+            calls.warn(
+                f"the members in {self._path} keep their stored values, but {self._doubt}. "
+                "The run goes on; to start anew, use another path"
             )
         calls.say(f"resuming {self._path} after generation {self._steps - 1}")
         return self._within_bounds(runs) if self._widens else runs, self._steps, self._names
@@ -95,7 +116,7 @@ class Checkpoint:
     def save(self, runs: tuple[PyTree, ...], steps: int, names: Names) -> None:
         if self._probe is None and not isinstance(self._problem, HostProblem):
             x = [np.asarray(leaf) for leaf in jax.tree.leaves(_first_population(runs[0]).x)]
-            self._probe = {"x": x, "values": self._values(x)}
+            self._probe = {"x": x, "values": _values(self._problem, x)}
         now = source.describe(self._code).parts
         code = source.steady(self._code_at_start, now) | self._stored_code
         header = {"settings": self._settings, "steps": steps, "code": code, "names": names}
@@ -103,15 +124,17 @@ class Checkpoint:
             self._path, "checkpoint", VERSION, header, {"runs": _stored(run_by_name(runs)), "probe": self._probe}
         )
 
-    def _values(self, leaves: list[np.ndarray]) -> np.ndarray:
-        told = self._problem.evaluate(tree.structure(self._problem.space).unflatten(leaves), 0)
-        return np.hstack([told.f, told.g, told.h])
 
-    def _same_values(self, x: list[np.ndarray], values: np.ndarray) -> bool:
-        # Another machine or JAX may round differently.
-        now, finite = self._values(x), np.ma.masked_invalid(values)
-        slack = np.ma.filled(1e-4 * finite.ptp(0) + 16 * np.finfo(values.dtype).eps * abs(finite).max(0), 0)
-        return values.shape == now.shape and np.allclose(now, values, rtol=0, atol=slack, equal_nan=True)
+def _values(problem: Problem, leaves: list[np.ndarray]) -> np.ndarray:
+    told = problem.evaluate(tree.structure(problem.space).unflatten(leaves), 0)
+    return np.hstack([told.f, told.g, told.h])
+
+
+def _alike(now: np.ndarray, values: np.ndarray) -> bool:
+    # Another machine or JAX may round differently.
+    finite = np.ma.masked_invalid(values)
+    slack = np.ma.filled(1e-4 * finite.ptp(0) + 16 * np.finfo(values.dtype).eps * abs(finite).max(0), 0)
+    return values.shape == now.shape and np.allclose(now, values, rtol=0, atol=slack, equal_nan=True)
 
 
 @cache.jit

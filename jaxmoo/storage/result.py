@@ -186,7 +186,12 @@ def _span(values: AnyArray) -> str:
 def _select(leaf: AnyArray, index: Index) -> AnyArray:
     if not isinstance(leaf, jax.Array):
         return jnp.asarray(leaf)[index] if is_traced(index) else leaf[index]
-    if is_traced((leaf, index)) or is_key(leaf) or not _on_host(leaf):
+    if is_traced((leaf, index)) or is_key(leaf):
+        return leaf[index]
+    if jax.dtypes.canonicalize_dtype(leaf.dtype) != leaf.dtype:  # made under a `with` that has ended
+        with jax.enable_x64(True):
+            return _select(leaf, index)
+    if not _on_host(leaf):
         return leaf[index]
     return jax.device_put(np.asarray(leaf)[index])  # indexing in JAX would compile for every shape
 

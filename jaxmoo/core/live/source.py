@@ -9,6 +9,7 @@ import hashlib
 import os
 import sys
 import sysconfig
+from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from enum import Enum
 from functools import lru_cache, partial
@@ -224,13 +225,20 @@ class _Reader:
             return "".join(self.add(f"{name}.{key}", part, depth) for key, part in held.items())
         if not isinstance(value, type | ModuleType) and hasattr(kind, "to_numpy"):  # a table
             return self._unknown(self._text(name, kind.to_numpy(value), depth))
-        if isinstance(value, Module | SimpleNamespace) or not _is_installed(kind.__module__):
+        if isinstance(value, Module | SimpleNamespace | Namespace) or not _is_installed(kind.__module__):
             for key, part in sorted(getattr(value, "__dict__", {}).items()):
                 self.add(f"{name}.{key}", part, depth)
             self.complete &= hasattr(value, "__dict__") and not any(
                 vars(base).get("__slots__") for base in kind.__mro__
             )
             return self.add(f"{name} ({kind.__name__})", kind, depth) + kind.__name__
+        if _is_model(value):
+            slots = [key for base in kind.__mro__ for key in vars(base).get("__slots__", ())]
+            for key, part in (
+                {key: getattr(value, key, None) for key in slots} | getattr(value, "__dict__", {})
+            ).items():
+                if isinstance(part, np.ndarray | float) or _is_model(part):
+                    self.add(f"{name}.{key}", part, depth)
         return self._of_library(name, value, depth)
 
     def _of_library(self, name: str, value: object, depth: int) -> str:
@@ -265,11 +273,16 @@ class _Reader:
             if first in _state_names(code) and not isinstance(value, ModuleType):
                 self._unknown()
                 continue
-            while isinstance(value, ModuleType) and attributes:
+            while isinstance(value, ModuleType | Namespace) and attributes:
                 first, value = f"{first}.{attributes[0]}", getattr(value, attributes.pop(0), None)
             self.add(f"{name} > {first}", value, depth)
         self.add(f"{name}.defaults", (fn.__defaults__, fn.__kwdefaults__, vars(fn)), depth)
         return _of_code(code)
+
+
+def _is_model(value: object) -> bool:
+    """A spline, a polynomial or a fit: its numbers are the user's data. Other libraries' objects may hold handles."""
+    return type(value).__module__.partition(".")[0] in ("numpy", "scipy", "sklearn")
 
 
 def _held_by(value: object) -> dict[str, object] | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxmoo.core.checks import default_float, first, flag, is_traced, whole
 from jaxmoo.core.module import field
+from jaxmoo.core.precision import X64
 from jaxmoo.core.spaces.base import Space, row_sums
 from jaxmoo.core.spaces.bounds import Bounded, Shape, real_bounds
 from jaxmoo.core.spaces.discrete import Binary
@@ -60,7 +61,9 @@ class Real(_Box):
         low = self.lower
         if log and not is_traced(low) and (small := np.less(low, np.finfo(low.dtype).tiny)).any():
             index, at = first(small)
-            raise ValueError(f"lower{at} must be positive in {low.dtype} when log=True, got {low[index]!s}")
+            given = self._declared_bounds()[0][index]
+            cure = f"; rescale the variable, or {X64}" if given > 0 and low.dtype == np.float32 else ""
+            raise ValueError(f"lower{at} must be positive in {low.dtype} when log=True, got {given!s}{cure}")
 
     @property
     def _coded(self) -> bool:
