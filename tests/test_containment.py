@@ -87,7 +87,9 @@ def test_an_operators_children_are_moved_into_the_space():
         return x + jax.random.randint(key, x.shape, -9, 9).astype(x.dtype) * (1 if x.dtype.kind == "i" else 9)
 
     algorithm = moo.NSGA2(20, mutation=dict.fromkeys(SPACE.keys() - {"bits"}, wild))
-    problem = moo.Problem(lambda x: [-x["x"] - x["rate"], -(x["n"] + x["kind"] + x["tour"].sum())], SPACE)
+    problem = moo.Problem(
+        lambda x: [-x["x"] - x["rate"], -sum(x[name].astype(int).sum() for name in ("n", "kind", "tour"))], SPACE
+    )
     with pytest.warns(UserWarning, match="an operator or algorithm made candidates outside") as caught:
         result = moo.minimize(problem, algorithm, 0, generations=10)
     assert len(caught) == 1
@@ -107,3 +109,9 @@ def test_members_that_an_algorithm_makes_up_are_not_optimal():
 
     result = moo.minimize(TRADEOFF, Forger(20), 0, generations=0)
     assert result.front()[0].max() <= 1
+
+
+def test_known_solutions_that_are_traced_are_moved_into_the_space():
+    problem = moo.Problem(lambda x: -x[:2], BOX)
+    result = jax.jit(lambda known: moo.minimize(problem, SMALL, 0, generations=0, initial=known))(9 * BOX.upper[None])
+    assert_allclose(result.front()[0], BOX.upper[None])

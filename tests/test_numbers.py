@@ -37,7 +37,7 @@ def test_integers_do_not_wrap_and_variables_come_in_their_order(tmp_path):
     for x, f in [result.front(), moo.load(tmp_path / "run.npz").front(), moo.choose.subset(result, 2)] + [
         (each.x, each.f) for each in (result, result.archive, seen[-1])
     ]:
-        assert_array_equal(np.transpose(section(*x.values())), f)
+        assert_array_equal(np.transpose(section(*map(np.asarray, x.values()))), f)
     result.to_csv(tmp_path / "front.csv")
     assert (tmp_path / "front.csv").read_text().startswith("depth,height,width,f1")
 
@@ -122,7 +122,7 @@ def test_a_missing_value_is_a_failure(missing, place):
         return moo.Evaluation([x[0], parts["f"]], g=[parts["g"]])
 
     result = moo.minimize(moo.HostProblem(simulate, BOX, n_obj=2, n_ieq=1), SMALL, 0, generations=0)
-    assert result.failures == (result.x[:, 0] > 0.7).sum() > 0
+    assert int(result.failures) == (result.x[:, 0] > 0.7).sum() > 0
     assert result.front()[0][:, 0].max() <= 0.7
 
 

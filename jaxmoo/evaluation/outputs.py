@@ -38,7 +38,7 @@ def as_evaluation(out: Evaluation | Values, names: Names) -> Evaluation:
 def _by_label(told: Evaluation) -> dict[str, ArrayLike]:
     """The objectives, if they came as a dict, a named tuple, a Series or a DataFrame."""
     f: PyTree = told.f
-    if keys := objective_names(told) or getattr(type(f), "_fields", None):
+    if keys := objective_names(told) or (isinstance(f, tuple) and getattr(f, "_fields", None)):
         return dict(zip(keys, f, strict=True))
     is_table = hasattr(type(f), "to_numpy") and hasattr(type(f), "items")
     return {str(key): part for key, part in f.items()} if is_table else {}

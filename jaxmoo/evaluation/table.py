@@ -113,8 +113,8 @@ class Table(Module):
         if isinstance(other, Table):
             _check_aligned(*zip(axes[::-1], other._axes[::-1], strict=False))
             axes, other = max(axes, other._axes, key=len), other.to_numpy()
-        values = operation(*(self.to_numpy(), jnp.asarray(other))[:: -1 if reflected else 1])
-        return _labelled(values, axes)
+        operands = jnp.broadcast_arrays(self.to_numpy(), jnp.asarray(other))
+        return _labelled(operation(*operands[:: -1 if reflected else 1]), axes)
 
     def __matmul__(self, other: ArrayLike) -> Picked:
         if not isinstance(other, Table):

@@ -30,7 +30,7 @@ def initial_rows(initial: Known, space: Spaces, seeds: int, every_place: bool = 
         return None
     if not is_traced((initial, space)):
         tree.check_inside("initial", space, initial)
-        rows = rows if is_traced(rows) else tree.within_bounds(space, rows)
+    rows = tree.nearest(space, rows)[0] if is_traced((rows, space)) else tree.within_bounds(space, rows)
     xp = jnp if is_traced(rows) else np
 
     def per_seed(leaf: AnyArray) -> AnyArray:
