@@ -89,6 +89,7 @@ pytest.raises(FloatingPointError, moo.minimize, moo.Problem(jnp.log, moo.Real(-1
 
 
 @pytest.mark.parametrize("kind", slow_except([AxisType.Explicit, AxisType.Auto], AxisType.Explicit))
+@pytest.mark.slow
 def test_a_run_under_a_mesh_may_divide_the_users_data(kind):
     expected = moo.minimize(TRADEOFF, SMALL, [0, 1, 2], generations=3)
     with jax.set_mesh(jax.make_mesh((2,), ("data",), (kind,), devices=jax.devices()[:2])):

@@ -62,6 +62,7 @@ def test_a_problem_from_a_file(jaxmoo, name):
 
 
 @pytest.mark.parametrize("name", ["dtlz2", "water"])
+@pytest.mark.slow
 def test_more_objectives(jaxmoo, name):
     code, out, _ = jaxmoo(f"run {name} --generations 2")
     assert code == 0

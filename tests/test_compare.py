@@ -46,6 +46,7 @@ def test_a_study_from_the_command_line(tmp_path, capsys):
     assert all(text in page for text in (f"jaxmoo {moo.__version__}", "pop_size=100", "0, 1, 2, 3, 4, 5"))
 
 
+@pytest.mark.slow
 def test_problems_of_one_shape_share_a_program_that_is_then_released(monkeypatch):
     def live():
         gc.collect()
@@ -63,6 +64,7 @@ def test_problems_of_one_shape_share_a_program_that_is_then_released(monkeypatch
     assert (study.results["tnk", "nsga2"].f == study.results["tnk", "nsga2"].x).all()
 
 
+@pytest.mark.slow
 def test_without_a_true_front_all_runs_share_the_pooled_one_in_the_users_signs():
     def scaled(x):
         return [1000 * x[0], 5 - tradeoff(x)[1]]
@@ -112,6 +114,7 @@ def test_an_interrupted_study_goes_on_and_a_failing_cell_loses_no_other(tmp_path
         lambda k: moo.problems.get("wfg4", n_var=10, n_obj=2, k=2 * k),
     ],
 )
+@pytest.mark.slow
 def test_a_changed_problem_is_not_taken_from_the_folder(tmp_path, problem):
     def values(k):
         study = moo.compare({"p": problem(k)}, [SMALL], 1, evaluations=20, out=tmp_path, progress=False)

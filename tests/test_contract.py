@@ -42,7 +42,7 @@ def random_search():
 
 
 @pytest.mark.optimised
-@every_algorithm
+@pytest.mark.parametrize("name", slow_except(moo.algorithms.names(), "nsga2", "nsga3", "moead", "rvea", "spea2"))
 def test_it_beats_random_search_from_the_command_line_and_resumes(name, tmp_path):
     line = f"run zdt1 --algorithm {name} --seeds 2 --out {tmp_path} --checkpoint {tmp_path / 'run.npz'}"
     moo.minimize(ZDT1, moo.algorithms.get(name), range(2), evaluations=1000, checkpoint=tmp_path / "run.npz")
@@ -119,6 +119,7 @@ def test_outsiders_leave_the_state_in_shape(name):
 
 
 @pytest.mark.parametrize("name", ["spea", "paes", "moead"])  # the three that take in outsiders in ways of their own
+@pytest.mark.slow
 def test_many_known_solutions_are_kept(name):
     known = np.column_stack([np.linspace(0, 1, 12), np.zeros((12, 29))])
     algorithm = moo.algorithms.get(name, pop_size=10)

@@ -24,6 +24,7 @@ def test_three_devices_give_the_result_of_one(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", slow_except(["seeds", "islands"], "seeds"))
+@pytest.mark.slow
 def test_devices_inside_jit(name):
     assert_same_bits(jax.jit(lambda: call(name, devices="all"))(), call(name))
 
@@ -46,6 +47,7 @@ def test_batches_that_memory_forces_change_nothing(monkeypatch):
 
 
 @accelerator_is_slow
+@pytest.mark.slow
 def test_islands_evolve_apart_until_migrants_go_round_the_ring(path):
     model = moo.Islands(SMALL, 3, every=2, migrants=1)
     state, alone = model.init(0, BOX, n_obj=1), SMALL.init(jax.random.split(jax.random.key(0), 3)[2], BOX, n_obj=1)

@@ -27,6 +27,7 @@ def assert_only_the_troubled_row_fails(problem, cause):
 
 
 @pytest.mark.parametrize("initial", [None, np.linspace(0, 1, 30)[:, None] * np.ones(3)])
+@pytest.mark.slow
 def test_steps_are_compiled_before_the_wall_clock_starts(caplog, monkeypatch, initial):
     def timed(*args):
         assert "compilation of jit(tell)" in caplog.text
@@ -153,6 +154,7 @@ def test_pymoo_problems_give_pymoos_values(name, options):
         assert_allclose(ours, expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_an_elementwise_pymoo_problem_with_mixed_variables():
     from pymoo.core import variable
     from pymoo.core.problem import ElementwiseProblem

@@ -132,7 +132,7 @@ def test_crowding_with_extreme_values(as_array):
     assert_allclose(moo.crowding_distance(f), [INF, 3 / 6, 2 / 6, 2 / 6, 2 / 6, INF], rtol=1e-6)
 
 
-@pytest.mark.parametrize(("n", "m"), [(40, 2), (600, 3)])
+@pytest.mark.parametrize(("n", "m"), [(40, 2), pytest.param(600, 3, marks=pytest.mark.slow)])
 def test_crowding_equals_the_paper(path, n, m):
     for f, violation in tables(n, m):
         if np.isfinite(f).all():

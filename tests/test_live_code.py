@@ -121,6 +121,7 @@ def test_an_array_that_is_written_to_does_not_change_an_earlier_program():
     assert_allclose(scaled(np.full(2, 7, FLOAT)).evaluate(XS).f, 7 * XS[:, :2])
 
 
+@pytest.mark.slow
 def test_repair_record_stop_and_operators_are_as_they_are_now():
     now = SimpleNamespace(middle=0.0, last=0.0, label=0.0, limit=-9.0)
     problem = moo.Problem(tradeoff, BOX, repair=lambda x: x.at[1].set(now.middle))

@@ -50,6 +50,7 @@ def test_constraints_lead_to_the_constrained_front():
     ("size", "prune"),
     [(2, False), (3, True), *(pytest.param(size, False, marks=pytest.mark.slow) for size in (7, 101))],
 )
+@pytest.mark.slow
 def test_any_population_keeps_its_size_and_its_best(size, prune):
     result = moo.minimize(TRADEOFF, moo.NSGA2(size, prune=prune), 0, generations=40, record=lambda p: p.f.min(0))
     assert result.x.shape == (size, 3)

@@ -140,6 +140,7 @@ def test_jimenez_prefers_the_feasible_then_the_unbeaten_then_the_lonely():
 
 
 @pytest.mark.parametrize("rule", ["coello-montes", "jimenez"])
+@pytest.mark.slow
 def test_tournament_rules_solve_a_constrained_problem(rule):
     problem = moo.problems.get("tnk")
     result = moo.minimize(problem, moo.NSGA2(40, constraints=rule), 0, generations=150)

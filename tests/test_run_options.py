@@ -19,6 +19,7 @@ def started(initial, seed=0, **budget):
 
 
 @pytest.mark.parametrize("rows", [1, 20])
+@pytest.mark.slow
 def test_few_or_identical_initial_rows_are_filled_with_random_ones(rows):
     result = started(np.repeat(KNOWN, rows, axis=0))
     assert (np.asarray(result.x) == KNOWN).all(1).sum() == 1
@@ -34,6 +35,7 @@ def test_too_many_initial_rows_are_cut_by_survival_and_counted():
 
 
 @accelerator_is_slow
+@pytest.mark.slow
 def test_an_earlier_result_goes_on_seed_by_seed_or_pooled(path):
     earlier = moo.minimize(TRADEOFF, SMALL, [0, 1], generations=3)
     again = started(earlier, seed=[5, 6])
@@ -42,6 +44,7 @@ def test_an_earlier_result_goes_on_seed_by_seed_or_pooled(path):
     assert started(earlier).evaluations == len(np.unique(earlier.x.reshape(40, 3), axis=0))
 
 
+@pytest.mark.slow
 def test_initial_pytrees_and_coded_leaves_survive_exactly_under_jit():
     space = {"rate": moo.Real(1e-6, 1, log=True), "order": moo.Permutation(3)}
     problem = moo.Problem(lambda x: jnp.abs(x["rate"] - 0.001) + x["order"][0].astype(float), space)
@@ -128,6 +131,7 @@ def test_no_progress_is_not_blinded_by_penalty_values_or_units():
         assert moo.indicators.igd_plus(result.f / units[None, None], zdt1.pareto_front()).max() < 0.01
 
 
+@pytest.mark.slow
 def test_an_archives_empty_places_are_not_started_from():
     def steps(x):
         return [jnp.round(29 * x[0]), 29 - jnp.round(29 * x[0])]
@@ -138,6 +142,7 @@ def test_an_archives_empty_places_are_not_started_from():
     assert started(earlier).evaluations == len(real) <= 50
 
 
+@pytest.mark.slow
 def test_a_saved_result_starts_a_run_on_an_equinox_space(tmp_path):
     import equinox as eqx
 
@@ -150,6 +155,7 @@ def test_a_saved_result_starts_a_run_on_an_equinox_space(tmp_path):
     assert set(map(tuple, earlier.front()[1])) <= set(map(tuple, np.asarray(again.f)))
 
 
+@pytest.mark.slow
 def test_no_progress_counts_falling_violation_and_sees_a_flat_problem():
     def run(slope):
         problem = moo.Problem(sloped, moo.Real(0, 1, 20), args=slope)
@@ -185,6 +191,7 @@ def test_bad_options_are_named(options, message):
         moo.minimize(TRADEOFF, SMALL, 0, generations=1, **options())
 
 
+@pytest.mark.slow
 def test_a_roomy_archive_is_the_front_of_everything_evaluated():
     seen = []
 
@@ -200,6 +207,7 @@ def test_a_roomy_archive_is_the_front_of_everything_evaluated():
     assert_array_equal(result.front()[1], np.unique(best, axis=0))
 
 
+@pytest.mark.slow
 def test_a_small_archive_is_bounded_even_and_changes_nothing_else(path):
     result, plain = (moo.minimize(TRADEOFF, SMALL, 0, generations=60, archive=size) for size in (8, None))
     x, f = result.front()

@@ -16,6 +16,7 @@ from jaxmoo.kernels import ranking, sorting
 
 @pytest.mark.heavy
 @pytest.mark.parametrize("m", slow_except([2, 3, 5], 3))
+@pytest.mark.slow
 def test_large_tables_equal_moocore_and_chains_finish(path, m):
     n, rng = 4501, np.random.default_rng(m)
     for f in (rng.random((n, m)), rng.integers(0, 30, (n, m)), rng.random((n, 1)) + 0.01 * rng.random((n, m))):
@@ -58,6 +59,7 @@ def test_nothing_builds_a_pairwise_array(path):
 
 
 @pytest.mark.parametrize(("platform", "m"), [("cuda", 2), ("tpu", 3)])
+@pytest.mark.slow
 def test_accelerator_programs_have_no_loop_over_individuals(platform, m):
     n = 5003
 

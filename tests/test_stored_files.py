@@ -20,6 +20,8 @@ from jaxmoo.run.seeds import key_words
 from jaxmoo.storage import names
 from jaxmoo.storage.checkpoint import Checkpoint
 
+unsorted_space = pytest.mark.filterwarnings("ignore:.*only if it reads them by position")
+
 
 @pytest.fixture(params=range(1, names.VERSION + 1), ids="v{}".format)
 def stored(request, tmp_path):
@@ -59,6 +61,7 @@ def test_every_algorithms_checkpoint_and_state_open_whole(stored, name):
     assert_same_bits(arrays(moo.load_state(file, like=fresh)), contents(file, "state")[1])
 
 
+@unsorted_space
 @pytest.mark.parametrize("name", slow_except(CALLS, "host"))
 def test_a_checkpoint_gives_its_result_and_goes_on_in_the_newest_format(stored, name):
     file, then = stored(f"{name}-checkpoint.npz"), moo.load(stored(f"{name}-result.npz"))
@@ -85,6 +88,7 @@ def corrected(tmp_path):
 
 
 @pytest.mark.slow
+@unsorted_space
 @pytest.mark.parametrize("name", corrected_calls.HOSTS)
 def test_a_simulators_float32_run_goes_on_in_float64_within_the_declared_bounds(corrected, name):
     algorithm = corrected_calls.HOSTS[name]

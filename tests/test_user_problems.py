@@ -56,6 +56,7 @@ def test_the_tour_front_equals_enumeration():
     assert_every_seed_finds(exact_front(problem, list(itertools.permutations(range(6)))), problem)
 
 
+@pytest.mark.slow
 def test_the_mixed_front_equals_enumeration(tmp_path):
     axes = (
         itertools.product(range(1, 6), range(-2, 3)),
@@ -72,6 +73,7 @@ def test_the_mixed_front_equals_enumeration(tmp_path):
     assert (tmp_path / "front.csv").read_text().startswith("count[0],count[1],material,parts.0[0],")
 
 
+@pytest.mark.slow
 def test_a_mixed_run_lowers_for_accelerators():
     def run(seeds):
         return moo.minimize(
