@@ -5,8 +5,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.sharding import Mesh
-from jaxtyping import Array, PyTree
 
+from jaxmoo._typing import Array, PyTree
 from jaxmoo.algorithms.base import Algorithm
 from jaxmoo.algorithms.base.algorithm import admit
 from jaxmoo.algorithms.base.state import State, warn_of_strays, with_order

@@ -3,8 +3,8 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Int
 
+from jaxmoo._typing import Array, Int
 from jaxmoo.algorithms.base import DirectionBased, Next, crowded_best
 from jaxmoo.core import Population, Spaces, flag, integer, option, random, real, where
 from jaxmoo.core.checks import one_of

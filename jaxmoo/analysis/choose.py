@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeAlias
 
 import jax
 import numpy as np
-from jaxtyping import Float, PyTree
 
+from jaxmoo._typing import Float, PyTree
 from jaxmoo.analysis.objectives import Pair, Points, at_least_two, masked_front, maximized
 from jaxmoo.core import is_traced, whole
 from jaxmoo.core.front import recognised, remembered

@@ -4,8 +4,8 @@ from typing import TypeAlias
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float, PyTree
 
+from jaxmoo._typing import Bool, Float, PyTree
 from jaxmoo.core import per_objective
 from jaxmoo.core.front import Front
 from jaxmoo.core.types import ArrayLike, Maximize

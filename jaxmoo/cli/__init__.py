@@ -1,15 +1,11 @@
 """The `jaxmoo` command: arguments in, files and text out."""
 
 import argparse
-import os
 import sys
 import traceback
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NoReturn
-
-import jax
 
 from jaxmoo import algorithms, problems
 from jaxmoo._version import __version__
@@ -40,7 +36,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_warning
-            _keep_compiled_programs()
             return options.command(options) or 0
     except KeyboardInterrupt:
         print("jaxmoo: interrupted", file=sys.stderr)
@@ -52,20 +47,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         cause = f"{place}: {type(error).__name__}: {error}" if place else str(error)
         print(f"jaxmoo: error: {' '.join(cause.split())}", file=sys.stderr)
         return 2
-
-
-def _keep_compiled_programs() -> None:
-    """Point JAX's persistent cache at the user's cache folder, unless they have set it themselves."""
-    if jax.config.jax_compilation_cache_dir is not None:  # type: ignore[attr-defined]
-        return
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxmoo"
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except (OSError, RuntimeError):  # no home, or a read-only one: compile every time
-        return
-    if os.access(folder, os.W_OK):
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

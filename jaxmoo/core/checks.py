@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo.core.types import AnyArray, ArrayLike, Maximize
 
 Check: TypeAlias = Callable[[str, Any], object]  # from an argument's name and value to what is kept

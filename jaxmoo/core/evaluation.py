@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import DTypeLike
-from jaxtyping import Array, Float
 
+from jaxmoo._typing import Array, Float
 from jaxmoo.core.checks import default_float, is_traced
 from jaxmoo.core.live.calls import warn
 from jaxmoo.core.module import Module, field

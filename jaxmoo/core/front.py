@@ -12,7 +12,8 @@ from typing import NamedTuple, ParamSpec, TypeAlias, TypeVar
 
 import jax
 import numpy as np
-from jaxtyping import Float, PyTree
+
+from jaxmoo._typing import Float, PyTree
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -4,7 +4,8 @@ from collections.abc import Hashable
 from typing import TypeAlias, TypeVar
 
 import jax
-from jaxtyping import PyTree
+
+from jaxmoo._typing import PyTree
 
 T = TypeVar("T")
 Order: TypeAlias = tuple[tuple[Hashable, ...], ...] | None  # the keys of each dict in a pytree; None if all are sorted

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo.core.types import Column
-from jaxmoo.kernels.platform import map_rows
+from jaxmoo.kernels.platform import as_stage, map_rows
 
-__all__ = ["AXIS", "DIVIDED", "WHOLE", "map_rows", "on_each_device", "padded", "rotated"]
+__all__ = ["AXIS", "DIVIDED", "WHOLE", "as_stage", "map_rows", "on_each_device", "padded", "rotated"]
 
 T = TypeVar("T")
 AXIS = "jaxmoo"  # of the mesh of devices

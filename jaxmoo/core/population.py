@@ -4,8 +4,8 @@ from typing import Self, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, PyTree
 
+from jaxmoo._typing import Array, Bool, Float, PyTree
 from jaxmoo.core.module import Module
 from jaxmoo.core.types import AnyArray, Candidates, Column, Genes, Mask, Objectives, Scores
 from jaxmoo.kernels.platform import gather

@@ -5,8 +5,8 @@ from typing import TypeVar, cast
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo.core.checks import default_float
 from jaxmoo.core.module import Module, fields
 

@@ -5,8 +5,8 @@ from typing import cast
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
 
+from jaxmoo._typing import Array, Bool, Float, Int
 from jaxmoo.core.checks import default_float
 from jaxmoo.core.types import Key, KeyLike, Number
 from jaxmoo.kernels import bits

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
 from jax import Array
-from jaxtyping import Bool, Float, Int, PyTree, Shaped
 
+from jaxmoo._typing import Bool, Float, Int, PyTree, Shaped
 from jaxmoo.kernels.types import AnyArray, Count, Key, Mask  # noqa: F401
 
 

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 
 import jax
 import numpy as np
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo.core.checks import check_traceable
 from jaxmoo.core.live.calls import warn
 from jaxmoo.core.precision import X64, loss

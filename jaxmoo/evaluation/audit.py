@@ -6,11 +6,11 @@ from functools import partial
 import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
-from jaxtyping import Array, Float
 
+from jaxmoo._typing import Array, Float
 from jaxmoo.core import Evaluation, Integer, tree
 from jaxmoo.core.live import cache, calls
-from jaxmoo.core.live.fingerprint import equations
+from jaxmoo.core.live.fingerprint import calls_out, equations
 from jaxmoo.core.precision import X64
 from jaxmoo.core.random import THREEFRY, is_key
 from jaxmoo.core.types import Candidates
@@ -46,8 +46,7 @@ def audit(problem: Problem, x: Candidates, f: Float[np.ndarray, "n m"], optimal:
     coarse = coarse or bool(constrained and _may_cancel(problem, trace.jaxpr, steps))
     wraps = has_integers and _may_wrap(problem, trace.jaxpr, steps)
     overflows = failures and any(each.primitive.name in _STEEP for each in steps)
-    costs_calls = any("callback" in each.primitive.name or each.effects for each in steps)
-    if not costs_calls and (coarse or overflows or wraps or (repairs and trace.shapes.h.size)):
+    if (coarse or overflows or wraps or (repairs and trace.shapes.h.size)) and not calls_out(trace.jaxpr):
         members = jax.tree.map(lambda leaf: np.resize(leaf, (_ROWS, *leaf.shape[1:])), x)
         if what := _difference(problem, members, wraps):
             calls.warn(f"{what}; {X64}")

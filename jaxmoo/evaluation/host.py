@@ -7,9 +7,9 @@ from functools import partial
 
 import jax
 import numpy as np
-from jaxtyping import PyTree
 
-from jaxmoo.core import Evaluation, Spaces, default_float, field, numbers, tree, whole
+from jaxmoo._typing import PyTree
+from jaxmoo.core import Evaluation, Spaces, field, numbers, tree, whole
 from jaxmoo.core.evaluation import EQ_TOL, warn_if_flattened
 from jaxmoo.core.live import calls
 from jaxmoo.core.live.callbacks import pure_callback
@@ -17,7 +17,7 @@ from jaxmoo.core.module import FixedFunction
 from jaxmoo.core.precision import kept_whole
 from jaxmoo.core.types import Candidates, Key, Maximize, Number
 from jaxmoo.evaluation.outputs import Objective, Repair
-from jaxmoo.evaluation.problem import Problem
+from jaxmoo.evaluation.problem import Problem, counted_shapes
 from jaxmoo.evaluation.session import Counts, Session, Simulator, Words
 
 
@@ -83,8 +83,7 @@ class HostProblem(Problem):
         self._shapes(1)  # checks names and maximize against n_obj
 
     def _shapes(self, n: int) -> Evaluation:
-        tables: list[PyTree] = [jax.ShapeDtypeStruct((n, count), default_float()) for count in self._counts]
-        return self._labelled(Evaluation(*tables))
+        return counted_shapes(self, self._counts, n)
 
     def _evaluate(self, xs: Candidates, key: Key | None) -> Evaluation:
         words = None if key is None else jax.random.key_data(key)
@@ -113,11 +112,6 @@ def counts(problem: HostProblem) -> Counts:
 
 def labelled(problem: Problem, told: Evaluation) -> Evaluation:
     return problem._labelled(told)
-
-
-def without_functions(problem: HostProblem) -> HostProblem:
-    """What compiled code needs to know. All simulators of one shape then share a compilation."""
-    return problem._replace(_fn=None, _repair=None, _session=None)
 
 
 def _as_arrays(values: PyTree[np.ndarray]) -> PyTree:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
 import numpy as np
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo.core import Evaluation
 from jaxmoo.core.evaluation import Names, Values, objective_names
 from jaxmoo.core.types import AnyArray, ArrayLike, Candidates

@@ -6,11 +6,11 @@ from typing import TypeVar
 import jax
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import Array, PyTree
 
-from jaxmoo.core import Evaluation, Function, Module, Spaces, field, flag, numbers, per_objective, tree
+from jaxmoo._typing import Array, PyTree
+from jaxmoo.core import Evaluation, Function, Module, Spaces, default_float, field, flag, numbers, per_objective, tree
 from jaxmoo.core.checks import maximize_flags
-from jaxmoo.core.evaluation import EQ_TOL, with_meaning
+from jaxmoo.core.evaluation import EQ_TOL, Names, objective_names, with_meaning
 from jaxmoo.core.live import cache, calls
 from jaxmoo.core.live.traces import Trace, anew
 from jaxmoo.core.module import as_function
@@ -134,6 +134,35 @@ class Problem(Module):
         return with_meaning(told, self.eq_tol, per_objective(self.maximize, n_obj))
 
 
+class Blank(Problem):
+    """A problem as the engine knows it: a space, and the shapes and signs of its values."""
+
+    _counts: tuple[int, ...] = field(static=True)
+
+    def _shapes(self, n: int) -> Evaluation:
+        return counted_shapes(self, self._counts, n)
+
+
+def blank(problem: Problem, n: int) -> Problem:
+    """What evaluating `n` candidates shows of `problem`."""
+    told = result_shapes(problem, n)
+    counts = tuple(table.shape[1] for table in (told.f, told.g, told.h))
+    gone = dict.fromkeys(["_fn", "_repair", "args", "names", "eq_tol"])
+    known = {"space": problem.space, "stochastic": problem.stochastic, "batched": False, "_counts": counts}
+    meaning = {"maximize": per_objective(problem.maximize, counts[0]), "_orders": problem._orders._replace(args=None)}
+    return object.__new__(Blank)._replace(**gone, **known, **meaning)
+
+
+def counted_shapes(problem: Problem, counts: Sequence[int], n: int) -> Evaluation:
+    tables: list[PyTree] = [jax.ShapeDtypeStruct((n, count), default_float()) for count in counts]
+    return problem._labelled(Evaluation(*tables))
+
+
+def labels(problem: Problem, n: int) -> Names:
+    """Of the objectives."""
+    return problem.names or objective_names(result_shapes(problem, n))
+
+
 def prepared(problem: P) -> P:
     """In the precision that is set now, with a warning or an error for what does not fit it."""
     warn_of_losses(problem.args)
@@ -169,6 +198,10 @@ def _evaluate_blind(problem: Problem, xs: Candidates) -> Evaluation:
 def evaluate(problem: Problem, xs: Candidates, key: Key | None) -> Evaluation:
     """`problem.evaluate` inside a program. A user's subclass may have its own."""
     return _own_evaluate(problem, xs, key) if _is_subclassed(problem) else problem.evaluate(xs, key)
+
+
+def repairs(problem: Problem) -> bool:
+    return problem._repair is not None or type(problem).repair is not Problem.repair
 
 
 def repair(problem: Problem, xs: Candidates) -> Candidates | None:

@@ -5,8 +5,8 @@ from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo.core import Binary, Choice, Evaluation, Integer, Real, Space, Spaces
 from jaxmoo.evaluation.host import HostProblem
 

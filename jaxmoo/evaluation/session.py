@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeAlias
 
 import jax
 import numpy as np
-from jaxtyping import PyTree, UInt32
 
+from jaxmoo._typing import PyTree, UInt32
 from jaxmoo.core import Evaluation, Space, Spaces, tree
 from jaxmoo.core.evaluation import Names, check_numbers, filled, named, objective_names
 from jaxmoo.core.live import calls

@@ -8,8 +8,8 @@ from typing import Protocol, Self, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, PyTree
 
+from jaxmoo._typing import Array, PyTree
 from jaxmoo.core import Module, field, is_traced
 from jaxmoo.core.types import AnyArray, ArrayLike
 

@@ -5,8 +5,8 @@ from functools import partial
 from typing import NamedTuple
 
 import jax
-from jaxtyping import Array, PyTree
 
+from jaxmoo._typing import Array, PyTree
 from jaxmoo.core import Evaluation, Function, Record, Spaces, option, tree
 from jaxmoo.core.checks import explain_tracing_errors
 from jaxmoo.core.evaluation import Names, as_pieces, as_table, joined, named, objective_names

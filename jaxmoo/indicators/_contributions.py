@@ -6,8 +6,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
 
+from jaxmoo._typing import Array, Bool, Float
 from jaxmoo.core import is_traced, whole
 from jaxmoo.core.random import as_key
 from jaxmoo.core.types import ArrayLike, Key, KeyLike, Maximize

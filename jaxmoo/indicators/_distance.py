@@ -5,8 +5,8 @@ from typing import Literal
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array
 
+from jaxmoo._typing import Array
 from jaxmoo.core.types import ArrayLike, Mask, Maximize, Scores
 from jaxmoo.indicators._expansions import Expansion, subtract, take
 from jaxmoo.indicators._inputs import (

@@ -9,8 +9,8 @@ import itertools
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
 
+from jaxmoo._typing import Array, Bool, Float
 from jaxmoo.core.pareto import non_dominated_rank
 from jaxmoo.core.types import AnyArray, Mask, Ranks, Scores
 from jaxmoo.indicators._expansions import Expansion, subtract, take

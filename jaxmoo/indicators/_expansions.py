@@ -11,8 +11,8 @@ from typing import TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, Integer, Shaped
 
+from jaxmoo._typing import Array, Float, Int, Integer, Shaped
 from jaxmoo.core import default_float
 from jaxmoo.core.types import AnyArray
 

@@ -5,8 +5,8 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
 
+from jaxmoo._typing import Array, Float
 from jaxmoo.core import is_traced
 from jaxmoo.core.types import AnyArray, ArrayLike, Maximize
 from jaxmoo.indicators._expansions import subtract

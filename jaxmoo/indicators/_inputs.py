@@ -9,8 +9,8 @@ from typing import NamedTuple, ParamSpec, TypeAlias, TypeVar, cast
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Shaped
 
+from jaxmoo._typing import Array, Bool, Float, Shaped
 from jaxmoo.core import default_float, is_traced, numbers, per_objective
 from jaxmoo.core.checks import first
 from jaxmoo.core.eager import insulated

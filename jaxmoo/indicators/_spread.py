@@ -5,8 +5,8 @@ from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
+from jaxmoo._typing import Array, Float
 from jaxmoo.core.types import ArrayLike, Mask, Maximize, Ranks, Scores
 from jaxmoo.indicators._expansions import Expansion, subtract, take
 from jaxmoo.indicators._inputs import (

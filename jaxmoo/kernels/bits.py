@@ -13,8 +13,8 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.random import threefry2x32_p
 from jax.typing import ArrayLike, DTypeLike
-from jaxtyping import Int, Shaped, UInt, UInt32
 
+from jaxmoo._typing import Int, Shaped, UInt, UInt32
 from jaxmoo.kernels.platform import by_platform, read, repeat, scalar_loops, unfused, write
 from jaxmoo.kernels.sorting import argsort, indices
 from jaxmoo.kernels.types import Flags, Index, Ints, Key, Reals, Words

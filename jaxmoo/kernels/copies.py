@@ -6,8 +6,8 @@ from functools import reduce
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Bool, Shaped, UInt8, UInt32
 
+from jaxmoo._typing import Bool, Shaped, UInt8, UInt32
 from jaxmoo.kernels.platform import gather, scatter, unfused
 from jaxmoo.kernels.sorting import argsort, indices
 from jaxmoo.kernels.types import Ints, Mask

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Shaped
 
+from jaxmoo._typing import Array, Bool, Shaped
 from jaxmoo.kernels.platform import gather, scatter, unfused
 from jaxmoo.kernels.sorting import argsort, indices, reorder, running_total, sort_key
 from jaxmoo.kernels.types import Flags, FloatRows, Floats, IntRows, Ints, Mask, Reals

@@ -7,8 +7,8 @@ from functools import reduce
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Num, Shaped
 
+from jaxmoo._typing import Array, Bool, Float, Num, Shaped
 from jaxmoo.kernels.platform import Tree, by_platform, unfused
 from jaxmoo.kernels.types import Floats, Ints, Mask, Points
 

@@ -12,8 +12,8 @@ from typing import cast
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Bool, Int, Shaped, UInt32
 
+from jaxmoo._typing import Bool, Int, Shaped, UInt32
 from jaxmoo.kernels.platform import by_platform, repeat, unfused
 from jaxmoo.kernels.sorting import indices
 from jaxmoo.kernels.types import IntRows, Ints, Mask

@@ -12,14 +12,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import ArrayLike, Int, Shaped
 
+from jaxmoo._typing import ArrayLike, Int, Shaped
 from jaxmoo.kernels.types import AnyArray, Count, Index, Ints, Reals
 
 T = TypeVar("T")
 Tree = TypeVar("Tree")
 Args = TypeVarTuple("Args")
 
+CPU_OPTIONS: dict[str, object] = {"xla_cpu_prefer_vector_width": 512}  # a CPU with narrower vectors ignores this
 ZERO = cast(Array, np.int32(0))  # starts a loop's counter without an operation; the body sees an array
 
 
@@ -54,6 +55,24 @@ def unfused(kernel: Callable[[*Args], T], *args: *Args) -> T:
         return lax.cond(lax.optimization_barrier(np.True_), traced_once, never, *args)
 
     return by_platform(on_cpu, cast("Callable[[*Args], T]", traced_once), *args)
+
+
+def as_stage(step: Callable[[Tree], tuple[Tree, T]], carry: Tree, apart: bool) -> tuple[Tree, T]:
+    """`step(carry)`, which gives a carry of the same shapes and something more.
+
+    With `apart` it is compiled the same whatever surrounds it, as a loop whose one round XLA cannot foresee. Newer
+    versions make such a loop a single kernel.
+    """
+    traced_once = jax.jit(step, inline=True)  # what passes through an inlined function is still seen to be unchanged
+
+    def looped(done: Array, carry: Tree) -> tuple[Tree, T]:
+        blank = jax.tree.map(jnp.zeros_like, traced_once.eval_shape(carry)[1])
+        return lax.while_loop(lambda s: ~s[0], lambda s: (np.True_, traced_once(s[1][0])), (done, (carry, blank)))[1]
+
+    if apart:
+        return by_platform(lambda carry: looped(lax.optimization_barrier(np.False_), carry), traced_once, carry)
+    jax.eval_shape(looped, np.False_, carry)  # a loop refuses a change of shape
+    return traced_once(carry)
 
 
 def repeat(n: Index, body: Callable[[Count, T], T], carry: T) -> T:

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Int
 
+from jaxmoo._typing import Int
 from jaxmoo.kernels.crowding import Neighbours, crowding, follow, gap, link_fronts, own_links
 from jaxmoo.kernels.platform import ZERO, by_platform, gather, read, repeat, scalar_loops, scatter, write
 from jaxmoo.kernels.sorting import indices, reorder, sort_key

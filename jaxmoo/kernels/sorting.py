@@ -7,8 +7,8 @@ from functools import partial, reduce
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Float, Int, Shaped
 
+from jaxmoo._typing import Float, Int, Shaped
 from jaxmoo.kernels.platform import by_platform, gather, read, repeat, scalar_loops, scatter, unfused, write
 from jaxmoo.kernels.types import Count, FloatRows, IntRows, Ints, Mask, Reals
 

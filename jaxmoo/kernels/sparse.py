@@ -7,8 +7,8 @@ from typing import TypeAlias
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Int, Shaped, UInt32
 
+from jaxmoo._typing import Int, Shaped, UInt32
 from jaxmoo.kernels.bits import chance, uniform, words
 from jaxmoo.kernels.platform import by_platform, gather, scalar_loops
 from jaxmoo.kernels.types import Key, Triple, Value

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
-import jaxtyping
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, Num, UInt32
+
+from jaxmoo._typing import Array, Bool, Float, Int, Keys, Num, UInt32
 
 AnyArray: TypeAlias = Array | np.ndarray
-Key: TypeAlias = jaxtyping.Key[Array, ""]
+Key: TypeAlias = Keys[Array, ""]
 Count: TypeAlias = Int[Array, ""]
 Index: TypeAlias = int | Count
 Value: TypeAlias = Float[Array, ""]

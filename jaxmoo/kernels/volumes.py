@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Float, Int
 
+from jaxmoo._typing import Float, Int
 from jaxmoo.kernels.pairs import column_minima
 from jaxmoo.kernels.platform import ZERO, by_platform, gather, read, repeat, scalar_loops, scatter, unfused, write
 from jaxmoo.kernels.sorting import argsort, chosen_first, indices, running_max, sort_key

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from typing import Generic, TypeAlias, TypeVar
 
 import numpy as np
-from jaxtyping import Array, Float
 
+from jaxmoo._typing import Array, Float
 from jaxmoo.core import Real, Space, field, whole
 from jaxmoo.core.module import FixedFunction
 from jaxmoo.core.types import AnyArray, ArrayLike, Number

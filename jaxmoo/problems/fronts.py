@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
-from jaxtyping import Float
 
+from jaxmoo._typing import Float
 from jaxmoo.core.types import AnyArray, Number
 
 Points: TypeAlias = Float[np.ndarray, "n m"]

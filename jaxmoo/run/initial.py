@@ -6,8 +6,8 @@ from typing import TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo.core import Spaces, is_traced, tree, where
 from jaxmoo.core.types import AnyArray, ArrayLike, Candidates, Key
 from jaxmoo.kernels.copies import copies

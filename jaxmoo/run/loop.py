@@ -3,27 +3,38 @@
 Steps count rounds of ask, evaluate and tell. Step 0 is the first population, and step g is generation g.
 """
 
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.sharding import Mesh, NamedSharding
-from jaxtyping import Array, PyTree, UInt32
 
+from jaxmoo._typing import Array, PyTree, UInt32
 from jaxmoo.algorithms.base.algorithm import explain_mistakes
 from jaxmoo.algorithms.base.state import OPERATOR, REPAIR, marked, occupied_places, strays_of, with_order
 from jaxmoo.algorithms.islands import AnyAlgorithm, Islands
 from jaxmoo.core import Evaluation, Function, Population, Record, default_float, option, per_objective, tree
-from jaxmoo.core.evaluation import failed, from_inside, objective_names
+from jaxmoo.core.evaluation import failed, from_inside, named
 from jaxmoo.core.live import cache
 from jaxmoo.core.live.traces import has_user_class, has_user_code
 from jaxmoo.core.module import Static
-from jaxmoo.core.parallel import WHOLE
+from jaxmoo.core.parallel import WHOLE, as_stage
 from jaxmoo.core.pareto import non_dominated_rank
 from jaxmoo.core.random import THREEFRY
 from jaxmoo.core.types import Candidates, Count, Key, Point, Scores
-from jaxmoo.evaluation.problem import Problem, evaluate, evaluate_across, repair, result_shapes, variable_order
+from jaxmoo.evaluation.problem import (
+    Problem,
+    blank,
+    evaluate,
+    evaluate_across,
+    labels,
+    repair,
+    result_shapes,
+    variable_order,
+)
+from jaxmoo.run.compiled import kept
 from jaxmoo.run.initial import with_initial
 from jaxmoo.run.stop import Rule, check_each
 from jaxmoo.run.watching import applied
@@ -31,9 +42,11 @@ from jaxmoo.selection.archive import best_of
 from jaxmoo.storage.result import Result
 
 T = TypeVar("T")
+U = TypeVar("U")
 _SIDE_STREAM = 2**31 - 1  # far from the indices that splitting the same key uses
 _WORDS = jax.ShapeDtypeStruct((2,), jnp.uint32)
 _HOST_REASONS = ("budget", "wall time")
+_COMPACT_MEMBERS, _COMPACT_GENES = 2048, 2**17
 
 
 class Job(Record):
@@ -46,6 +59,7 @@ class Job(Record):
     archive_size: int | None = option(static=True)
     history_rows: int = option(default=0, static=True)
     mesh: Mesh | None = option(default=None, static=True)  # the devices that one run divides its work among
+    compact: bool | None = option(default=None, static=True)  # `is_compact`, in an eager run, whose steps have stages
 
 
 class Run(NamedTuple):
@@ -61,6 +75,10 @@ class Run(NamedTuple):
     archive: Population | None
     history: PyTree[Array]
     strays: Count  # a bit for each source of candidates that lay outside the space
+
+
+Asked: TypeAlias = tuple[Candidates, Key | None]  # with the key for their noise
+Outcome: TypeAlias = tuple[Candidates, Evaluation, Scores | None]  # with how far a repair put each outside the space
 
 
 def start(job: Job, words: UInt32[Array, "2"]) -> Run:
@@ -94,19 +112,35 @@ def _tell(algorithm: AnyAlgorithm, state: PyTree[Array], x: Candidates, told: Ev
     return algorithm.tell(state, x, told)
 
 
+def engine(job: Job) -> Job:
+    """The job without the problem's functions. All problems of one shape then share its programs."""
+    return job._replace(problem=blank(job.problem, job.algorithm.pop_size))
+
+
+def evaluation_only(job: Job) -> Job:
+    """What `evaluating` needs on one device. All algorithms then share its program."""
+    return job._replace(algorithm=None, record=None, rules=(), archive_size=None, history_rows=0)
+
+
+def is_compact(job: Job) -> bool:
+    """Whether a step is so short that it gains from few kernels, and not from several cores."""
+    genes = tree.variable_count(tree.genome(job.problem.space))
+    return job.algorithm.pop_size <= _COMPACT_MEMBERS and batch_size(job) * genes <= _COMPACT_GENES
+
+
 def shapes_of(job: Job) -> Run:
     """The shapes of one seed's run."""
-    return cache.shapes(_first_ask, job, _WORDS)[0]
+    return kept.shapes(_first_ask, engine(job), _WORDS)[0]
 
 
 def batch_size(job: Job) -> int:
     """How many candidates each step evaluates."""
-    return tree.count(cache.shapes(_first_ask, job, _WORDS)[1])
+    return tree.count(kept.shapes(_first_ask, engine(job), _WORDS)[1])
 
 
 def _first_ask(job: Job, words: UInt32[Array, "2"]) -> tuple[Run, Candidates]:
     run = start(job, words)
-    return run, ask(job, run)[1]
+    return run, ask(job, run)[1][0]
 
 
 def advance(job: Job, run: Run, steps: int | Count) -> Run:
@@ -119,16 +153,38 @@ def advance(job: Job, run: Run, steps: int | Count) -> Run:
 
 
 def step(job: Job, run: Run, initial: Candidates | None = None) -> Run:
-    run, x, key = ask(job, run, initial)
+    run, asked = asking(job, run, initial)
+    repaired, told, outside = evaluating(job, None, asked)
+    return telling(job, run, (asked[0] if repaired is None else repaired, told, outside))
+
+
+def asking(job: Job, run: Run, initial: Candidates | None) -> tuple[Run, Asked]:
+    return _stage(job, lambda run: ask(job, run, initial), run)
+
+
+def evaluating(job: Job, _: None, asked: Asked) -> Outcome:
+    """The candidates come back only if they were repaired."""
+    return _stage(job, lambda _: (None, _evaluated(job, *asked)), None)[1]
+
+
+def telling(job: Job, run: Run, outcome: Outcome) -> Run:
+    return _stage(job, lambda run: (tell(job, run, *outcome), None), run)[0]
+
+
+def _stage(job: Job, fn: Callable[[T], tuple[T, U]], carry: T) -> tuple[T, U]:
+    return fn(carry) if job.compact is None or job.mesh is not None else as_stage(fn, carry, job.compact)
+
+
+def _evaluated(job: Job, x: Candidates, key: Key | None) -> Outcome:
     outside = None
     if (repaired := repair(job.problem, x)) is not None:
         x, outside = contained(job, repaired)
     if job.mesh is None:
-        return tell(job, run, x, evaluate(job.problem, x, key), outside)
+        return None if repaired is None else x, named(evaluate(job.problem, x, key), None), outside
     if isinstance(job.algorithm, Islands):  # each device evaluates its own islands' rows
-        return tell(job, run, x, evaluate_across(job.mesh, job.problem, x, key), outside)
+        return x, evaluate_across(job.mesh, job.problem, x, key), outside
     x, outside = _replicated(job, (x, outside))
-    return tell(job, run, x, _replicated(job, evaluate_across(job.mesh, job.problem, x, key)), outside)
+    return x, _replicated(job, evaluate_across(job.mesh, job.problem, x, key)), outside
 
 
 def contained(job: Job, x: Candidates) -> tuple[Candidates, Scores]:
@@ -141,8 +197,7 @@ def _replicated(job: Job, rows: T) -> T:
     return rows if job.mesh is None else lax.with_sharding_constraint(rows, NamedSharding(job.mesh, WHOLE))
 
 
-def ask(job: Job, run: Run, initial: Candidates | None = None) -> tuple[Run, Candidates, Key | None]:
-    """The next candidates, and the key for their noise."""
+def ask(job: Job, run: Run, initial: Candidates | None = None) -> tuple[Run, Asked]:
     x, state = _ask(job.algorithm, run.state)
     if has_user_code(job.algorithm):
         run = run._replace(strays=run.strays | strays_of(state))
@@ -151,7 +206,7 @@ def ask(job: Job, run: Run, initial: Candidates | None = None) -> tuple[Run, Can
         run = run._replace(strays=marked(run.strays, OPERATOR, outside))
     if initial is not None:
         x = with_initial(x, initial, job.problem.space, jax.random.fold_in(run.key, _SIDE_STREAM))
-    return run._replace(state=state), x, jax.random.fold_in(run.key, run.steps) if job.problem.stochastic else None
+    return run._replace(state=state), (x, jax.random.fold_in(run.key, run.steps) if job.problem.stochastic else None)
 
 
 def tell(job: Job, run: Run, x: Candidates, told: Evaluation, outside: Scores | None) -> Run:
@@ -169,8 +224,8 @@ def tell(job: Job, run: Run, x: Candidates, told: Evaluation, outside: Scores | 
         run = run._replace(history=jax.tree.map(lambda old, new: old.at[row].set(new), run.history, recorded))
     if run.archive is not None:
         seen = run.archive.join(_replicated(job, Population(x, told.f, jnp.where(broken, jnp.inf, told.violation))))
-        kept, counts = best_of(seen.f * _sign(job, seen)[None], seen.feasible, len(run.archive.f))
-        best = seen.take(kept)
+        chosen, counts = best_of(seen.f * _sign(job, seen)[None], seen.feasible, len(run.archive.f))
+        best = seen.take(chosen)
         f, violation = jnp.where(counts[:, None], best.f, jnp.nan), jnp.where(counts, best.violation, jnp.nan)
         run = run._replace(archive=Population(best.x, f, violation))
     if job.rules:
@@ -214,7 +269,7 @@ def finish(job: Job, run: Run, budget: int | Count) -> Result:
         history=jax.tree.map(lambda table: table[rows], history) if job.history_rows else history,
         archive=run.archive and with_order(variable_order(job.problem), run.archive),
         stop_code=jnp.where(run.stopped > 0, run.stopped + 1, (run.steps < budget).astype(jnp.int32)),
-        names=job.problem.names or objective_names(result_shapes(job.problem, job.algorithm.pop_size)),
+        names=labels(job.problem, job.algorithm.pop_size),
         maximize=per_objective(job.problem.maximize, cost.shape[1]),
         _reasons=(*_HOST_REASONS, *(rule._reason for rule in job.rules)),
     )

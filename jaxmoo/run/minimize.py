@@ -7,8 +7,8 @@ from functools import partial
 import jax
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo.algorithms.islands import AnyAlgorithm
 from jaxmoo.core import Population, flag, whole
 from jaxmoo.core.live import cache, calls

@@ -16,12 +16,13 @@ from jaxmoo.core.live import cache, calls
 from jaxmoo.core.live.traces import has_user_code
 from jaxmoo.core.precision import in_default_float, kept_whole
 from jaxmoo.evaluation.audit import audit
-from jaxmoo.evaluation.host import HostProblem, without_functions
+from jaxmoo.evaluation.host import HostProblem
 from jaxmoo.evaluation.problem import Problem, prepared, repair_function, result_shapes
 from jaxmoo.problems.builtin import BuiltinProblem
 from jaxmoo.run import loop
 from jaxmoo.run.hardware import layouts, memory
-from jaxmoo.run.hardware.runner import Programs, Runner
+from jaxmoo.run.hardware.runner import Runner
+from jaxmoo.run.hardware.staged import StagedRunner
 from jaxmoo.run.hardware.stepping import HostRunner, SteppingRunner
 from jaxmoo.run.initial import Initial, Known, initial_rows
 from jaxmoo.run.stop import Rule
@@ -62,25 +63,23 @@ def _in_precision(job: loop.Job) -> loop.Job:
 
 def _can_widen(job: loop.Job) -> bool:
     """A user's algorithm, operator or rule may be written for 32 bits alone."""
-    assert isinstance(job.problem, HostProblem)
-    job = job._replace(problem=without_functions(job.problem))
-    if jax.enable_x64.value or not has_user_code(job):
+    if jax.enable_x64.value or not has_user_code(job._replace(problem=job.problem.space)):
         return True
     with warnings.catch_warnings(action="ignore"):  # the run itself gives them
         try:
             with calls.call(x64=True, own_devices=True):
-                cache.trace(_blind_step, _in_precision(job))
+                cache.trace(_blind_step, loop.engine(_in_precision(job)))
             return True
         except (TypeError, ValueError) as error:
             why = str(error).splitlines()[0]
         with calls.call(own_devices=True):
-            cache.trace(_blind_step, _in_precision(job))
+            cache.trace(_blind_step, loop.engine(_in_precision(job)))
     calls.warn(f"the search rounds the simulator's numbers to float32, since your JAX code fails in 64 bits: {why}")
     return False
 
 
 def _blind_step(job: loop.Job) -> loop.Run:
-    run, x, _ = loop.ask(job, loop.start(job, jax.numpy.zeros(2, np.uint32)))
+    run, (x, _) = loop.ask(job, loop.start(job, jax.numpy.zeros(2, np.uint32)))
     told = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), result_shapes(job.problem, tree.count(x)))
     return loop.ask(job, loop.tell(job, run, x, told, None))[0]
 
@@ -132,14 +131,14 @@ def runner(
     words: np.ndarray,
     initial: Initial,
     mesh: Mesh | None,
-    programs: Programs | None = None,
     watched: bool = False,
 ) -> Runner:
     if isinstance(job.problem, HostProblem):
         return HostRunner(job, words, initial, watched)
     if calls.debugging():
         return SteppingRunner(job, words, initial, watched)
-    return Runner(job, words, initial, layouts.choose(mesh, len(words), memory.needs(job)), programs, watched)
+    layout = layouts.choose(mesh, len(words), memory.needs(job))
+    return (StagedRunner if layout.mesh is None else Runner)(job, words, initial, layout, watched)
 
 
 def check_precision(problem: Problem, result: Result) -> None:

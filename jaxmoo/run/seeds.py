@@ -5,8 +5,8 @@ from typing import TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import UInt32
 
+from jaxmoo._typing import UInt32
 from jaxmoo.core import is_traced
 from jaxmoo.core.random import THREEFRY, as_key, is_key
 from jaxmoo.core.types import AnyArray, Seeds

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, PyTree, Shaped
 
+from jaxmoo._typing import Array, Bool, Float, PyTree, Shaped
 from jaxmoo.core import Population, Record, integer, numbers, option, real
 from jaxmoo.core.pareto import non_dominated_rank
 from jaxmoo.core.types import Count, Mask, Number, Objectives, Point, Scores

@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import jax
 from jax.extend.core import jaxpr_as_fun
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo.core import Population
 from jaxmoo.core.checks import explain_tracing_errors
 from jaxmoo.core.live import calls

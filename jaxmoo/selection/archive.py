@@ -1,8 +1,8 @@
 """A bounded store of the best points seen."""
 
 import jax.numpy as jnp
-from jaxtyping import Array
 
+from jaxmoo._typing import Array
 from jaxmoo.core import Population
 from jaxmoo.core.types import Beats, Indices, Mask, Objectives
 from jaxmoo.kernels.pairs import column_any, every_pair

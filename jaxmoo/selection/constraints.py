@@ -9,8 +9,8 @@ from functools import reduce
 from typing import ClassVar
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PyTree
 
+from jaxmoo._typing import Array, Float, PyTree
 from jaxmoo.core import Population, Record, integer, option, real, tree
 from jaxmoo.core.checks import known
 from jaxmoo.core.population import rescored

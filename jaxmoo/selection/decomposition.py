@@ -10,8 +10,8 @@ from typing import TypeAlias
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int
 
+from jaxmoo._typing import Array, Float, Int
 from jaxmoo.core.types import Mask, Number, Objectives, Point, Ranks, Scores
 from jaxmoo.kernels.platform import gather, unfused
 from jaxmoo.kernels.sorting import indices

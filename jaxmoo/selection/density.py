@@ -3,8 +3,8 @@
 from typing import TypeAlias
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
 
+from jaxmoo._typing import Array, Bool, Float, Int
 from jaxmoo.core import Population, default_float, tree, whole
 from jaxmoo.core.types import ArrayLike, Candidates, Count, Distances, Mask, Number, Ranks, Scores
 from jaxmoo.kernels import pairs

@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Float
 
+from jaxmoo._typing import Float
 from jaxmoo.core import is_traced, numbers, whole
 from jaxmoo.core.types import AnyArray, ArrayLike
 

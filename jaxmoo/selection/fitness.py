@@ -5,8 +5,8 @@
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
 
+from jaxmoo._typing import Array, Float
 from jaxmoo.core import Population, default_float
 from jaxmoo.core.random import uniform
 from jaxmoo.core.types import ArrayLike, Beats, Key, Objectives, Ranks, Scores

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
 
+from jaxmoo._typing import Array, Float, Int
 from jaxmoo.core import default_float
 from jaxmoo.core.random import as_key
 from jaxmoo.core.types import ArrayLike, Indices, Key, KeyLike, Mask, Number, Ranks, Scores

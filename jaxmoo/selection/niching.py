@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float
 
+from jaxmoo._typing import Array, Float
 from jaxmoo.core import Indices, Key, Mask, Objectives, Point, Population, Ranks, Scores, default_float
 from jaxmoo.kernels.bits import shuffled, split
 from jaxmoo.kernels.pairs import every_pair, nearest_centre

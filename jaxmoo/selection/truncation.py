@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array
 
+from jaxmoo._typing import Array
 from jaxmoo.core import Population, default_float
 from jaxmoo.core.random import as_key, uniform
 from jaxmoo.core.types import ArrayLike, Count, Distances, Key, KeyLike, Mask, Number, Objectives, Scores

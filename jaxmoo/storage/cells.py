@@ -9,8 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 import jax
-from jaxtyping import Array
 
+from jaxmoo._typing import Array
 from jaxmoo.core import tree
 from jaxmoo.core.live import cache, calls, source
 from jaxmoo.core.random import THREEFRY

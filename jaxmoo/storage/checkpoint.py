@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import jax
 import numpy as np
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo.algorithms.base.state import AnyState, space_of
 from jaxmoo.core import Population, default_float, tree
 from jaxmoo.core.evaluation import Names

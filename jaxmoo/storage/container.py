@@ -18,8 +18,8 @@ from typing import Any, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo._version import __version__
 from jaxmoo.core import Population
 from jaxmoo.core.random import is_key

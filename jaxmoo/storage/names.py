@@ -4,8 +4,8 @@ A class's names stand in the order of its fields. Changing a name here, or that 
 """
 
 import jax
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo.algorithms import moead, nsga3, rvea
 from jaxmoo.algorithms.base import Working
 from jaxmoo.algorithms.base.state import State

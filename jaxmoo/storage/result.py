@@ -8,8 +8,8 @@ from typing import Any, Self, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, PyTree
 
+from jaxmoo._typing import Array, Bool, Float, Int, PyTree
 from jaxmoo.core import Population, Record, is_traced, option
 from jaxmoo.core.front import Pair, remembered
 from jaxmoo.core.order import Order, in_order, order_of, rows_of

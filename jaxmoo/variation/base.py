@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, ClassVar, Generic, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int, Shaped, UInt32
 
+from jaxmoo._typing import Array, Bool, Int, Shaped, UInt32
 from jaxmoo.core import Record, Space, tree
 from jaxmoo.core.module import fields
 from jaxmoo.core.random import as_key

@@ -5,8 +5,8 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import PyTree, PyTreeDef
 
+from jaxmoo._typing import PyTree, PyTreeDef
 from jaxmoo.core import Binary, BinaryCoded, Choice, Function, Integer, Module, Permutation, Real, Space, Spaces, tree
 from jaxmoo.core.live.traces import anew
 from jaxmoo.core.random import split

@@ -1,8 +1,8 @@
 """Operators for numbers between bounds."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, Int
 
+from jaxmoo._typing import Array, Int
 from jaxmoo.core import Integer, Real, default_float, flag, option, real
 from jaxmoo.core.types import Column, Key, Number
 from jaxmoo.kernels.bits import below, chance, coin, uniform, words

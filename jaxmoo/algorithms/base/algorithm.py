@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Int, PyTree
 
+from jaxmoo._typing import Array, Bool, Int, PyTree
 from jaxmoo.algorithms.base.state import OPERATOR, TELL, Memory, State, flip, marked, warn_of_strays
 from jaxmoo.core import Population, Spaces, default_float, integer, per_objective, random, tree, whole
 from jaxmoo.core.checks import check_traceable

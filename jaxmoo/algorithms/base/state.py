@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool
 
+from jaxmoo._typing import Array, Bool
 from jaxmoo.core import Population, Record, Spaces, is_traced, option
 from jaxmoo.core.live.calls import call, warn
 from jaxmoo.core.order import Order, in_order

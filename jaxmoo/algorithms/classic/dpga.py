@@ -2,8 +2,8 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
 
+from jaxmoo._typing import Array, Float
 from jaxmoo.algorithms.base import Archiving, Next
 from jaxmoo.core import Count, Genes, Key, Mask, Population, Scores, Spaces, default_float, flag, option, random
 from jaxmoo.selection import fitness, mating, order

@@ -1,8 +1,8 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
 
+from jaxmoo._typing import Array, Float, Int
 from jaxmoo.algorithms.base import Archiving, Next
 from jaxmoo.algorithms.classic.rwga import weighted_parents
 from jaxmoo.core import Genes, Key, Number, Population, Spaces, integer, option, random, real, where

@@ -2,8 +2,8 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
 
+from jaxmoo._typing import Array, Bool, Float, Int
 from jaxmoo.algorithms.base import GridArchiving, Next
 from jaxmoo.algorithms.classic.paes import on_plateau
 from jaxmoo.core import Genes, Key, Population, Spaces, integer, option, random, where

@@ -1,7 +1,7 @@
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Int
 
+from jaxmoo._typing import Array, Int
 from jaxmoo.algorithms.base import Generational
 from jaxmoo.core import Population, Spaces, integer, option, random, real
 from jaxmoo.core.types import Count, Indices, Key, Mask, Number, Scores, Size

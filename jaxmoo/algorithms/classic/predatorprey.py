@@ -2,8 +2,8 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Int
 
+from jaxmoo._typing import Array, Int
 from jaxmoo.algorithms.base import Algorithm, Next, share_of_population
 from jaxmoo.core import Count, Genes, Indices, Key, Population, Size, Spaces, random, where
 from jaxmoo.selection import fitness, order

@@ -1,6 +1,6 @@
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
+from jaxmoo._typing import Array, Float
 from jaxmoo.algorithms.base import Algorithm, Next
 from jaxmoo.core import Indices, Key, Population, Ranks, Spaces, random
 from jaxmoo.core.pareto import dominance_matrix

@@ -1,6 +1,6 @@
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
 
+from jaxmoo._typing import Array, Float, Int
 from jaxmoo.algorithms.base import Archiving, Next, Working, share_of_population
 from jaxmoo.core import Genes, Key, Population, Size, Spaces, random
 from jaxmoo.selection import fitness, mating

@@ -1,8 +1,8 @@
 from typing import TypeAlias
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
+from jaxmoo._typing import Array, Float
 from jaxmoo.algorithms.base import Generational
 from jaxmoo.core import Genes, Key, Number, Population, Real, Scores, Spaces, option, random, real
 from jaxmoo.selection import density, fitness, mating

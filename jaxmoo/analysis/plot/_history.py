@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo.analysis.plot import _canvas, _inputs
 from jaxmoo.analysis.plot._canvas import LITERAL
 from jaxmoo.core import Population, numbers, whole

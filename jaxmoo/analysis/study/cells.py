@@ -14,7 +14,7 @@ from jaxmoo.core.live import calls
 from jaxmoo.evaluation.problem import Problem, prepared
 from jaxmoo.run import loop, plan
 from jaxmoo.run.hardware import devices, memory
-from jaxmoo.run.hardware.runner import Programs, Report, Runner
+from jaxmoo.run.hardware.runner import Report, Runner
 from jaxmoo.storage.cells import CellFile
 from jaxmoo.storage.result import Result
 
@@ -43,22 +43,16 @@ class _Ready(NamedTuple):
 def run_cells(groups: Sequence[Sequence[Cell]], report: Report) -> Iterator[tuple[tuple[str, str], Result | Exception]]:
     """Each cell's label and its result, or what went wrong. `report` gets each advance, as a share of a cell.
 
-    A group's cells share their compiled programs. Those go when the group ends, and so do not crowd out the ones
-    that `minimize` keeps.
+    A group's cells share their compiled programs.
     """
-
-    def begin(group: Sequence[Cell]) -> tuple[Programs, Result | _Ready | Exception]:
-        programs: Programs = {}
-        return programs, _attempt(_prepare, group[0], programs)
-
     # Compiling takes longer than running, so the next groups compile while one runs.
     ahead, reused = min(devices.cores(), 4), 0
-    waiting = [begin(group) for group in groups[:ahead]]
+    waiting = [_attempt(_prepare, group[0]) for group in groups[:ahead]]
     for i, group in enumerate(groups):
-        waiting += map(begin, groups[i + ahead : i + ahead + 1])
-        programs, first = waiting.pop(0)
+        waiting += [_attempt(_prepare, later[0]) for later in groups[i + ahead : i + ahead + 1]]
+        first = waiting.pop(0)
         for cell in group:
-            ready = first if cell is group[0] else _attempt(_prepare, cell, programs)
+            ready = first if cell is group[0] else _attempt(_prepare, cell)
             reused += isinstance(ready, Result)
             yield cell.label, _attempt(_run, ready, report) if isinstance(ready, _Ready) else ready
     if reused:
@@ -72,7 +66,7 @@ def _attempt(fn: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T | Excep
         return error
 
 
-def _prepare(cell: Cell, programs: Programs) -> Result | _Ready:
+def _prepare(cell: Cell) -> Result | _Ready:
     given, file = plan.job(cell.problem, cell.algorithm), None
     with plan.calling(given) as job:
         if cell.folder is not None:
@@ -87,7 +81,7 @@ def _prepare(cell: Cell, programs: Programs) -> Result | _Ready:
             job = job._replace(problem=prepared(cell.merged))
         steps = plan.steps(job, loop.batch_size(job), None, cell.evaluations, may_stop=False)
         memory.check_fits(job, len(cell.words))
-        return _Ready(given, plan.runner(job, cell.words, None, None, programs), steps, file)
+        return _Ready(given, plan.runner(job, cell.words, None, None), steps, file)
 
 
 def _run(ready: _Ready, report: Report) -> Result:

@@ -9,8 +9,8 @@ from types import MethodType
 from typing import Any, TypeAlias, TypeVar, cast
 
 import jax
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo.core.live import calls, traces
 from jaxmoo.core.live.traces import F, Outline, Trace, Traceable, has_user_class, has_user_code, taken_apart, trace_now
 from jaxmoo.core.module import Function
@@ -132,13 +132,13 @@ class Cache:
 
 # A program holds up to some hundred memory mappings, of which Linux allows a process 65,530.
 PROGRAMS = Cache(most=120, most_spare=24)
-_TRACES = Cache(most=128, most_spare=32)
+TRACES = Cache(most=128, most_spare=32)
 
 
 def trace(fn: Traceable, *args: PyTree) -> Trace:
     """`jax.make_jaxpr`, for the user's code as it is now."""
     outline, functions, _ = taken_apart(args)
-    return _TRACES.get(fn, outline, functions, lambda: Trace(fn, outline, functions))
+    return TRACES.get(fn, outline, functions, lambda: Trace(fn, outline, functions))
 
 
 def shapes(fn: Callable[..., T], *args: PyTree) -> T:
@@ -147,7 +147,7 @@ def shapes(fn: Callable[..., T], *args: PyTree) -> T:
 
 def jit(fn: F) -> F:
     """`jax.jit` for a function that reaches the user's code, in its first argument, only through `anew`."""
-    ours = jax.jit(fn)
+    ours = jax.jit(fn, inline=True)
 
     @wraps(fn)
     def compiled(*args: PyTree) -> PyTree:

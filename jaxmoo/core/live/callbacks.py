@@ -12,8 +12,8 @@ import jax
 import numpy as np
 from jax import Array, lax
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, jaxpr_as_fun
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo.core.live.calls import Settings
 from jaxmoo.core.live.fingerprint import equations
 

@@ -136,6 +136,24 @@ def equations(value: object) -> Iterator[JaxprEqn]:
             yield from equations(list(equation.params.values()))
 
 
+def constants(value: object) -> Iterator[Hashable]:
+    """Of every array that a jaxpr holds, at any depth. Newer versions of JAX leave them out of a program's text."""
+    if isinstance(value, tuple | list):
+        for each in value:
+            yield from constants(each)
+    elif isinstance(value, ClosedJaxpr | Jaxpr):
+        yield from map(_of_array, getattr(value, "consts", ()))
+        jaxpr = getattr(value, "jaxpr", value)
+        atoms = [*(atom for each in jaxpr.eqns for atom in each.invars), *jaxpr.outvars]
+        yield from (_of_array(atom.val) for atom in atoms if isinstance(atom, Literal) and np.ndim(atom.val))
+        yield from constants([list(each.params.values()) for each in jaxpr.eqns])
+
+
+def calls_out(closed: ClosedJaxpr) -> bool:
+    """Whether it calls Python or has any other effect, so that running it twice would show."""
+    return any("callback" in each.primitive.name or each.effects for each in equations(closed))
+
+
 def nests_user_code(jaxpr: Jaxpr) -> bool:
     """Whether it has a loop, a branch or a `jit` other than those inside JAX's own functions and ours."""
 

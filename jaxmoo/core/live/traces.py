@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias, TypeVar, cast
 import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
-from jaxtyping import PyTree, PyTreeDef
 
+from jaxmoo._typing import PyTree, PyTreeDef
 from jaxmoo.core.live import calls, source
 from jaxmoo.core.live.callbacks import keeping_x64
 from jaxmoo.core.live.fingerprint import fingerprint, nests_user_code

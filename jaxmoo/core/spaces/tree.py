@@ -6,8 +6,8 @@ from typing import TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PyTree, PyTreeDef
 
+from jaxmoo._typing import Array, Float, PyTree, PyTreeDef
 from jaxmoo.core.checks import is_traced
 from jaxmoo.core.order import in_order, order_of
 from jaxmoo.core.population import where

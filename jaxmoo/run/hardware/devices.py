@@ -10,8 +10,8 @@ import numpy as np
 from jax import Device
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh
-from jaxtyping import Array
 
+from jaxmoo._typing import Array
 from jaxmoo.core import whole
 from jaxmoo.core.parallel import AXIS
 from jaxmoo.core.random import is_key

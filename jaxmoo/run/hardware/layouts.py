@@ -8,8 +8,8 @@ import jax
 import numpy as np
 from jax import Device, lax
 from jax.sharding import Mesh, NamedSharding
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo.algorithms.islands import Archipelago, Islands, on_devices
 from jaxmoo.core import tree
 from jaxmoo.core.live import calls
@@ -51,6 +51,11 @@ class Layout:
 
     def __init__(self, device: Device, threads: int) -> None:
         self._alone, self.threads = jax.device_put(np.int32(0), device).sharding, threads
+
+    @property
+    def device(self) -> Device:
+        """One of those in use."""
+        return next(iter(self.shared.addressable_devices))
 
     def sharding(self, node: PyTree) -> PyTree[jax.sharding.Sharding]:
         """Where the leaves of a group's `node` live."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import jax
 from jax import Device
-from jaxtyping import PyTree
 
+from jaxmoo._typing import PyTree
 from jaxmoo.algorithms.base import Algorithm
 from jaxmoo.algorithms.base.algorithm import is_quadratic
 from jaxmoo.algorithms.islands import Islands

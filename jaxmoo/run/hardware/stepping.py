@@ -3,46 +3,35 @@
 import jax
 import numpy as np
 
-from jaxmoo.core import Evaluation, tree
+from jaxmoo.core import Evaluation
 from jaxmoo.core.evaluation import Names, named
 from jaxmoo.core.live import cache, calls
-from jaxmoo.core.types import Candidates, Key
-from jaxmoo.evaluation.host import HostProblem, labelled, open_session, without_functions
-from jaxmoo.evaluation.problem import repair_function, result_shapes
+from jaxmoo.core.types import Candidates
+from jaxmoo.evaluation.host import HostProblem, labelled, open_session
+from jaxmoo.evaluation.session import Words
 from jaxmoo.run import loop
+from jaxmoo.run.compiled.program import arrays_of, tree_of
 from jaxmoo.run.hardware import devices
 from jaxmoo.run.hardware.layouts import Layout
-from jaxmoo.run.hardware.runner import Examples, Report, Runner
+from jaxmoo.run.hardware.runner import Report
+from jaxmoo.run.hardware.staged import Staging
 from jaxmoo.run.initial import Initial
-from jaxmoo.storage.result import Result
 
-_ask, _tell, _contained = cache.jit(loop.ask), cache.jit(loop.tell), cache.jit(loop.contained)
-
-
-def _words(keys: list[Key | None]) -> list[np.ndarray | None]:
-    return [None if key is None else np.asarray(jax.random.key_data(key)) for key in keys]
+_contained = cache.jit(loop.contained)
 
 
-class SteppingRunner(Runner):
+class SteppingRunner(Staging):
     """The seeds step together. As it stands, it serves NaN debugging, which must see the user's function alone."""
 
     def __init__(self, job: loop.Job, words: np.ndarray, initial: Initial, watched: bool) -> None:
-        self._problem, self._repairs = job.problem, repair_function(job.problem) is not None
-        if isinstance(job.problem, HostProblem):
-            job = job._replace(problem=without_functions(job.problem))
-        super().__init__(job, words, initial, Layout(devices.default_device(), 1), watched=watched)
+        super().__init__(job, words, initial, Layout(devices.default_device(), 1), watched)
 
     def start(self) -> None:
-        """Also compile a step before any clock starts, by taking it on made-up values."""
+        for stages in {self._stages, self._opening} if self._repairs else ():  # it compiles before any clock starts
+            _contained(
+                self._engine, jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), stages.ask.shapes[1][0])
+            )
         super().start()
-        for initial in [None, *(self._initial or [])[:1]]:
-            run, x, _ = _ask(self._job, self._runs[0], initial)
-            x, outside = _contained(self._job, jax.device_get(x)) if self._repairs else (x, None)
-            shapes = result_shapes(self._problem, tree.count(x))
-            _tell(self._job, run, x, jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes), outside)
-
-    def _stepping(self, run: loop.Run) -> Examples:
-        return {}
 
     def advance(self, steps: int, report: Report) -> None:
         for _ in range(steps):
@@ -55,18 +44,20 @@ class SteppingRunner(Runner):
 
     def _step(self, active: list[int]) -> None:
         initial = self._initial if self.steps == 0 and self._initial else [None] * len(self._runs)
-        runs, xs, keys = zip(*(_ask(self._job, self._runs[i], initial[i]) for i in active), strict=True)
-        moved = [_contained(self._job, self._repair(x)) if self._repairs else (x, None) for x in xs]
-        evaluations = self._evaluate([x for x, _ in moved], list(keys))
-        for i, run, (x, outside), told in zip(active, runs, moved, evaluations, strict=True):
-            self._runs[i] = _tell(self._job, run, x, told, outside)
+        stages, size = self._opening if self.steps == 0 else self._stages, len(self._runs[0])
+        asked = [stages.ask([*self._engine_arrays, *self._runs[i], *arrays_of(initial[i])]) for i in active]
+        words: list[Words] = [np.asarray(out.pop()) if self._problem.stochastic else None for out in asked]
+        xs = [tree_of(stages.ask.shapes[1][0], out[size:]) for out in asked]
+        moved = [_contained(self._engine, self._repair(x)) if self._repairs else (x, None) for x in xs]
+        evaluations = self._evaluate([x for x, _ in moved], words)
+        for i, out, (x, outside), told in zip(active, asked, moved, evaluations, strict=True):
+            self._runs[i] = stages.tell([*self._engine_arrays, *out[:size], *arrays_of((x, told, outside))])
 
     def _repair(self, x: Candidates) -> Candidates:
         with calls.as_caller():
             return jax.device_get(self._problem.repair(jax.device_get(x)))  # free of any mesh
 
-    def _evaluate(self, groups: list[Candidates], keys: list[Key | None]) -> list[Evaluation]:
-        words = _words(keys)
+    def _evaluate(self, groups: list[Candidates], words: list[Words]) -> list[Evaluation]:
         with calls.as_caller():
             return jax.device_get(list(map(self._problem.evaluate, jax.device_get(groups), words)))
 
@@ -82,8 +73,8 @@ class HostRunner(SteppingRunner):
     def _repair(self, x: Candidates) -> Candidates:
         return self._session.repair(jax.device_get(x))
 
-    def _evaluate(self, groups: list[Candidates], keys: list[Key | None]) -> list[Evaluation]:
-        evaluations = self._session.evaluate(jax.device_get(groups), _words(keys), self.steps == 0)
+    def _evaluate(self, groups: list[Candidates], words: list[Words]) -> list[Evaluation]:
+        evaluations = self._session.evaluate(jax.device_get(groups), words, self.steps == 0)
         return [labelled(self._problem, named(each, None)) for each in evaluations]
 
     @property
@@ -93,10 +84,6 @@ class HostRunner(SteppingRunner):
     def restore(self, runs: loop.Run, steps: int, names: Names) -> None:
         super().restore(runs, steps, names)
         self._session.keys = names
-
-    def result(self, budget: int) -> Result:
-        result = super().result(budget)
-        return result._replace(names=result.names or self.names)
 
     def close(self) -> None:
         self._session.close()

@@ -1,0 +1,185 @@
+"""A function of pytrees as an executable of plain arrays, which is loaded or compiled in the background."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from functools import partial
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import jax
+import numpy as np
+from jax import ShapeDtypeStruct
+from jax.extend.core import ClosedJaxpr
+from jax.stages import Compiled, Lowered
+
+from jaxmoo._typing import PyTree
+from jaxmoo.core.live import cache, calls
+from jaxmoo.core.live.fingerprint import calls_out, constants
+from jaxmoo.core.live.traces import Outline, taken_apart
+from jaxmoo.core.module import Function
+from jaxmoo.core.random import THREEFRY
+from jaxmoo.core.types import AnyArray
+from jaxmoo.kernels.platform import CPU_OPTIONS
+from jaxmoo.run.compiled import kept, keys
+from jaxmoo.run.hardware import memory
+from jaxmoo.run.hardware.layouts import Layout
+
+T = TypeVar("T")
+Arrays: TypeAlias = list[AnyArray]  # the leaves of a pytree, with each key as its two words, which pass sooner
+Deliver: TypeAlias = Callable[[Compiled], None]
+THREAD = "jaxmoo compiles"
+
+
+class Form(NamedTuple):
+    """What tracing shows of a program."""
+
+    shapes: PyTree[ShapeDtypeStruct]
+    unchanged: tuple[tuple[int, int], ...]  # outputs that are merely inputs, each with its place among those
+    calls_out: bool
+
+
+Lowering: TypeAlias = tuple[Form, Lowered, ClosedJaxpr]
+
+
+class Program:
+    def __init__(self, form: Form, make: Callable[[Deliver], None]) -> None:
+        self.shapes, self._unchanged, self.calls_out = form
+        self._future: Future[Compiled] = Future()
+        self._executable: Compiled | None = None
+        threading.Thread(target=calls.Settings().run, args=(self._make, make), name=THREAD).start()
+
+    def _make(self, make: Callable[[Deliver], None]) -> None:
+        try:
+            make(self._future.set_result)
+        except BaseException as error:
+            self._future.set_exception(error)
+
+    @property
+    def is_ready(self) -> bool:
+        return self._future.done()
+
+    def wait(self) -> Compiled:
+        self._executable = self._future.result()
+        return self._executable
+
+    def __call__(self, arrays: Arrays) -> Arrays:
+        out = (self._executable or self.wait())(*arrays)
+        for place, source in self._unchanged:
+            out.insert(place, arrays[source])
+        return out
+
+
+def arrays_of(tree: PyTree) -> Arrays:
+    return [jax.random.key_data(leaf) if _is_threefry(leaf) else leaf for leaf in jax.tree.leaves(tree)]
+
+
+def tree_of(shapes: T, arrays: Sequence[AnyArray]) -> T:
+    """The inverse of `arrays_of`."""
+    likes, structure = jax.tree.flatten(shapes)
+    pairs = zip(likes, arrays, strict=True)
+    return structure.unflatten(jax.random.wrap_key_data(a, impl=THREEFRY) if _is_threefry(b) else a for b, a in pairs)
+
+
+def _is_threefry(leaf: object) -> bool:
+    return not isinstance(dtype := getattr(leaf, "dtype", None), np.dtype) and str(dtype) == "key<fry>"
+
+
+def program(fn: Callable[..., PyTree], args: tuple[PyTree, ...], layout: Layout, carries: bool = False) -> Program:
+    """`fn(job, group, common)` for arguments like `args`, as the user's code in them is now.
+
+    If it `carries`, its output begins with a new group, and the old one is used up.
+    """
+    outline, functions, given = taken_apart(args)
+    places = layout.shared if layout.mesh is None else tuple(getattr(each, "sharding", None) for each in given)
+
+    def make() -> Program:
+        first = len(jax.tree.leaves(args[0]))
+        carried = range(first, first + carries * len(jax.tree.leaves(args[1])))
+        shardings = places if isinstance(places, tuple) else [places] * len(given)
+        examples = [kept.plain(each).update(sharding=on) for each, on in zip(given, shardings, strict=True)]
+        lower = partial(_lower, layout.program(fn), fn.__name__, outline, functions, examples, carried)
+        device = layout.device
+        if layout.mesh is not None or not kept.is_on(device):
+            form, lowered, _ = lower()
+            return Program(form, partial(_compile, lowered, device, None, None))
+        return _kept(lower, device, kept.name(device, fn, outline, functions))
+
+    return cache.PROGRAMS.get((fn, type(layout), layout.mesh, places), outline, functions, make)
+
+
+def _kept(lower: Callable[[], Lowering], device: jax.Device, key: str | None) -> Program:
+    if key is not None and (found := kept.read(key)) is not None:
+        return Program(found[0], partial(_load, found[1], lambda: lower()[1], device, key, found[0]))
+    form, lowered, jaxpr = lower()
+    if form.calls_out:
+        return Program(form, partial(_compile, lowered, device, None, None))
+    text = lowered.as_text()
+    if key is not None and "custom_call" not in text:  # JAX registers such a call only when it lowers one
+        return Program(form, partial(_compile, lowered, device, key, form))
+    if (found := kept.read(key := keys.by_text(device, text + repr([*constants(jaxpr)])))) is not None:
+        return Program(form, partial(_load, found[1], lambda: lowered, device, key, None))
+    return Program(form, partial(_compile, lowered, device, key, None))
+
+
+def _lower(
+    fn: Callable[..., PyTree],
+    name: str,
+    outline: Outline,
+    functions: Sequence[Function],
+    examples: list[ShapeDtypeStruct],
+    carried: range,
+) -> Lowering:
+    held, shapes, unchanged = list(functions), [], {}
+
+    @jax.jit
+    def fresh(*arrays: jax.Array) -> Arrays:
+        inputs = tree_of(examples, arrays)
+        out = fn(*outline.filled(held, inputs))
+        shapes.append(jax.tree.map(kept.plain, out))
+        leaves = jax.tree.leaves(out)
+        unchanged.update((place, i) for place, i in enumerate(carried) if leaves[place] is inputs[i])
+        return arrays_of([leaf for place, leaf in enumerate(leaves) if place not in unchanged])
+
+    def whole(*arrays: jax.Array) -> Arrays:
+        return fresh(*arrays)
+
+    whole.__name__ = name.lstrip("_")
+    words = [each.update(shape=(*each.shape, 2), dtype=np.uint32) if _is_threefry(each) else each for each in examples]
+    try:
+        jaxpr = fresh.trace(*words).jaxpr
+        lowered = jax.jit(whole, donate_argnums=[i for i in carried if i not in unchanged.values()]).lower(*words)
+    finally:
+        held.clear()  # JAX may keep these functions for long
+    return Form(shapes[0], tuple(unchanged.items()), calls_out(jaxpr)), lowered, jaxpr
+
+
+def _load(
+    packed: object, lower: Callable[[], Lowered], device: jax.Device, key: str, form: Form | None, deliver: Deliver
+) -> None:
+    if (executable := kept.loaded(packed, device)) is None:
+        _compile(lower(), device, key, form, deliver)
+    else:
+        deliver(executable)
+
+
+def _compile(lowered: Lowered, device: jax.Device, key: str | None, form: Form | None, deliver: Deliver) -> None:
+    began, flags = time.monotonic(), os.environ.get("XLA_FLAGS", "")
+    options = {name: value for name, value in CPU_OPTIONS.items() if device.platform == "cpu" and name not in flags}
+    deliver(executable := _with_known_options(lowered, options))
+    if key is not None:
+        kept.write_executable(key, executable, form)
+    if time.monotonic() - began > 0.5:
+        memory.trim_heap()
+
+
+def _with_known_options(lowered: Lowered, options: dict[str, object]) -> Compiled:
+    """XLA's options come and go."""
+    try:
+        return lowered.compile(options or None)
+    except jax.errors.JaxRuntimeError as error:
+        known = {name: value for name, value in options.items() if name not in str(error)}
+        if known == options:
+            raise
+    return _with_known_options(lowered, known)

@@ -1,0 +1,129 @@
+"""Runs in which Python calls ask, evaluate and tell in turn, so that the engine's programs serve every function."""
+
+import threading
+import time
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import jax
+import numpy as np
+
+from jaxmoo.algorithms.base.algorithm import explain_mistakes
+from jaxmoo.core import tree
+from jaxmoo.core.evaluation import named
+from jaxmoo.core.types import Candidates
+from jaxmoo.evaluation.problem import repairs, result_shapes
+from jaxmoo.run import loop
+from jaxmoo.run.compiled.program import Arrays, Program, arrays_of, program
+from jaxmoo.run.hardware.runner import Report, Runner
+
+WORTH_FUSING = 12_000  # steps, in which the calls from Python take about as long as compiling the whole loop
+QUICK = 1e-3  # seconds; a longer step hides those calls
+_TRIAL = 16  # steps
+_STEPS: WeakKeyDictionary[Program, WeakKeyDictionary[Program, int]] = WeakKeyDictionary()  # by evaluate, then by tell
+_AGREES: WeakKeyDictionary[Program, bool] = WeakKeyDictionary()  # whether a fused loop gave the same bits
+
+
+class Stages(NamedTuple):
+    ask: Program
+    tell: Program
+
+
+class Staging(Runner):
+    """Has the engine's two programs for the usual step, and for one that starts from known solutions."""
+
+    def _prepare_steps(self) -> None:
+        self._repairs = repairs(self._problem)
+        self._stages = self._opening = self._stages_for(None)
+        if self._initial is not None:
+            self._opening = self._stages_for(self._initial[0])
+
+    def _stages_for(self, initial: Candidates | None) -> Stages:
+        with explain_mistakes(self._job.algorithm):
+            ask = program(loop.asking, (self._engine, self._run, initial), self._layout, carries=True)
+            x = ask.shapes[1][0]
+            told = named(result_shapes(self._problem, tree.count(x)), None)
+            outside = jax.ShapeDtypeStruct(told.f.shape[:1], told.f.dtype) if self._repairs else None
+            tell = program(loop.telling, (self._engine, self._run, (x, told, outside)), self._layout, carries=True)
+        return Stages(ask, tell)
+
+    def _needed(self) -> list[Program]:
+        return [*self._stages, *self._opening]
+
+
+class StagedRunner(Staging):
+    """The way on a CPU. A new function costs only its own compilation, and a short run needs no more.
+
+    Once enough quick steps are asked for, the whole loop is compiled in the background. It takes over when it is
+    ready and has given the same bits on a trial.
+    """
+
+    def _prepare_steps(self) -> None:
+        super()._prepare_steps()
+        alone = loop.evaluation_only(self._job)
+        self._problem_arrays = arrays_of(alone)
+        self._evaluate = {
+            each: program(loop.evaluating, (alone, None, each.ask.shapes[1]), self._layout)
+            for each in dict.fromkeys([self._stages, self._opening])
+        }
+        self._whole: Program | None = None
+        self._trial, self._quickest = threading.Lock(), np.inf
+
+    def _needed(self) -> list[Program]:
+        return [*super()._needed(), *self._evaluate.values()]
+
+    def advance(self, steps: int, report: Report) -> None:
+        evaluate, seeds = self._evaluate[self._stages], len(self._runs)
+        if self._whole is not None or not self._job.compact or evaluate.calls_out:
+            return super().advance(steps, report)
+        taken = _STEPS.setdefault(evaluate, WeakKeyDictionary())
+        before = taken.get(self._stages.tell, 0)
+        # A rule may end the run at any step, so then only the steps already taken count.
+        due = max(-(-(WORTH_FUSING - before) // seeds), 0)
+        ahead = min(steps, due if self._job.rules or steps < due else 3 * (before < WORTH_FUSING))
+        if ahead:
+            super().advance(ahead, report)
+        if ahead < steps and not self.all_stopped:
+            if before >= WORTH_FUSING or self._quickest < QUICK:
+                taken[self._stages.tell], self._whole = WORTH_FUSING, self._fused()
+            super().advance(steps - ahead, report)
+        elif self._quickest < QUICK:
+            taken[self._stages.tell] = before + seeds * self._steps_taken(ahead)
+        return None
+
+    def _steps_taken(self, most: int) -> int:
+        return min(most, int(np.asarray(self._runs[0][self._place.steps]))) if self._job.rules else most
+
+    def _take_first(self, run: Arrays, initial: Candidates) -> Arrays:
+        return self._step(self._opening, run, arrays_of(initial))
+
+    def _take(self, run: Arrays, steps: int) -> Arrays:
+        whole = self._whole
+        if whole is not None and whole.is_ready and self._agrees(whole, run):
+            return self._looped(whole, run, steps)
+        began, run = time.perf_counter(), self._in_turn(run, steps)
+        run[self._place.steps].block_until_ready()
+        self._quickest = min(self._quickest, (time.perf_counter() - began) / steps)
+        return run
+
+    def _in_turn(self, run: Arrays, steps: int) -> Arrays:
+        for _ in range(steps):
+            if self._stopped(run := self._step(self._stages, run, [])):
+                break
+        return run
+
+    def _step(self, stages: Stages, run: Arrays, initial: Arrays) -> Arrays:
+        out = stages.ask([*self._engine_arrays, *run, *initial])
+        run, asked = out[: len(run)], out[len(run) :]
+        outcome = self._evaluate[stages]([*self._problem_arrays, *asked])
+        x = [] if self._repairs else asked[: len(asked) - self._problem.stochastic]
+        return stages.tell([*self._engine_arrays, *run, *x, *outcome])
+
+    def _agrees(self, whole: Program, run: Arrays) -> bool:
+        """Both ways compile the same three stages, but XLA does not promise to round them alike."""
+        with self._trial:
+            if whole not in _AGREES:
+                one, other = (jax.device_put(run, may_alias=False) for _ in range(2))
+                pairs = zip(self._in_turn(one, _TRIAL), self._looped(whole, other, _TRIAL), strict=True)
+                _AGREES[whole] = all(np.array_equal(a, b, equal_nan=True) for a, b in pairs)
+            return _AGREES[whole]

@@ -1,0 +1,85 @@
+"""The folder of compiled programs. Whatever is wrong with it or with a file in it counts as a miss.
+
+Loading a program runs its code, so only the user may be able to write there.
+"""
+
+import hashlib
+import os
+import re
+import stat
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+MOST_BYTES, MOST_FILES = 2**28, 2000
+_OFF = ("off", "0", "false", "no", "none")
+_OURS = re.compile(r"[0-9a-f]{64}\.(program|\w+\.draft)")  # nothing else is ever deleted
+
+
+def folder() -> Path | None:
+    """None if it is turned off, cannot be made, or is not the user's alone."""
+    chosen = os.environ.get("JAXMOO_CACHE", "")
+    if chosen.strip().lower() in _OFF:
+        return None
+    try:
+        path = Path(chosen or Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "jaxmoo").expanduser()
+        path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        (path := path / "programs").mkdir(mode=0o700, exist_ok=True)
+        return path if _is_private(path.stat()) else None
+    except (OSError, RuntimeError):  # the second says that there is no home
+        return None
+
+
+def _is_private(status: os.stat_result) -> bool:
+    if not hasattr(os, "getuid"):  # Windows keeps a profile private by other means
+        return True
+    return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def _seal(key: str, content: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + content).digest()
+
+
+def read(key: str) -> bytes | None:
+    if (place := folder()) is None:
+        return None
+    path = place / f"{key}.program"
+    try:
+        with path.open("rb") as file:
+            if not _is_private(os.fstat(file.fileno())):
+                return None
+            seal, content = file.read(32), file.read(MOST_BYTES)
+    except OSError:
+        return None
+    with suppress(OSError):
+        os.utime(path)  # the files that were used last stay longest
+    return content if seal == _seal(key, content) else None
+
+
+def write(key: str, content: bytes) -> None:
+    """Other processes see the whole file or none."""
+    if (place := folder()) is None or len(content) > MOST_BYTES // 8:
+        return
+    with suppress(OSError):
+        handle, draft = tempfile.mkstemp(".draft", f"{key}.", place)
+        try:
+            with os.fdopen(handle, "wb") as file:
+                file.write(_seal(key, content) + content)
+            os.replace(draft, place / f"{key}.program")
+        finally:
+            Path(draft).unlink(missing_ok=True)
+        _trim(place)
+
+
+def _trim(place: Path) -> None:
+    found = []
+    for entry in os.scandir(place):
+        with suppress(OSError):  # another process may be trimming too
+            if _OURS.fullmatch(entry.name):
+                found.append((entry.stat().st_mtime_ns, entry.stat().st_size, entry.path))
+    total = 0
+    for count, (_, size, path) in enumerate(sorted(found, reverse=True), 1):
+        total += size
+        if total > MOST_BYTES or count > MOST_FILES:
+            with suppress(OSError):
+                os.unlink(path)
