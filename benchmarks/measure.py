@@ -7,12 +7,15 @@ import platform
 import statistics
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -24,6 +27,19 @@ def timed(fn: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[float, Any
     began = time.perf_counter()
     value = fn(*args, **kwargs)
     return time.perf_counter() - began, value
+
+
+def warm_up(call: Callable[[], object]) -> None:
+    """Compile all that repeating a jaxmoo call would in the end, the whole loop included."""
+    from jaxmoo.run.compiled.program import THREAD
+    from jaxmoo.run.hardware import staged
+
+    with mock.patch.object(staged, "WORTH_FUSING", 0):
+        call()
+    for thread in threading.enumerate():
+        if thread.name == THREAD:
+            thread.join()
+    call()
 
 
 def warm(
@@ -40,7 +56,8 @@ def warm(
     """
     for name in names:
         seeds = job.seeds if name in sides.OURS else min(job.seeds, 4 * sides.CORES)
-        sides.run(name, dataclasses.replace(job, generations=2, seeds=seeds), pool)
+        short = partial(sides.run, name, dataclasses.replace(job, generations=2, seeds=seeds), pool)
+        warm_up(short) if name in sides.OURS else short()
     times: dict[str, list[float]] = {name: [] for name in names}
     fronts: dict[str, list[np.ndarray]] = {name: [] for name in names}
     for turn in range(rounds):

@@ -11,9 +11,20 @@ from jax.sharding import Mesh, PartitionSpec
 
 from jaxmoo._typing import PyTree
 from jaxmoo.core.types import Column
-from jaxmoo.kernels.platform import as_stage, map_rows
+from jaxmoo.kernels.platform import as_stage, between_stages, map_rows, unfused
 
-__all__ = ["AXIS", "DIVIDED", "WHOLE", "as_stage", "map_rows", "on_each_device", "padded", "rotated"]
+__all__ = [
+    "AXIS",
+    "DIVIDED",
+    "WHOLE",
+    "as_stage",
+    "between_stages",
+    "map_rows",
+    "on_each_device",
+    "padded",
+    "rotated",
+    "unfused",
+]
 
 T = TypeVar("T")
 AXIS = "jaxmoo"  # of the mesh of devices

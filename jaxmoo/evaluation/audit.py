@@ -41,7 +41,7 @@ def audit(problem: Problem, x: Candidates, f: Float[np.ndarray, "n m"], optimal:
     constrained = shapes.g.size or shapes.h.size
     if not (coarse or failures or has_integers or repairs or constrained):
         return
-    trace = objective_trace(problem)
+    trace = objective_trace(problem, len(f))
     steps = list(equations(trace.jaxpr))
     coarse = coarse or bool(constrained and _may_cancel(problem, trace.jaxpr, steps))
     wraps = has_integers and _may_wrap(problem, trace.jaxpr, steps)

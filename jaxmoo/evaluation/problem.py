@@ -187,8 +187,8 @@ def in_sorted_order(problem: P) -> P:
     return problem._replace(_orders=traced.Orders(None, None))
 
 
-def objective_trace(problem: Problem) -> Trace:
-    return cache.trace(_evaluate_blind, problem, tree.example(problem.space, 2))
+def objective_trace(problem: Problem, n: int) -> Trace:
+    return cache.trace(_evaluate_blind, problem, tree.example(problem.space, n))
 
 
 def _evaluate_blind(problem: Problem, xs: Candidates) -> Evaluation:

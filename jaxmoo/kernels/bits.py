@@ -21,7 +21,8 @@ from jaxmoo.kernels.types import Flags, Index, Ints, Key, Reals, Words
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _PARITY = np.uint32(0x1BD11BDA)
-_KEY_STREAM = 2**31 - 2
+_MULTIPLIERS = np.array([[0x915F77F5, 0xADB4A92D]], np.uint32)  # Steele and Vigna 2022; each has the full period
+_SPLIT_SEED = 2002  # for increments in which nothing lines up, so that different chains of splits do not meet
 THREEFRY = "threefry2x32"
 
 
@@ -58,8 +59,9 @@ def _words(key: UInt32[Array, " 2"], stream: Index, n: int) -> UInt32[Array, " n
 
 
 def split(key: Key, n: int = 2) -> Shaped[Key, " n"]:
-    """`n` new keys, from a stream that nothing else reads."""
-    return jax.random.wrap_key_data(words(key, (n, 2), _KEY_STREAM), impl=THREEFRY)
+    """`n` new keys. Threefry asks only that keys differ, so each word takes one step of a congruential generator."""
+    steps = np.random.SeedSequence(_SPLIT_SEED).generate_state(2 * n).reshape(n, 2) | np.uint32(1)
+    return jax.random.wrap_key_data(jax.random.key_data(key)[None] * _MULTIPLIERS + steps, impl=THREEFRY)
 
 
 def uniform(word: Words, dtype: DTypeLike) -> Reals:

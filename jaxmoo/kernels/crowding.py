@@ -1,5 +1,7 @@
 """Crowding distance."""
 
+import operator
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -64,7 +66,7 @@ def crowding(neighbours: Neighbours) -> Floats:
 def _summed_gaps(neighbours: Neighbours, low: FloatRows, high: FloatRows) -> Floats:
     own = own_links(neighbours)
     gaps = gap(low, high, neighbours.span, (neighbours.below == own) | (neighbours.above == own), neighbours.varies)
-    return jnp.where(neighbours.few, jnp.inf, gaps.sum(0))
+    return jnp.where(neighbours.few, jnp.inf, reduce(operator.add, gaps))  # XLA's own sum is slow over few rows
 
 
 def gap(low: Reals, high: Reals, span: Reals, at_end: Flags, varies: Flags) -> Reals:

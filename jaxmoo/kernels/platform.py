@@ -20,7 +20,6 @@ T = TypeVar("T")
 Tree = TypeVar("Tree")
 Args = TypeVarTuple("Args")
 
-CPU_OPTIONS: dict[str, object] = {"xla_cpu_prefer_vector_width": 512}  # a CPU with narrower vectors ignores this
 ZERO = cast(Array, np.int32(0))  # starts a loop's counter without an operation; the body sees an array
 
 
@@ -75,9 +74,29 @@ def as_stage(step: Callable[[Tree], tuple[Tree, T]], carry: Tree, apart: bool) -
     return traced_once(carry)
 
 
+def between_stages(count: Count) -> Count:
+    """`count`, by way of a sort. That keeps XLA from making one kernel of several stages, which rounds otherwise."""
+    return by_platform(lambda count: lax.sort(jnp.stack([count, count]))[0], lambda count: count, count)
+
+
 def repeat(n: Index, body: Callable[[Count, T], T], carry: T) -> T:
     """`fori_loop` with an int32 counter, with or without x64."""
     return lax.while_loop(lambda state: state[0] < n, lambda state: (state[0] + 1, body(*state)), (ZERO, carry))[1]
+
+
+def in_blocks(fn: Callable[[Count, Array], Array], table: Shaped[Array, "rows n"], size: int) -> Array:
+    """`fn(0, table)`, which keeps both axes. A CPU takes `size` columns at a time, so that they stay in its cache.
+
+    `fn` also gets the block's number. The last block may overlap the one before.
+    """
+    n = table.shape[1]
+
+    def one(i: Count, out: Array) -> Array:
+        start = jnp.minimum(i * size, n - size)
+        return lax.dynamic_update_slice_in_dim(out, fn(i, lax.dynamic_slice_in_dim(table, start, size, 1)), start, 1)
+
+    whole = jax.jit(lambda: fn(ZERO, table))
+    return by_platform(lambda: repeat(-(-n // size), one, jnp.zeros_like(whole.eval_shape())), whole)
 
 
 def read(array: Shaped[Array, " n *rest"], i: Index) -> Shaped[Array, "*rest"]:

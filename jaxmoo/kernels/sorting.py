@@ -13,7 +13,7 @@ from jaxmoo.kernels.platform import by_platform, gather, read, repeat, scalar_lo
 from jaxmoo.kernels.types import Count, FloatRows, IntRows, Ints, Mask, Reals
 
 _COMPARE_ALL_UP_TO = 512  # above this, radix passes beat comparing every pair
-_UNROLL = 8
+_GROUP = 8
 
 
 def sort_key(values: Reals) -> Int[Array, "*shape"]:
@@ -46,7 +46,7 @@ def argsort(key: Ints, bound: int | None = None) -> Ints:
         if bound is not None:
             return scatter(indices(n), _counting_places(key, bound))
         if n <= _COMPARE_ALL_UP_TO:
-            return scatter(indices(n), _tally(unfused(_count_smaller, key), indices(n))[1])
+            return scatter(indices(n), _tally(_count_smaller(key), indices(n))[1])
         return _radix_order(key)
 
     return by_platform(scalar_loops(on_cpu), lambda key: lax.sort((key, indices(n)), is_stable=True)[1], key)
@@ -127,7 +127,8 @@ def _radix_order(key: Ints) -> Ints:
 
 
 def _count_smaller(key: Ints) -> Ints:
-    padded = jnp.pad(key, (0, -len(key) % _UNROLL), constant_values=np.iinfo(key.dtype).max)
-    groups = padded.reshape(-1, _UNROLL)  # a plain sum over all pairs does not vectorise
-    counts = sum((groups[:, j, None] < key[None]).astype(jnp.int32) for j in range(_UNROLL))
-    return jnp.sum(counts, axis=0, dtype=jnp.int32)
+    def in_groups(groups: Array, key: Array) -> Array:
+        return (groups[:, :, None] < key[None, None]).sum(1, dtype=jnp.int32)  # one long sum does not vectorise
+
+    padded = jnp.pad(key, (0, -len(key) % _GROUP), constant_values=np.iinfo(key.dtype).max)
+    return unfused(in_groups, padded.reshape(-1, _GROUP), key).sum(0, dtype=jnp.int32)

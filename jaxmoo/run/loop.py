@@ -20,7 +20,7 @@ from jaxmoo.core.evaluation import failed, from_inside, named
 from jaxmoo.core.live import cache
 from jaxmoo.core.live.traces import has_user_class, has_user_code
 from jaxmoo.core.module import Static
-from jaxmoo.core.parallel import WHOLE, as_stage
+from jaxmoo.core.parallel import WHOLE, as_stage, between_stages, unfused
 from jaxmoo.core.pareto import non_dominated_rank
 from jaxmoo.core.random import THREEFRY
 from jaxmoo.core.types import Candidates, Count, Key, Point, Scores
@@ -30,6 +30,7 @@ from jaxmoo.evaluation.problem import (
     evaluate,
     evaluate_across,
     labels,
+    objective_trace,
     repair,
     result_shapes,
     variable_order,
@@ -123,9 +124,14 @@ def evaluation_only(job: Job) -> Job:
 
 
 def is_compact(job: Job) -> bool:
-    """Whether a step is so short that it gains from few kernels, and not from several cores."""
+    """Whether ask and tell are so short that they gain from few kernels, and not from several cores."""
     genes = tree.variable_count(tree.genome(job.problem.space))
     return job.algorithm.pop_size <= _COMPACT_MEMBERS and batch_size(job) * genes <= _COMPACT_GENES
+
+
+def is_light(job: Job) -> bool:
+    """Likewise, with the evaluations."""
+    return bool(job.compact) and objective_trace(job.problem, batch_size(job)).largest <= 2 * _COMPACT_GENES
 
 
 def shapes_of(job: Job) -> Run:
@@ -153,7 +159,7 @@ def advance(job: Job, run: Run, steps: int | Count) -> Run:
 
 
 def step(job: Job, run: Run, initial: Candidates | None = None) -> Run:
-    run, asked = asking(job, run, initial)
+    run, asked = asking(job, run._replace(steps=between_stages(run.steps)) if job.compact else run, initial)
     repaired, told, outside = evaluating(job, None, asked)
     return telling(job, run, (asked[0] if repaired is None else repaired, told, outside))
 
@@ -164,11 +170,18 @@ def asking(job: Job, run: Run, initial: Candidates | None) -> tuple[Run, Asked]:
 
 def evaluating(job: Job, _: None, asked: Asked) -> Outcome:
     """The candidates come back only if they were repaired."""
-    return _stage(job, lambda _: (None, _evaluated(job, *asked)), None)[1]
+    if job.compact and job.mesh is None:
+        return unfused(lambda asked: _evaluated(job, *asked), asked)
+    return _evaluated(job, *asked)
 
 
 def telling(job: Job, run: Run, outcome: Outcome) -> Run:
     return _stage(job, lambda run: (tell(job, run, *outcome), None), run)[0]
+
+
+def alone(job: Job, fn: Callable[[], T]) -> T:
+    """`fn()` as a stage of its own."""
+    return _stage(job, lambda _: (None, fn()), None)[1]
 
 
 def _stage(job: Job, fn: Callable[[T], tuple[T, U]], carry: T) -> tuple[T, U]:

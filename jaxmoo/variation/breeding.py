@@ -1,17 +1,19 @@
 """Crossover and then mutation, over every leaf of a space."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 
-from jaxmoo._typing import PyTree, PyTreeDef
+from jaxmoo._typing import Array, Int, PyTree, PyTreeDef
 from jaxmoo.core import Binary, BinaryCoded, Choice, Function, Integer, Module, Permutation, Real, Space, Spaces, tree
-from jaxmoo.core.live.traces import anew
+from jaxmoo.core.live.traces import anew, has_user_code
 from jaxmoo.core.random import split
 from jaxmoo.core.types import Column, Genes, Indices, Key
-from jaxmoo.kernels.platform import gather
+from jaxmoo.kernels.platform import gather, in_blocks
 from jaxmoo.variation.base import Crossover, GeneMutation, Mutation, Operator
 from jaxmoo.variation.permutation import InversionMutation, OrderCrossover
 from jaxmoo.variation.real import SBX, PolynomialMutation
@@ -20,6 +22,8 @@ from jaxmoo.variation.strings import BitFlipMutation, OnePointCrossover, ResetMu
 T = TypeVar("T")
 CrossoverFn: TypeAlias = Callable[..., tuple[Column, Column]]  # of a key, both parents' genes and their space
 MutationFn: TypeAlias = Callable[..., Column]  # of a key, the genes and their space
+Pairs: TypeAlias = Int[Array, "2 pairs"]
+_BLOCK_GENES, _BLOCK_PAIRS = 2**14, 64
 _KINDS = {"crossover": Crossover, "mutation": Mutation}
 
 
@@ -96,13 +100,26 @@ def breed(key: Key, space: Spaces, genes: Genes, parents: Indices, operators: li
     """A child for each of the indices `parents`, whose first half mates with the second."""
     columns, n = jax.tree.leaves(genes), len(parents)
     keys, half = split(key, 2 * len(columns)).reshape(-1, 2), -(-n // 2)
-    first, second = parents[:half], jnp.concatenate([parents[half:], parents[: n % 2]])
-    children = []
-    for i, (leaf, (cross, mutation)) in enumerate(zip(tree.leaves(space), operators, strict=True)):
-        a, b = gather(columns[i], first), gather(columns[i], second)
-        pair = _applied(_crossed, cross, keys[i, 0], a, b, tree.genome(leaf))
-        children.append(_mutated(leaf, keys[i, 1], jnp.concatenate(pair)[:n], mutation))
+    pairs = jnp.concatenate([parents, parents[: n % 2]]).reshape(2, half)
+    children = map(partial(_children, pairs=pairs, n=n), tree.leaves(space), columns, keys, operators)
     return tree.structure(space).unflatten(children)
+
+
+def _children(leaf: Space, genes: Column, keys: Array, operators: Operators, pairs: Pairs, n: int) -> Column:
+    def of(keys: Array, pairs: Pairs, n: int) -> Column:
+        a, b = gather(genes, pairs[0]), gather(genes, pairs[1])
+        crossed = _applied(_crossed, operators.crossover, keys[0], a, b, tree.genome(leaf))
+        return _mutated(leaf, keys[1], jnp.concatenate(crossed)[:n], operators.mutation)
+
+    size = max(_BLOCK_GENES // math.prod(genes.shape[1:]), _BLOCK_PAIRS)
+    if pairs.shape[1] < 8 * size or has_user_code([*operators]):  # a user's operator may want the whole population
+        return of(keys, pairs, n)
+    own_keys = split(keys[0], 2 * -(-pairs.shape[1] // size)).reshape(-1, 2)
+
+    def block(i: Array, pairs: Pairs) -> Column:
+        return of(own_keys[i], pairs, pairs.size).reshape(*pairs.shape, *genes.shape[1:])
+
+    return in_blocks(block, pairs, size).reshape(-1, *genes.shape[1:])[:n]
 
 
 def mutate(key: Key, space: Spaces, genes: Genes, operators: list[Operators]) -> Genes:

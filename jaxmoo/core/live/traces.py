@@ -11,7 +11,7 @@ from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 from jaxmoo._typing import PyTree, PyTreeDef
 from jaxmoo.core.live import calls, source
 from jaxmoo.core.live.callbacks import keeping_x64
-from jaxmoo.core.live.fingerprint import fingerprint, nests_user_code
+from jaxmoo.core.live.fingerprint import equations, fingerprint, nests_user_code
 from jaxmoo.core.module import FixedFunction, Function
 
 F = TypeVar("F", bound=Callable[..., object])
@@ -102,6 +102,12 @@ class Trace:
     @cached_property
     def fingerprint(self) -> Hashable:
         return self._structure, fingerprint(self.jaxpr)
+
+    @cached_property
+    def largest(self) -> int:
+        """The size of the largest array that it reads or makes."""
+        atoms = (atom for each in equations(self.jaxpr) for atom in (*each.invars, *each.outvars))
+        return max((getattr(atom.aval, "size", 0) for atom in atoms), default=0)
 
     @cached_property
     def _inline(self) -> Traceable:

@@ -11,6 +11,7 @@ from jaxmoo.core.spaces.base import Space, row_sums
 from jaxmoo.core.spaces.bounds import Bounded, Shape, real_bounds
 from jaxmoo.core.spaces.discrete import Binary
 from jaxmoo.core.types import ArrayLike, Column, Key, Scores
+from jaxmoo.kernels.bits import uniform, words
 
 
 class _Box(Bounded):
@@ -82,7 +83,7 @@ class Real(_Box):
         return self._genome()._coordinates(self._encode(x)) if self.log else super()._coordinates(x)
 
     def _sample(self, key: Key, n: int) -> Column:
-        u = jax.random.uniform(key, (n, *self.lower.shape), self.lower.dtype)
+        u = uniform(words(key, (n, *self.lower.shape)), self.lower.dtype)
         return self._between(jnp.minimum(u, 1 - u), u > 0.5)
 
 

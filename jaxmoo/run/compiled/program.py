@@ -1,6 +1,5 @@
 """A function of pytrees as an executable of plain arrays, which is loaded or compiled in the background."""
 
-import os
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -21,7 +20,7 @@ from jaxmoo.core.live.traces import Outline, taken_apart
 from jaxmoo.core.module import Function
 from jaxmoo.core.random import THREEFRY
 from jaxmoo.core.types import AnyArray
-from jaxmoo.kernels.platform import CPU_OPTIONS
+from jaxmoo.kernels.options import Tuning, compile_for
 from jaxmoo.run.compiled import kept, keys
 from jaxmoo.run.hardware import memory
 from jaxmoo.run.hardware.layouts import Layout
@@ -86,7 +85,9 @@ def _is_threefry(leaf: object) -> bool:
     return not isinstance(dtype := getattr(leaf, "dtype", None), np.dtype) and str(dtype) == "key<fry>"
 
 
-def program(fn: Callable[..., PyTree], args: tuple[PyTree, ...], layout: Layout, carries: bool = False) -> Program:
+def program(
+    fn: Callable[..., PyTree], args: tuple[PyTree, ...], layout: Layout, tuning: Tuning, carries: bool = False
+) -> Program:
     """`fn(job, group, common)` for arguments like `args`, as the user's code in them is now.
 
     If it `carries`, its output begins with a new group, and the old one is used up.
@@ -100,27 +101,49 @@ def program(fn: Callable[..., PyTree], args: tuple[PyTree, ...], layout: Layout,
         shardings = places if isinstance(places, tuple) else [places] * len(given)
         examples = [kept.plain(each).update(sharding=on) for each, on in zip(given, shardings, strict=True)]
         lower = partial(_lower, layout.program(fn), fn.__name__, outline, functions, examples, carried)
-        device = layout.device
-        if layout.mesh is not None or not kept.is_on(device):
-            form, lowered, _ = lower()
-            return Program(form, partial(_compile, lowered, device, None, None))
-        return _kept(lower, device, kept.name(device, fn, outline, functions))
+        target = _Target(layout.device, tuning)
+        if layout.mesh is None and kept.is_on(target.device):
+            return _kept(lower, target._replace(key=kept.name(target.device, (fn, tuning), outline, functions)))
+        form, lowered, _ = lower()
+        return Program(form, partial(target.compile, lowered))
 
-    return cache.PROGRAMS.get((fn, type(layout), layout.mesh, places), outline, functions, make)
+    return cache.PROGRAMS.get((fn, tuning, type(layout), layout.mesh, places), outline, functions, make)
 
 
-def _kept(lower: Callable[[], Lowering], device: jax.Device, key: str | None) -> Program:
-    if key is not None and (found := kept.read(key)) is not None:
-        return Program(found[0], partial(_load, found[1], lambda: lower()[1], device, key, found[0]))
+class _Target(NamedTuple):
+    device: jax.Device
+    tuning: Tuning
+    key: str | None = None  # on disk
+    form: Form | None = None  # kept there too, where the key is a name and so spares the tracing
+
+    def compile(self, lowered: Lowered, deliver: Deliver) -> None:
+        began = time.monotonic()
+        deliver(executable := compile_for(lowered, self.device, self.tuning))
+        if self.key is not None:
+            kept.write_executable(self.key, executable, self.form)
+        if time.monotonic() - began > 0.5:
+            memory.trim_heap()
+
+    def load(self, packed: object, lower: Callable[[], Lowered], deliver: Deliver) -> None:
+        if (executable := kept.loaded(packed, self.device)) is None:
+            self.compile(lower(), deliver)
+        else:
+            deliver(executable)
+
+
+def _kept(lower: Callable[[], Lowering], named: _Target) -> Program:
+    if (found := kept.read(named.key)) is not None:
+        return Program(found[0], partial(named._replace(form=found[0]).load, found[1], lambda: lower()[1]))
     form, lowered, jaxpr = lower()
     if form.calls_out:
-        return Program(form, partial(_compile, lowered, device, None, None))
+        return Program(form, partial(named._replace(key=None).compile, lowered))
     text = lowered.as_text()
-    if key is not None and "custom_call" not in text:  # JAX registers such a call only when it lowers one
-        return Program(form, partial(_compile, lowered, device, key, form))
-    if (found := kept.read(key := keys.by_text(device, text + repr([*constants(jaxpr)])))) is not None:
-        return Program(form, partial(_load, found[1], lambda: lowered, device, key, None))
-    return Program(form, partial(_compile, lowered, device, key, None))
+    if named.key is not None and "custom_call" not in text:  # JAX registers such a call only when it lowers one
+        return Program(form, partial(named._replace(form=form).compile, lowered))
+    target = named._replace(key=keys.by_text(named.device, repr([named.tuning, *constants(jaxpr)]) + text))
+    if (found := kept.read(target.key)) is not None:
+        return Program(form, partial(target.load, found[1], lambda: lowered))
+    return Program(form, partial(target.compile, lowered))
 
 
 def _lower(
@@ -153,33 +176,3 @@ def _lower(
     finally:
         held.clear()  # JAX may keep these functions for long
     return Form(shapes[0], tuple(unchanged.items()), calls_out(jaxpr)), lowered, jaxpr
-
-
-def _load(
-    packed: object, lower: Callable[[], Lowered], device: jax.Device, key: str, form: Form | None, deliver: Deliver
-) -> None:
-    if (executable := kept.loaded(packed, device)) is None:
-        _compile(lower(), device, key, form, deliver)
-    else:
-        deliver(executable)
-
-
-def _compile(lowered: Lowered, device: jax.Device, key: str | None, form: Form | None, deliver: Deliver) -> None:
-    began, flags = time.monotonic(), os.environ.get("XLA_FLAGS", "")
-    options = {name: value for name, value in CPU_OPTIONS.items() if device.platform == "cpu" and name not in flags}
-    deliver(executable := _with_known_options(lowered, options))
-    if key is not None:
-        kept.write_executable(key, executable, form)
-    if time.monotonic() - began > 0.5:
-        memory.trim_heap()
-
-
-def _with_known_options(lowered: Lowered, options: dict[str, object]) -> Compiled:
-    """XLA's options come and go."""
-    try:
-        return lowered.compile(options or None)
-    except jax.errors.JaxRuntimeError as error:
-        known = {name: value for name, value in options.items() if name not in str(error)}
-        if known == options:
-            raise
-    return _with_known_options(lowered, known)

@@ -17,9 +17,10 @@ from jaxmoo.core import Population
 from jaxmoo.core.evaluation import Names
 from jaxmoo.core.live import calls
 from jaxmoo.core.live.traces import has_user_code
-from jaxmoo.core.types import Candidates
+from jaxmoo.core.types import Candidates, Count
 from jaxmoo.evaluation.host import HostProblem
 from jaxmoo.evaluation.problem import labels, variable_order
+from jaxmoo.kernels.options import Tuning
 from jaxmoo.run import loop
 from jaxmoo.run.compiled.program import Arrays, Program, arrays_of, program, tree_of
 from jaxmoo.run.hardware import devices
@@ -27,6 +28,7 @@ from jaxmoo.run.hardware.layouts import Layout
 from jaxmoo.run.initial import Initial
 from jaxmoo.storage.result import Result
 
+_BRIEF_MEMBERS = 1000  # of all seeds together
 _CHUNK_SECONDS = 0.2  # how long Ctrl-C or a progress bar may have to wait
 
 T = TypeVar("T")
@@ -40,7 +42,11 @@ def next_chunk(chunk: int, seconds: float, wanted: float) -> int:
 
 
 def _start(job: loop.Job, words: UInt32[Array, "..."], _: None) -> loop.Run:
-    return loop.start(job, words)
+    return loop.alone(job, lambda: loop.start(job, words))
+
+
+def _finish(job: loop.Job, run: loop.Run, budget: Count) -> Result:
+    return loop.alone(job, lambda: loop.finish(job, run, budget))
 
 
 def _first_step(job: loop.Job, group: tuple[loop.Run, Candidates], _: None) -> loop.Run:
@@ -66,22 +72,26 @@ class Runner:
         self._engine = loop.engine(self._job)
         self._job_arrays, self._engine_arrays = arrays_of(self._job), arrays_of(self._engine)
         self._words = layout.split(words)
-        self._start = program(_start, (self._engine, self._words[0], None), layout)
+        self._tuning: Tuning = "small" if self._job.compact else "large"
+        self._start = program(_start, (self._engine, self._words[0], None), layout, self._tuning)
         shardings = jax.tree.broadcast(layout.sharding(self._start.shapes), self._start.shapes)
         self._run: loop.Run = jax.tree.map(lambda leaf, on: leaf.update(sharding=on), self._start.shapes, shardings)
         structure = jax.tree.structure(self._run)
         self._place = structure.unflatten(range(structure.num_leaves))  # of each part among a run's arrays
         self._prepare_steps()
-        self._finish = program(loop.finish, (self._engine, self._run, np.int32(0)), layout)
-        self._members = program(loop.members, (self._engine, self._run, None), layout) if watched else None
+        # Finishing only compares and copies, so optimising it changes no bit.
+        tuning = "brief" if len(words) * job.algorithm.pop_size <= _BRIEF_MEMBERS else self._tuning
+        self._finish = program(_finish, (self._engine, self._run, np.int32(0)), layout, tuning)
+        self._members = program(loop.members, (self._engine, self._run, None), layout, tuning) if watched else None
 
     def _prepare_steps(self) -> None:
-        self._loop = self._fused()
+        tuning: Tuning = "small" if loop.is_light(self._job) else "large"
+        self._loop = self._fused(tuning)
         if self._initial is not None:
-            self._first = program(_first_step, (self._job, (self._run, self._initial[0]), None), self._layout)
+            self._first = program(_first_step, (self._job, (self._run, self._initial[0]), None), self._layout, tuning)
 
-    def _fused(self) -> Program:
-        return program(loop.advance, (self._job, self._run, np.int32(0)), self._layout, carries=True)
+    def _fused(self, tuning: Tuning) -> Program:
+        return program(loop.advance, (self._job, self._run, np.int32(0)), self._layout, tuning, carries=True)
 
     def _needed(self) -> list[Program]:
         """The programs that take steps."""

@@ -1,7 +1,8 @@
 """Runs in which Python calls ask, evaluate and tell in turn, so that the engine's programs serve every function."""
 
+import sys
 import threading
-import time
+from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -18,7 +19,6 @@ from jaxmoo.run.compiled.program import Arrays, Program, arrays_of, program
 from jaxmoo.run.hardware.runner import Report, Runner
 
 WORTH_FUSING = 12_000  # steps, in which the calls from Python take about as long as compiling the whole loop
-QUICK = 1e-3  # seconds; a longer step hides those calls
 _TRIAL = 16  # steps
 _STEPS: WeakKeyDictionary[Program, WeakKeyDictionary[Program, int]] = WeakKeyDictionary()  # by evaluate, then by tell
 _AGREES: WeakKeyDictionary[Program, bool] = WeakKeyDictionary()  # whether a fused loop gave the same bits
@@ -39,12 +39,13 @@ class Staging(Runner):
             self._opening = self._stages_for(self._initial[0])
 
     def _stages_for(self, initial: Candidates | None) -> Stages:
+        stage = partial(program, layout=self._layout, tuning=self._tuning, carries=True)
         with explain_mistakes(self._job.algorithm):
-            ask = program(loop.asking, (self._engine, self._run, initial), self._layout, carries=True)
+            ask = stage(loop.asking, (self._engine, self._run, initial))
             x = ask.shapes[1][0]
             told = named(result_shapes(self._problem, tree.count(x)), None)
             outside = jax.ShapeDtypeStruct(told.f.shape[:1], told.f.dtype) if self._repairs else None
-            tell = program(loop.telling, (self._engine, self._run, (x, told, outside)), self._layout, carries=True)
+            tell = stage(loop.telling, (self._engine, self._run, (x, told, outside)))
         return Stages(ask, tell)
 
     def _needed(self) -> list[Program]:
@@ -54,45 +55,47 @@ class Staging(Runner):
 class StagedRunner(Staging):
     """The way on a CPU. A new function costs only its own compilation, and a short run needs no more.
 
-    Once enough quick steps are asked for, the whole loop is compiled in the background. It takes over when it is
+    Once enough light steps are asked for, the whole loop is compiled in the background. It takes over when it is
     ready and has given the same bits on a trial.
     """
 
     def _prepare_steps(self) -> None:
         super()._prepare_steps()
-        alone = loop.evaluation_only(self._job)
+        alone, light = loop.evaluation_only(self._job), loop.is_light(self._job)
         self._problem_arrays = arrays_of(alone)
         self._evaluate = {
-            each: program(loop.evaluating, (alone, None, each.ask.shapes[1]), self._layout)
+            each: program(
+                loop.evaluating, (alone, None, each.ask.shapes[1]), self._layout, "small" if light else "large"
+            )
             for each in dict.fromkeys([self._stages, self._opening])
         }
         self._whole: Program | None = None
-        self._trial, self._quickest = threading.Lock(), np.inf
+        self._may_fuse, self._trial = light and not self._evaluate[self._stages].calls_out, threading.Lock()
 
     def _needed(self) -> list[Program]:
         return [*super()._needed(), *self._evaluate.values()]
 
     def advance(self, steps: int, report: Report) -> None:
-        evaluate, seeds = self._evaluate[self._stages], len(self._runs)
-        if self._whole is not None or not self._job.compact or evaluate.calls_out:
-            return super().advance(steps, report)
-        taken = _STEPS.setdefault(evaluate, WeakKeyDictionary())
-        before = taken.get(self._stages.tell, 0)
-        # A rule may end the run at any step, so then only the steps already taken count.
-        due = max(-(-(WORTH_FUSING - before) // seeds), 0)
-        ahead = min(steps, due if self._job.rules or steps < due else 3 * (before < WORTH_FUSING))
-        if ahead:
-            super().advance(ahead, report)
-        if ahead < steps and not self.all_stopped:
-            if before >= WORTH_FUSING or self._quickest < QUICK:
-                taken[self._stages.tell], self._whole = WORTH_FUSING, self._fused()
-            super().advance(steps - ahead, report)
-        elif self._quickest < QUICK:
-            taken[self._stages.tell] = before + seeds * self._steps_taken(ahead)
-        return None
+        if self._may_fuse and self._whole is None:
+            steps -= self._until_fusing_pays(steps, report)
+        if steps:
+            super().advance(steps, report)
 
-    def _steps_taken(self, most: int) -> int:
-        return min(most, int(np.asarray(self._runs[0][self._place.steps]))) if self._job.rules else most
+    def _until_fusing_pays(self, steps: int, report: Report) -> int:
+        """Take that many steps, and say how many. If any are left, the whole loop is then compiling."""
+        taken, tell = _STEPS.setdefault(self._evaluate[self._stages], WeakKeyDictionary()), self._stages.tell
+        due = max(-((taken.get(tell, 0) - WORTH_FUSING) // len(self._runs)), 0)
+        first = min(steps, due) if steps <= due or self._job.rules else 0  # a rule may end the run at any step
+        if first:
+            before = self._steps_of_all()
+            super().advance(first, report)
+            taken[tell] = taken.get(tell, 0) + self._steps_of_all() - before
+        if first < steps and not self.all_stopped:
+            taken[tell], self._whole = sys.maxsize, self._fused("small")
+        return first
+
+    def _steps_of_all(self) -> int:
+        return sum(int(np.asarray(run[self._place.steps])) for run in self._runs)
 
     def _take_first(self, run: Arrays, initial: Candidates) -> Arrays:
         return self._step(self._opening, run, arrays_of(initial))
@@ -101,10 +104,7 @@ class StagedRunner(Staging):
         whole = self._whole
         if whole is not None and whole.is_ready and self._agrees(whole, run):
             return self._looped(whole, run, steps)
-        began, run = time.perf_counter(), self._in_turn(run, steps)
-        run[self._place.steps].block_until_ready()
-        self._quickest = min(self._quickest, (time.perf_counter() - began) / steps)
-        return run
+        return self._in_turn(run, steps)
 
     def _in_turn(self, run: Arrays, steps: int) -> Arrays:
         for _ in range(steps):
