@@ -10,11 +10,14 @@ import jax
 import pytest
 from jax._src import compiler
 
+from jaxmoo.run.compiled import keys
+
 # Most of the suite's time is compilation. Workers and child processes share what they compile,
-# and the command line leaves the user's own cache alone.
+# and leave the user's own folder of programs alone.
 if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
     _CACHE = tempfile.TemporaryDirectory(prefix="jaxmoo-tests-", ignore_cleanup_errors=True)
     os.environ["JAX_COMPILATION_CACHE_DIR"] = _CACHE.name
+    os.environ["JAXMOO_CACHE"] = _CACHE.name
     os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
 jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
@@ -54,6 +57,7 @@ def _mode(request, monkeypatch):
     accelerator = "path" in request.fixturenames and request.getfixturevalue("path") == "accelerator"
     marks = {mark.name for mark in request.node.iter_markers()}
     optimised = "heavy" in marks or (not accelerator and "optimised" in marks and request.config.getoption("full"))
+    monkeypatch.setattr(keys, "_patched", set())  # a patch lasts for one test, and the modes keep their traces apart
     if accelerator:
         monkeypatch.setattr("jax.lax.platform_dependent", lambda *args, cpu, default: default(*args))
         monkeypatch.setattr("jax.local_devices", lambda: jax.devices()[:2])

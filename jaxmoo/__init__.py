@@ -2,6 +2,9 @@
 # ruff: noqa: I001, RUF022 (names are grouped by topic)
 # fmt: off
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 from jaxmoo import algorithms, indicators, parts, problems
 from jaxmoo._version import __version__
 from jaxmoo.algorithms import (
@@ -9,8 +12,6 @@ from jaxmoo.algorithms import (
     SMSEMOA, SPEA, SPEA2, VEGA, WBGA, Algorithm, MicroGA, PredatorPrey, RayTaiSeow, Rudolph,
 )
 from jaxmoo.algorithms.islands import Islands
-from jaxmoo.analysis import choose, plot
-from jaxmoo.analysis.study.compare import Study, compare
 from jaxmoo.core import Binary, BinaryCoded, Choice, Evaluation, Integer, Permutation, Population, Real, field
 from jaxmoo.core.pareto import crowding_distance, dominance_matrix, non_dominated_rank
 from jaxmoo.evaluation.host import HostProblem
@@ -26,6 +27,22 @@ from jaxmoo.variation.real import SBX, PolynomialMutation
 from jaxmoo.variation.strings import (
     BitFlipMutation, OnePointCrossover, ResetMutation, TwoPointCrossover, UniformCrossover,
 )
+
+if _TYPE_CHECKING:
+    from jaxmoo.analysis import choose, plot
+    from jaxmoo.analysis.study.compare import Study, compare
+else:
+    def __getattr__(name: str) -> object:
+        """A first answer does not wait for the code that analyses it."""
+        if name in ("choose", "plot"):
+            return _import_module(f"jaxmoo.analysis.{name}")
+        if name in ("Study", "compare"):
+            return getattr(_import_module("jaxmoo.analysis.study.compare"), name)
+        raise AttributeError(f"module 'jaxmoo' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __all__ = [
     "Problem", "HostProblem", "from_pymoo", "Evaluation", "problems",

@@ -28,6 +28,11 @@ def by_platform(cpu: Callable[[*Args], T], accelerator: Callable[[*Args], T], *a
     return lax.platform_dependent(*args, cpu=cpu, default=accelerator)
 
 
+def inlined(fn: Callable[[*Args], T]) -> Callable[[*Args], T]:
+    """`jax.jit` for a part of a larger program, in which an argument that `fn` returns is still known to be that."""
+    return jax.jit(fn, inline=getattr(getattr(jax, "Inline", None), "JAX_EARLY", True))
+
+
 def map_rows(fn: Callable[[Tree], T], rows: Tree) -> T:
     """`fn` of each row: one after another on a CPU, and all at once on an accelerator."""
     traced_once = jax.jit(fn)
@@ -62,7 +67,7 @@ def as_stage(step: Callable[[Tree], tuple[Tree, T]], carry: Tree, apart: bool) -
     With `apart` it is compiled the same whatever surrounds it, as a loop whose one round XLA cannot foresee. Newer
     versions make such a loop a single kernel.
     """
-    traced_once = jax.jit(step, inline=True)  # what passes through an inlined function is still seen to be unchanged
+    traced_once = inlined(step)
 
     def looped(done: Array, carry: Tree) -> tuple[Tree, T]:
         blank = jax.tree.map(jnp.zeros_like, traced_once.eval_shape(carry)[1])

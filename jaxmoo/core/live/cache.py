@@ -8,12 +8,11 @@ from functools import wraps
 from types import MethodType
 from typing import Any, TypeAlias, TypeVar, cast
 
-import jax
-
 from jaxmoo._typing import PyTree
 from jaxmoo.core.live import calls, traces
 from jaxmoo.core.live.traces import F, Outline, Trace, Traceable, has_user_class, has_user_code, taken_apart, trace_now
 from jaxmoo.core.module import Function
+from jaxmoo.kernels.platform import inlined
 
 T = TypeVar("T")
 # A place where user code was traced. Each of its functions is a number among the arguments', or else is held.
@@ -147,7 +146,7 @@ def shapes(fn: Callable[..., T], *args: PyTree) -> T:
 
 def jit(fn: F) -> F:
     """`jax.jit` for a function that reaches the user's code, in its first argument, only through `anew`."""
-    ours = jax.jit(fn, inline=True)
+    ours = inlined(fn)
 
     @wraps(fn)
     def compiled(*args: PyTree) -> PyTree:

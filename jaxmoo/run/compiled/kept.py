@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import jax
 from jax.experimental import serialize_executable
-from jax.stages import Compiled
+from jax.stages import Compiled, Lowered
 
 from jaxmoo._typing import PyTree
 from jaxmoo.core.live import cache, calls
@@ -41,6 +41,16 @@ def read(key: str | None) -> PyTree:
 def write(key: str, value: object) -> None:
     with suppress(Exception):  # what cannot be kept is made again
         programs.write(key, pickle.dumps(value))
+
+
+def without_lines(lowered: Lowered) -> Lowered:
+    """Without the places in the source that each operation came from, which take long to load."""
+    with suppress(Exception):
+        from jaxlib.mlir.passmanager import PassManager
+
+        module = lowered.compiler_ir()
+        PassManager.parse("builtin.module(strip-debuginfo)", module.context).run(module.operation)
+    return lowered
 
 
 def write_executable(key: str, executable: Compiled, note: object) -> None:

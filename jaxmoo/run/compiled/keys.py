@@ -19,6 +19,7 @@ import jax
 import jaxlib
 import numpy as np
 
+from jaxmoo.core.live import calls
 from jaxmoo.run.hardware import devices
 
 _PACKAGE = Path(__file__).parents[2]
@@ -30,7 +31,11 @@ _patched: set[str] = set()  # never emptied, since JAX may still hold traces of 
 
 def by_name(device: jax.Device, *parts: object) -> str | None:
     """None if anything in `parts` is the user's, or if our own code may not be what its files say."""
-    _patched.update(_replaced_functions())
+    with calls.call() as call:
+        if by_name not in call.memo:  # one look serves the whole call
+            call.memo[by_name] = True
+            homes = {name.partition(".")[0] for name in _homes_of_our_functions()}
+            _patched.update(homes.difference(_KNOWN, sys.stdlib_module_names))
     if _patched or (source := _our_source()) is None:
         return None
     spelling = io.BytesIO()
@@ -76,16 +81,14 @@ def _our_source() -> bytes | None:
         return None
 
 
-def _replaced_functions() -> Iterator[str]:
-    """Where a user has put other code in place of ours."""
+def _homes_of_our_functions() -> Iterator[str]:
+    """The modules that they were written in, which show whether a user has put other code in their place."""
     for module in [each for name, each in list(sys.modules.items()) if name.partition(".")[0] == "jaxmoo"]:
         found = list(vars(module).values())
         classes = [each for each in found if isinstance(each, type) and each.__module__ == module.__name__]
-        for value in [*found, *(member for each in classes for member in vars(each).values())]:
-            inner = value.fget if isinstance(value, property) else value
-            home = inner.__globals__.get("__name__", "").partition(".")[0] if type(inner) is FunctionType else "jaxmoo"
-            if home not in _KNOWN and home not in sys.stdlib_module_names:
-                yield inner.__qualname__
+        found += [member for each in classes for member in vars(each).values()]
+        found += [each.fget for each in found if type(each) is property]
+        yield from {each.__globals__.get("__name__", "") for each in found if type(each) is FunctionType}
 
 
 @cache

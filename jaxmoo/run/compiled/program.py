@@ -139,7 +139,7 @@ def _kept(lower: Callable[[], Lowering], named: _Target) -> Program:
         return Program(form, partial(named._replace(key=None).compile, lowered))
     text = lowered.as_text()
     if named.key is not None and "custom_call" not in text:  # JAX registers such a call only when it lowers one
-        return Program(form, partial(named._replace(form=form).compile, lowered))
+        return Program(form, partial(named._replace(form=form).compile, kept.without_lines(lowered)))
     target = named._replace(key=keys.by_text(named.device, repr([named.tuning, *constants(jaxpr)]) + text))
     if (found := kept.read(target.key)) is not None:
         return Program(form, partial(target.load, found[1], lambda: lowered))
@@ -154,25 +154,21 @@ def _lower(
     examples: list[ShapeDtypeStruct],
     carried: range,
 ) -> Lowering:
-    held, shapes, unchanged = list(functions), [], {}
-
-    @jax.jit
-    def fresh(*arrays: jax.Array) -> Arrays:
-        inputs = tree_of(examples, arrays)
-        out = fn(*outline.filled(held, inputs))
-        shapes.append(jax.tree.map(kept.plain, out))
-        leaves = jax.tree.leaves(out)
-        unchanged.update((place, i) for place, i in enumerate(carried) if leaves[place] is inputs[i])
-        return arrays_of([leaf for place, leaf in enumerate(leaves) if place not in unchanged])
-
-    def whole(*arrays: jax.Array) -> Arrays:
-        return fresh(*arrays)
-
-    whole.__name__ = name.lstrip("_")
+    held = list(functions)
     words = [each.update(shape=(*each.shape, 2), dtype=np.uint32) if _is_threefry(each) else each for each in examples]
     try:
-        jaxpr = fresh.trace(*words).jaxpr
-        lowered = jax.jit(whole, donate_argnums=[i for i in carried if i not in unchanged.values()]).lower(*words)
+        whole = jax.jit(lambda *leaves: fn(*outline.filled(held, leaves)))
+        traced = whole.trace(*examples)
+        inputs, outputs = traced.jaxpr.jaxpr.invars, traced.jaxpr.jaxpr.outvars
+        unchanged = {place: i for place, i in enumerate(carried) if outputs[place] is inputs[i]}
+
+        def changed(*arrays: jax.Array) -> Arrays:
+            leaves = jax.tree.leaves(whole(*tree_of(examples, arrays)))
+            return arrays_of([leaf for place, leaf in enumerate(leaves) if place not in unchanged])
+
+        changed.__name__ = name.lstrip("_")
+        lowered = jax.jit(changed, donate_argnums=[i for i in carried if i not in unchanged.values()]).lower(*words)
     finally:
         held.clear()  # JAX may keep these functions for long
-    return Form(shapes[0], tuple(unchanged.items()), calls_out(jaxpr)), lowered, jaxpr
+    form = Form(jax.tree.map(kept.plain, traced.out_info), tuple(unchanged.items()), calls_out(traced.jaxpr))
+    return form, lowered, traced.jaxpr
