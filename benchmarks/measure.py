@@ -71,22 +71,33 @@ def warm(
     return {name: (statistics.median(times[name]), fronts[name]) for name in names}
 
 
-def process(*arguments: str) -> tuple[float, float, str]:
-    """A fresh Python process: its seconds, its peak memory in MiB, and what it printed."""
+def wall_time(*arguments: str, programs: str = "off") -> tuple[float, str]:
+    """A fresh Python process that keeps its compiled programs in that folder: its seconds, and what it printed."""
+    # An installed package has its bytecode, so the process may write that.
+    dropped = ("JAX_COMPILATION_CACHE_DIR", "PYTHONDONTWRITEBYTECODE")
+    environment = {key: value for key, value in os.environ.items() if key not in dropped} | {"JAXMOO_CACHE": programs}
+    command = [sys.executable, *arguments]
+    return timed(subprocess.check_output, command, env=environment, text=True)
+
+
+def process(*arguments: str, programs: str = "off") -> tuple[float, float, str]:
+    """Likewise, with its peak memory in MiB in the middle."""
     # A child starts with its parent's peak, so a small process in between does the measuring.
     probe = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    environment = {key: value for key, value in os.environ.items() if key != "JAX_COMPILATION_CACHE_DIR"}
-    command = [sys.executable, "-c", probe, sys.executable, *arguments]
-    seconds, output = timed(subprocess.check_output, command, env=environment, text=True)
+    seconds, output = wall_time("-c", probe, sys.executable, *arguments, programs=programs)
     printed, _, peak = output.rstrip().rpartition("\n")
     return seconds, int(peak) / (2**20 if sys.platform == "darwin" else 2**10), printed
 
 
-def cold(side: str, job: Job) -> tuple[float, float]:
-    return process("-m", "benchmarks.sides", side, json.dumps(dataclasses.asdict(job)))[:2]
+def cold(side: str, job: Job, programs: str = "off") -> tuple[float, float]:
+    return process("-m", "benchmarks.sides", side, json.dumps(dataclasses.asdict(job)), programs=programs)[:2]
+
+
+def bold(text: str, missed: bool) -> str:
+    return f"**{text}**" if missed else text
 
 
 def verdict(ratio: float, target: float | None) -> str:

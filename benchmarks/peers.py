@@ -46,7 +46,7 @@ def run_pygmo(job: Job, seed: int) -> np.ndarray:
     return pg.algorithm(algorithm).evolve(pg.population(problem, job.pop_size, seed=seed)).get_f()
 
 
-def run_pymoo(job: Job, seed: int) -> np.ndarray:
+def run_pymoo(job: Job, seed: int, own: Any = None) -> np.ndarray:
     from pymoo.core.problem import Problem
     from pymoo.operators.crossover.sbx import SBX
     from pymoo.operators.crossover.ux import UX
@@ -65,7 +65,7 @@ def run_pymoo(job: Job, seed: int) -> np.ndarray:
         problem = Knapsack(n_var=job.n_var, n_obj=2, n_ieq_constr=2, xl=0, xu=1, vtype=bool)
         operators = {"sampling": BinaryRandomSampling(), "crossover": UX(prob=0.9), "mutation": BitflipMutation(**rate)}
     else:
-        problem = get_problem(job.problem, **job.sizes)
+        problem = own or get_problem(job.problem, **job.sizes)
         operators = {"crossover": SBX(eta=job.sbx[0], prob=job.sbx[1]), "mutation": PM(eta=20, **rate)}
     budget = ("n_gen", job.generations + 1)  # pymoo counts the first population
     last = minimize(problem, _pymoo_algorithm(job, operators), budget, seed=seed).pop  # `.F` may be a subset

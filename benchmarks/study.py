@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import os
 import tempfile
 
 from benchmarks import measure
@@ -16,10 +15,9 @@ SEEDS = 30
 def main() -> None:
     measure.describe_machine("pymoo")
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["XDG_CACHE_HOME"] = folder
         line = f"-m jaxmoo compare --problems {','.join(PROBLEMS)} --algorithms {','.join(ALGORITHMS)} --seeds {SEEDS}"
         times = {
-            label: measure.process(*line.split(), "--out", f"{folder}/{i}")[:2]
+            label: measure.process(*line.split(), "--out", f"{folder}/{i}", programs=folder)[:2]
             for i, label in enumerate(["jaxmoo compare, nothing cached", "jaxmoo compare, compiled programs kept"])
         }
     jobs = [
