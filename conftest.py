@@ -8,7 +8,8 @@ from pathlib import Path
 
 import jax
 import pytest
-from jax._src import compiler
+from helpers import finish_compiling, forget_programs
+from jax._src import compilation_cache, compiler
 
 from jaxmoo.run.compiled import keys
 
@@ -49,6 +50,32 @@ def pytest_collection_modifyitems(config, items):
 def path(request):
     """Run a test on the CPU's code path, and again on the accelerator's."""
     return request.param
+
+
+@pytest.fixture
+def compilations(caplog):
+    def count(action):
+        finish_compiling()
+        caplog.clear()
+        with jax.log_compiles():
+            jax.block_until_ready(action())
+        finish_compiling()
+        return caplog.text.count("Finished XLA compilation")
+
+    return count
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty folder of kept programs, with nothing in memory and JAX's own cache off."""
+    forget_programs()
+    monkeypatch.setenv("JAXMOO_CACHE", str(tmp_path / "cache"))
+    jax.config.update("jax_compilation_cache_dir", None)
+    compilation_cache.reset_cache()
+    yield tmp_path / "cache" / "programs"
+    finish_compiling()
+    jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
+    compilation_cache.reset_cache()
 
 
 @pytest.fixture(autouse=True)

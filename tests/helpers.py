@@ -1,6 +1,7 @@
 """Small things that several test files need."""
 
 import re
+import threading
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import jaxmoo as moo
+from jaxmoo.run.compiled.program import THREAD
 
 FLOAT = np.float64 if jax.config.jax_enable_x64 else np.float32
 
@@ -69,3 +71,15 @@ def members(f, g=None, x=None):
     violation = jnp.where(jnp.isnan(f).any(1), jnp.inf, excess.sum(1))
     x = jnp.zeros((len(f), 1)) if x is None else jnp.asarray(x, float)[:, None]
     return moo.Population(x, f, violation)._replace(_excess=excess)
+
+
+def finish_compiling():
+    for thread in threading.enumerate():
+        if thread.name == THREAD:
+            thread.join()
+
+
+def forget_programs():
+    """Leave only what a new process would find."""
+    finish_compiling()
+    jax.clear_caches()

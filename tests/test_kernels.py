@@ -8,6 +8,7 @@ import oracles
 import pytest
 from helpers import FLOAT
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import jaxmoo as moo
 from jaxmoo.core.pareto import _keys_and_penalty
@@ -236,3 +237,15 @@ def test_the_nearest_centre_is_as_near_as_any(count, m):
     assert chosen[0] == count - 1 and 0 <= chosen[1] < count
     distances = np.linalg.norm(points[2:, None].astype(float) - centres, axis=2)
     assert_allclose(distances[np.arange(58), chosen[2:]], distances.min(1), rtol=1e-4)
+
+
+def test_chains_of_splits_never_meet_and_their_words_are_independent():
+    keys, seen = jax.vmap(jax.random.key)(jnp.arange(8)), []
+    for n in (2, 3, 2, 4, 2, 3, 2, 5, 2):
+        keys = jax.vmap(lambda key, n=n: bits.split(key, n))(keys).ravel()
+        seen.append(np.asarray(jax.random.key_data(keys)))
+    assert len(np.unique(np.concatenate(seen), axis=0)) == sum(map(len, seen))
+    draws = np.asarray(jax.vmap(lambda key: bits.words(key, ()))(keys)).reshape(-1, 2)  # of sisters
+    for shift in (0, 14, 28):
+        first, second = (draws >> shift).T % 16
+        assert stats.chisquare(np.bincount(16 * first + second, minlength=256)).pvalue > 1e-4

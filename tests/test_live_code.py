@@ -49,17 +49,6 @@ def notebook(*cells):
     return names
 
 
-@pytest.fixture
-def compilations(caplog):
-    def count(action):
-        caplog.clear()
-        with jax.log_compiles():
-            jax.block_until_ready(action())
-        return caplog.text.count("Finished XLA compilation")
-
-    return count
-
-
 @pytest.mark.parametrize("edit", EDITS)
 def test_an_edit_shows_in_the_next_call(edit):
     names = notebook(NOTEBOOK)

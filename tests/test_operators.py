@@ -12,6 +12,7 @@ from scipy import stats
 import jaxmoo as moo
 from jaxmoo.kernels.bits import shuffled
 from jaxmoo.selection.mating import crowded_tournament
+from jaxmoo.variation import breeding
 
 pytestmark = pytest.mark.optimised
 
@@ -221,3 +222,15 @@ def test_permutation_mutations_make_each_move_equally_often(operator):
 def test_mutation_reaches_a_bound_instead_of_underflowing_short_of_it():
     child = np.asarray(moo.PolynomialMutation(rate=1)(0, rows(1e-36), moo.Real(0, 1, WIDTH)))
     assert_share(child == 0, 0.5)
+
+
+def test_a_large_population_is_bred_in_blocks_from_its_own_parents_and_with_fresh_draws(path):
+    n, space = 2 * 8 * 64 + 37, moo.Real(0, 2000, shape=256)
+    genes, parents = jnp.tile(jnp.arange(n, dtype=float)[:, None], 256), np.random.default_rng(0).permutation(n)
+    operators = breeding.resolve(space, moo.UniformCrossover(prob=1), moo.PolynomialMutation(rate=0))
+    children = np.asarray(breeding.breed(jax.random.key(0), space, genes, jnp.asarray(parents), operators))
+    mates = np.roll(np.append(parents, parents[0]), n // 2 + 1)[:n]
+    own = children == parents[:, None]
+    assert (own | (children == mates[:, None])).all()
+    assert len(np.unique(own, axis=0)) == n // 2 + 1  # the two children of a pair share their coins
+    assert_share(own[: n // 2], 0.5)
