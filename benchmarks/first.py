@@ -70,9 +70,8 @@ def main() -> None:
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
     parser.add_argument("--rounds", type=int, default=5)
     given = parser.parse_args()
-    cases = [
-        (kind, name) for kind in given.kinds for name in given.algorithms or WITH_PEER[: 3 if kind == KINDS[0] else 1]
-    ]
+    usual = dict.fromkeys(KINDS, WITH_PEER[:1]) | {"Problem": WITH_PEER}
+    cases = [(kind, name) for kind in given.kinds for name in given.algorithms or usual[kind]]
     measure.describe_machine("pymoo")
     header = ["Call", "After an edit", "A new process", "The first process", "`import jax`", "A pymoo process"]
     measure.table("The first answer", [*header, "Hypervolume, and pymoo's"], rows(cases, given.rounds))

@@ -1,6 +1,7 @@
 """One seed of a job on each other library, at its fastest settings. Each is imported when it is needed."""
 
 import random
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -106,4 +107,34 @@ def run_platypus(job: Job, seed: int) -> np.ndarray:
     return np.array([solution.objectives[:] for solution in algorithm.result])
 
 
-PEERS = {"genoxide": run_genoxide, "pygmo": run_pygmo, "pymoo": run_pymoo, "platypus": run_platypus}
+@cache
+def _evomo_workflow(problem: str, n_var: int, n_obj: int, pop_size: int, compiled: bool) -> tuple[Any, Any]:
+    """The workflow and its step. All seeds share them, since compiling one takes a minute."""
+    import torch
+    from evomo.algorithms import NSGA2
+    from evomo.problems import numerical
+    from evox.operators.crossover import simulated_binary
+    from evox.workflows import StdWorkflow
+
+    torch.set_default_device("cuda" if torch.cuda.is_available() else "cpu")
+    sizes = (n_var,) if problem.startswith("zdt") else (n_var, n_obj)
+    crossover = partial(simulated_binary, pro_c=0.9)
+    algorithm = NSGA2(pop_size, n_obj, torch.zeros(n_var), torch.ones(n_var), crossover_op=crossover)
+    workflow = StdWorkflow(algorithm, getattr(numerical, problem.upper())(*sizes))
+    return workflow, torch.compile(workflow.step) if compiled else workflow.step
+
+
+def run_evomo(job: Job, seed: int, compiled: bool = True) -> np.ndarray:
+    import torch
+
+    workflow, step = _evomo_workflow(job.problem, job.n_var, job.n_obj, job.pop_size, compiled)
+    torch.manual_seed(seed)
+    with torch.no_grad():
+        workflow.algorithm.pop = torch.rand(job.pop_size, job.n_var)
+        workflow.init_step()
+        for _ in range(job.generations):
+            step()
+    return workflow.algorithm.fit.cpu().numpy()
+
+
+PEERS = {"genoxide": run_genoxide, "pygmo": run_pygmo, "pymoo": run_pymoo, "platypus": run_platypus, "evomo": run_evomo}

@@ -7,8 +7,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 if TYPE_CHECKING:
-    from jaxmoo._typing import Bool, Float, Int, Integer, Num, PyTree, PyTreeDef, Shaped, UInt, UInt8, UInt32
-    from jaxmoo._typing import Key as Keys
+    from jaxtyping import Bool, Float, Int, Integer, Num, PyTree, PyTreeDef, Shaped, UInt, UInt8, UInt32
+    from jaxtyping import Key as Keys
 else:
     from jax.tree_util import PyTreeDef
 

@@ -6,6 +6,7 @@ import stat
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import jax
 import jax.numpy as jnp
@@ -37,7 +38,11 @@ def test_the_folder_and_its_files_are_private(place):
     finally:
         os.umask(previous)
     assert programs.read(KEY) == b"code" and programs.read(OTHER) is None
-    assert [stat.S_IMODE(path.stat().st_mode) for path in (place.parent, place, *place.iterdir())] == [0o700, 0o700, 0o600]
+    assert [stat.S_IMODE(path.stat().st_mode) for path in (place.parent, place, *place.iterdir())] == [
+        0o700,
+        0o700,
+        0o600,
+    ]
 
 
 def test_where_it_is_and_how_it_is_turned_off(tmp_path, monkeypatch):
@@ -106,8 +111,8 @@ def test_a_key_changes_with_all_that_shapes_a_program(monkeypatch):
     found = [both(), both(1)]
     assert found[0] == both()
     changes = [
-        lambda patch: patch.setattr(keys, "_our_source", lambda: b"another release"),
-        lambda patch: patch.setattr(keys, "_cpu", lambda: "another CPU"),
+        lambda patch: patch.setattr(keys, "_our_source", Mock(return_value=b"another release")),
+        lambda patch: patch.setattr(keys, "_cpu", Mock(return_value="another CPU")),
         lambda patch: patch.setattr("jax.__version__", "9"),
         lambda patch: patch.setattr("jaxlib.__version__", "9"),
         lambda patch: patch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=true"),
@@ -173,6 +178,15 @@ def test_one_changed_number_in_a_large_table_is_another_program(as_array, folder
         table = np.zeros(100_000, FLOAT)
         table[54_321] = value
         assert_array_equal(run(lambda x, table=as_array(table): (x[:, None] * table[None]).sum(1)), value * X)  # noqa: B008
+
+
+def test_reading_another_argument_of_the_same_shape_is_another_program():
+    prices = {"gas": 2.0, "oil": 3.0}
+    for fuel, price in prices.items():
+        problem = moo.Problem(lambda x, prices, fuel=fuel: prices[fuel] * x[:2], BOX, args=prices)
+        result = moo.minimize(problem, SMALL, 0, generations=1)
+        assert_allclose(result.f, price * result.x[:, :2], rtol=1e-6)
+        finish_compiling()
 
 
 def test_a_program_that_calls_python_is_not_kept(folder):

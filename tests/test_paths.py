@@ -51,7 +51,10 @@ def check(folder, compilations, loops, monkeypatch):
 def test_every_algorithm_with_each_space_in_turn(name, check):
     turn = moo.algorithms.names().index(name)
     space = {leaf: SPACE[leaf] for leaf in ("real", list(SPACE)[1 + turn % 6])}
-    problem, algorithm = moo.Problem(design, space, maximize=[False, True, False]), moo.algorithms.get(name, pop_size=12)
+    problem, algorithm = (
+        moo.Problem(design, space, maximize=[False, True, False]),
+        moo.algorithms.get(name, pop_size=12),
+    )
     result = check(lambda: moo.minimize(problem, algorithm, range(turn, turn + 3), generations=60))
     assert_same_bits(moo.minimize(problem, algorithm, turn + 1, generations=60), result[1])
 
@@ -103,9 +106,9 @@ EDITED = {
     "minimize": lambda k: moo.minimize(moo.Problem(lambda x: k * x[:2], BOX), SMALL, 0, generations=5),
     "mixed": lambda k: moo.minimize(mixed(k), SMALL, 0, generations=5),
     "host": lambda k: moo.minimize(moo.HostProblem(lambda x: k * x[:2], BOX, n_obj=2), SMALL, 0, generations=5),
-    "compare": lambda k: moo.compare(
-        {"p": moo.Problem(lambda x: k * x[:2], BOX)}, [SMALL], 2, evaluations=100, progress=False
-    ).results,
+    "compare": lambda k: (
+        moo.compare({"p": moo.Problem(lambda x: k * x[:2], BOX)}, [SMALL], 2, evaluations=100, progress=False).results
+    ),
 }
 
 

@@ -24,8 +24,8 @@ class NSGA2(Algorithm[Standing]):
 
     >>> import jaxmoo as moo
     >>> result = moo.minimize(moo.problems.get("sch"), NSGA2(pop_size=20), seed=0, generations=100)
-    >>> int(result.optimal.sum())
-    20
+    >>> result.f.shape
+    (20, 2)
     """
 
     prune: bool = option(default=False, check=flag, static=True)

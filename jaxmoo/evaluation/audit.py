@@ -1,21 +1,24 @@
 """Noticing that 32 bits have spoilt a traced problem's numbers, by a few evaluations in 64."""
 
 import math
+from collections.abc import Callable
 from functools import partial
+from typing import TypeAlias
 
 import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
-from jaxmoo._typing import Array, Float
-from jaxmoo.core import Evaluation, Integer, tree
-from jaxmoo.core.live import cache, calls
+from jaxmoo._typing import Array, Float, PyTree
+from jaxmoo.core import Evaluation, Integer, Spaces, tree
+from jaxmoo.core.live import calls
 from jaxmoo.core.live.fingerprint import calls_out, equations
 from jaxmoo.core.precision import X64
 from jaxmoo.core.random import THREEFRY, is_key
 from jaxmoo.core.types import Candidates
 from jaxmoo.evaluation.problem import Problem, objective_trace, prepared, repair_function, result_shapes
 
+Launch: TypeAlias = Callable[..., Callable[[], PyTree]]  # starts a function on arguments; what it returns waits
 _ROWS = 32  # random candidates, and as many members
 _MATERIAL = 0.01  # an error, as a share of the range of the values
 _LARGE = 1e6  # from here on, float32's steps are above a twentieth
@@ -24,7 +27,9 @@ _STEEP = ("exp", "exp2", "expm1", "pow", "integer_pow", "sinh", "cosh", "reduce_
 _PRODUCTS = ("mul", "integer_pow", "square", "pow", "dot_general", "reduce_prod", "cumprod", "shift_left")
 
 
-def audit(problem: Problem, x: Candidates, f: Float[np.ndarray, "n m"], optimal: np.ndarray, failures: int) -> None:
+def audit(
+    problem: Problem, launch: Launch, x: Candidates, f: Float[np.ndarray, "n m"], optimal: np.ndarray, failures: int
+) -> None:
     """Look at one run's last population, and evaluate again only if that or the function gives cause."""
     if calls.has_warned(X64):
         return
@@ -48,7 +53,7 @@ def audit(problem: Problem, x: Candidates, f: Float[np.ndarray, "n m"], optimal:
     overflows = failures and any(each.primitive.name in _STEEP for each in steps)
     if (coarse or overflows or wraps or (repairs and trace.shapes.h.size)) and not calls_out(trace.jaxpr):
         members = jax.tree.map(lambda leaf: np.resize(leaf, (_ROWS, *leaf.shape[1:])), x)
-        if what := _difference(problem, members, wraps):
+        if what := _difference(problem, launch, members, wraps):
             calls.warn(f"{what}; {X64}")
 
 
@@ -93,25 +98,23 @@ def _flat_on_the_front(front: np.ndarray) -> int | None:
     return flat[0] if flat and (spans > _MATERIAL * np.abs(front).max(0)).any() else None
 
 
-@cache.jit
-def _sampled(problem: Problem, members: Candidates) -> tuple[Candidates, Evaluation]:
-    drawn = tree.decode(problem.space, tree.sample(jax.random.key(0, impl=THREEFRY), problem.space, _ROWS))
-    x = jax.tree.map(lambda *parts: jax.numpy.concatenate(parts), drawn, members)
-    return x, _values(problem, x)
+def _drawn(space: Spaces, *_: None) -> Candidates:
+    return tree.decode(space, tree.sample(jax.random.key(0, impl=THREEFRY), space, _ROWS))
 
 
-@cache.jit
-def _values(problem: Problem, x: Candidates) -> Evaluation:
+def _values(problem: Problem, x: Candidates, _: None) -> Evaluation:
     return problem.evaluate(problem.repair(x), 0)
 
 
-def _difference(problem: Problem, members: Candidates, wraps: bool) -> str | None:
-    x, narrow = jax.device_get(_sampled(problem, members))
+def _difference(problem: Problem, launch: Launch, members: Candidates, wraps: bool) -> str | None:
+    x = jax.tree.map(lambda *parts: np.concatenate(parts), launch(_drawn, problem.space, None)(), members)
+    in_32_bits = launch(_values, problem, x)
     try:
         with jax.enable_x64(True):
-            wide = jax.device_get(_values(prepared(problem), x))
+            wide = launch(_values, prepared(problem), x)()
     except (TypeError, ValueError):  # the function is written for 32 bits alone
         return None
+    narrow = in_32_bits()
     # Members gather at a function's steps, where any rounding shows. Only wrapping is looked for there.
     differs = partial(_differs, rows=slice(None if wraps else _ROWS), noisy=problem.stochastic)
     cause = "int32 or float32" if wraps else "float32"

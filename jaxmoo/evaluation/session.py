@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from typing import NamedTuple, TypeAlias
@@ -25,6 +25,7 @@ Counts: TypeAlias = tuple[int, int, int]
 Call: TypeAlias = tuple[int, int | slice]  # a group of candidates, and the row or rows of it that one call gets
 Words: TypeAlias = UInt32[AnyArray, "2"] | None  # of the key for noise
 _COUNT_NAMES = ("n_obj", "n_ieq", "n_eq")
+_FLOATS = {float, np.float64}
 
 
 class Simulator(NamedTuple):
@@ -74,14 +75,17 @@ class Session:
                 raise ValueError("repair(x) returned None; it must return the repaired candidate")
             return fixed
 
+        given = self._giver(xs)
         with calls.as_caller():
             if simulator.batched:
-                return self.rows("repair(x)", fix(self._given(xs, slice(None))))
-            rows = [tree.matching("repair(x)", simulator.space, fix(self._given(xs, i))) for i in range(tree.count(xs))]
+                return self.rows("repair(x)", fix(given(slice(None))))
+            rows = [tree.matching("repair(x)", simulator.space, fix(given(i))) for i in range(tree.count(xs))]
         return self.rows("repair(x)", tree.each(lambda _, *values: np.array(values), simulator.space, *rows))
 
-    def _given(self, xs: Candidates, rows: int | slice) -> PyTree[np.ndarray]:
-        return in_order(self._order, jax.tree.map(lambda leaf: leaf[rows].copy(), xs))  # it may be written to
+    def _giver(self, xs: Candidates) -> Callable[[int | slice], PyTree[np.ndarray]]:
+        """It gives copies of rows, since the user may write to them."""
+        leaves, structure = jax.tree.flatten(xs)
+        return lambda rows: in_order(self._order, jax.tree.unflatten(structure, [leaf[rows].copy() for leaf in leaves]))
 
     def evaluate(self, groups: Sequence[Candidates], keys: Sequence[Words], first: bool = False) -> list[Evaluation]:
         """The values of each group of candidates. All groups share the executor at once.
@@ -106,11 +110,12 @@ class Session:
         self, tables: list[np.ndarray], groups: Sequence[Candidates], keys: Sequence[Words], todo: list[Call]
     ) -> list[tuple[Call, Failure]]:
         simulate = partial(_simulate, self._parcel, self.simulator.counts, self.simulator.names)
-        tasks = [partial(simulate, self._given(groups[g], rows), _key(keys[g], rows), rows) for g, rows in todo]
+        given = list(map(self._giver, groups))
+        tasks = [partial(simulate, given[g](rows), _key(keys[g], rows), rows) for g, rows in todo]
         unsent: list[Call] = []
         failed, why = [], None
         for (g, rows), outcome in zip(todo, self._dispatcher.run(tasks), strict=True):
-            if isinstance(outcome, NotThere | Outdated):
+            if isinstance(outcome, (NotThere, Outdated)):
                 unsent, why = [*unsent, (g, rows)], outcome
             elif isinstance(aligned := outcome if isinstance(outcome, Failure) else self._aligned(*outcome), Failure):
                 failed.append(((g, rows), aligned))
@@ -187,8 +192,13 @@ def _simulate(
         fn, args = parcel.open()
     except (NotThere, Outdated) as refusal:
         return refusal
-    told = as_evaluation(call_objective(fn, x, args, key), names)
-    blocks, n = [], rows.stop - rows.start if isinstance(rows, slice) else None
+    out, n = call_objective(fn, x, args, key), rows.stop - rows.start if isinstance(rows, slice) else None
+    if n is None and (row := _plain_row((out, None, None), counts)) is not None:
+        return row, None
+    told, blocks = as_evaluation(out, names), []
+    keys = keys if (keys := objective_names(told)) and len(keys) == counts[0] else None
+    if n is None and (row := _plain_row((told.f, told.g, told.h), counts)) is not None:
+        return row, keys
     for name, value, count, count_name in zip("fgh", (told.f, told.g, told.h), counts, _COUNT_NAMES, strict=True):
         parts = value if isinstance(value, list | tuple) else () if value is None else [value]
         block = np.concatenate([np.empty((n or 1, 0)), *(_columns(name, part, n) for part in parts)], axis=1)
@@ -196,12 +206,25 @@ def _simulate(
             hint = f"; {USE_EVALUATION}" if name == "f" and block.shape[1] > count else ""
             raise ValueError(f"fn returned {block.shape[1]} values in {name}, but {count_name}={count}{hint}")
         blocks.append(block)
-    table, keys = np.concatenate(blocks, axis=1), objective_names(told)
-    return table[0] if n is None else table, keys if keys and len(keys) == counts[0] else None
+    table = np.concatenate(blocks, axis=1)
+    return table[0] if n is None else table, keys
+
+
+def _plain_row(parts: tuple[object, object, object], counts: Counts) -> np.ndarray | None:
+    """The usual answer, of floats alone, read in less time than a cheap simulator takes."""
+    row: list[float] = []
+    for part, count in zip(parts, counts, strict=True):
+        if type(part) is np.ndarray and part.dtype == np.float64 and part.ndim == 1:
+            part = part.tolist()
+        values: PyTree = () if part is None else part
+        if type(values) not in (list, tuple) or len(values) != count or not _FLOATS.issuperset(map(type, values)):
+            return None
+        row += values
+    return np.array(row)
 
 
 def _columns(name: str, part: object, n: int | None) -> np.ndarray:
-    if type(part) in (float, np.float64) and n is None:
+    if type(part) in _FLOATS and n is None:
         return np.full((1, 1), part)
     check_numbers(name, [np.asarray(leaf).dtype for leaf in jax.tree.leaves(part)])
     values = filled(part)

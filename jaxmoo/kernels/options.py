@@ -8,7 +8,7 @@ from jax.stages import Compiled, Lowered
 
 Tuning: TypeAlias = Literal["large", "small", "brief"]
 
-_LARGE: dict[str, object] = {
+_LARGE: dict[str, str | int] = {
     "xla_cpu_prefer_vector_width": 512,  # a CPU with narrower vectors ignores this
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
 }
@@ -23,7 +23,7 @@ def compile_for(lowered: Lowered, device: jax.Device, tuning: Tuning) -> Compile
     options = {name: value for name, value in OPTIONS[tuning].items() if device.platform == "cpu" and name not in flags}
     while True:
         try:
-            return lowered.compile(options or None)
+            return lowered.compile(options or None)  # type: ignore[arg-type]
         except jax.errors.JaxRuntimeError as error:
             if not (refused := [name for name in options if name in str(error)]):
                 raise

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.stages import Wrapped
 
 from jaxmoo._typing import ArrayLike, Int, Shaped
 from jaxmoo.kernels.types import AnyArray, Count, Index, Ints, Reals
@@ -21,6 +22,7 @@ Tree = TypeVar("Tree")
 Args = TypeVarTuple("Args")
 
 ZERO = cast(Array, np.int32(0))  # starts a loop's counter without an operation; the body sees an array
+_DONE = cast(Array, np.True_)
 
 
 def by_platform(cpu: Callable[[*Args], T], accelerator: Callable[[*Args], T], *args: *Args) -> T:
@@ -28,7 +30,7 @@ def by_platform(cpu: Callable[[*Args], T], accelerator: Callable[[*Args], T], *a
     return lax.platform_dependent(*args, cpu=cpu, default=accelerator)
 
 
-def inlined(fn: Callable[[*Args], T]) -> Callable[[*Args], T]:
+def inlined(fn: Callable[..., object]) -> Wrapped:
     """`jax.jit` for a part of a larger program, in which an argument that `fn` returns is still known to be that."""
     return jax.jit(fn, inline=getattr(getattr(jax, "Inline", None), "JAX_EARLY", True))
 
@@ -70,8 +72,8 @@ def as_stage(step: Callable[[Tree], tuple[Tree, T]], carry: Tree, apart: bool) -
     traced_once = inlined(step)
 
     def looped(done: Array, carry: Tree) -> tuple[Tree, T]:
-        blank = jax.tree.map(jnp.zeros_like, traced_once.eval_shape(carry)[1])
-        return lax.while_loop(lambda s: ~s[0], lambda s: (np.True_, traced_once(s[1][0])), (done, (carry, blank)))[1]
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(traced_once, carry)[1])
+        return lax.while_loop(lambda s: ~s[0], lambda s: (_DONE, traced_once(s[1][0])), (done, (carry, blank)))[1]
 
     if apart:
         return by_platform(lambda carry: looped(lax.optimization_barrier(np.False_), carry), traced_once, carry)

@@ -20,6 +20,7 @@ from jaxmoo.evaluation.host import HostProblem
 from jaxmoo.evaluation.problem import Problem, prepared, repair_function, result_shapes
 from jaxmoo.problems.builtin import BuiltinProblem
 from jaxmoo.run import loop
+from jaxmoo.run.compiled.program import launch
 from jaxmoo.run.hardware import layouts, memory
 from jaxmoo.run.hardware.runner import Runner
 from jaxmoo.run.hardware.staged import StagedRunner
@@ -145,7 +146,7 @@ def check_precision(problem: Problem, result: Result) -> None:
     """Warn if float32 has spoilt the result of an eager call's seeds."""
     if not jax.enable_x64.value and not isinstance(problem, BuiltinProblem | HostProblem):
         first = jax.tree.map(lambda leaf: np.asarray(leaf)[0], (result.x, result.f, result.optimal, result.failures))
-        audit(problem, *first)
+        audit(problem, launch, *first)
 
 
 def for_the_caller(values: T) -> T:

@@ -48,7 +48,7 @@ def without_lines(lowered: Lowered) -> Lowered:
     with suppress(Exception):
         from jaxlib.mlir.passmanager import PassManager
 
-        module = lowered.compiler_ir()
+        module: PyTree = lowered.compiler_ir()
         PassManager.parse("builtin.module(strip-debuginfo)", module.context).run(module.operation)
     return lowered
 
@@ -63,7 +63,8 @@ def write_executable(key: str, executable: Compiled, note: object) -> None:
 
 def loaded(packed: PyTree, device: jax.Device) -> Compiled | None:
     with suppress(Exception):
-        return serialize_executable.deserialize_and_load(*packed, backend=device.client, execution_devices=[device])
+        code, inputs, outputs = packed
+        return serialize_executable.deserialize_and_load(code, inputs, outputs, device.client, [device])
     return None
 
 

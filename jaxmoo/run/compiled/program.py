@@ -22,7 +22,7 @@ from jaxmoo.core.random import THREEFRY
 from jaxmoo.core.types import AnyArray
 from jaxmoo.kernels.options import Tuning, compile_for
 from jaxmoo.run.compiled import kept, keys
-from jaxmoo.run.hardware import memory
+from jaxmoo.run.hardware import devices, memory
 from jaxmoo.run.hardware.layouts import Layout
 
 T = TypeVar("T")
@@ -77,8 +77,9 @@ def arrays_of(tree: PyTree) -> Arrays:
 def tree_of(shapes: T, arrays: Sequence[AnyArray]) -> T:
     """The inverse of `arrays_of`."""
     likes, structure = jax.tree.flatten(shapes)
-    pairs = zip(likes, arrays, strict=True)
-    return structure.unflatten(jax.random.wrap_key_data(a, impl=THREEFRY) if _is_threefry(b) else a for b, a in pairs)
+    as_key: Callable[..., jax.Array] = partial(jax.random.wrap_key_data, impl=THREEFRY)
+    leaves = (as_key(each) if _is_threefry(like) else each for like, each in zip(likes, arrays, strict=True))
+    return jax.tree.unflatten(structure, leaves)
 
 
 def _is_threefry(leaf: object) -> bool:
@@ -107,7 +108,18 @@ def program(
         form, lowered, _ = lower()
         return Program(form, partial(target.compile, lowered))
 
-    return cache.PROGRAMS.get((fn, tuning, type(layout), layout.mesh, places), outline, functions, make)
+    key: tuple[object, ...] = fn, tuning, type(layout), layout.mesh, places
+    return cache.PROGRAMS.get(key, outline, functions, make)
+
+
+def launch(fn: Callable[..., T], owner: PyTree, given: PyTree) -> Callable[[], T]:
+    """Start on a program that will run once, and so is not worth optimising. What is returned gives its output."""
+    if calls.callers_mesh() is not None:
+        return lambda: jax.device_get(cache.jit(fn)(owner, given, None))
+    layout = Layout(devices.default_device(), 1)
+    args = layout.everywhere((owner, given, None))
+    made = program(fn, args, layout, "brief")
+    return lambda: tree_of(made.shapes, jax.device_get(made(arrays_of(args))))
 
 
 class _Target(NamedTuple):
@@ -140,7 +152,8 @@ def _kept(lower: Callable[[], Lowering], named: _Target) -> Program:
     text = lowered.as_text()
     if named.key is not None and "custom_call" not in text:  # JAX registers such a call only when it lowers one
         return Program(form, partial(named._replace(form=form).compile, kept.without_lines(lowered)))
-    target = named._replace(key=keys.by_text(named.device, repr([named.tuning, *constants(jaxpr)]) + text))
+    unwritten = named.tuning, jaxpr.in_avals, jaxpr.out_avals, *constants(jaxpr)
+    target = named._replace(key=keys.by_text(named.device, repr(unwritten) + text))
     if (found := kept.read(target.key)) is not None:
         return Program(form, partial(target.load, found[1], lambda: lowered))
     return Program(form, partial(target.compile, lowered))
@@ -167,7 +180,9 @@ def _lower(
             return arrays_of([leaf for place, leaf in enumerate(leaves) if place not in unchanged])
 
         changed.__name__ = name.lstrip("_")
-        lowered = jax.jit(changed, donate_argnums=[i for i in carried if i not in unchanged.values()]).lower(*words)
+        donated = [i for i in carried if i not in unchanged.values()]
+        # Without the unused arguments, the text would not say which of them the program reads.
+        lowered = jax.jit(changed, donate_argnums=donated, keep_unused=True).lower(*words)
     finally:
         held.clear()  # JAX may keep these functions for long
     form = Form(jax.tree.map(kept.plain, traced.out_info), tuple(unchanged.items()), calls_out(traced.jaxpr))

@@ -66,7 +66,10 @@ class Layout:
         return self._alone if self.mesh is None else NamedSharding(self.mesh, WHOLE)
 
     def share(self, job: loop.Job) -> loop.Job:
-        return jax.tree.map(lambda leaf: devices.to_device(leaf, self.shared), job)
+        return self.everywhere(job)
+
+    def everywhere(self, values: PyTree) -> PyTree:
+        return jax.tree.map(lambda leaf: devices.to_device(leaf, self.shared), values)
 
     def program(self, fn: Program) -> Program:
         """What to compile for a group."""

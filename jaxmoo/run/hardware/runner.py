@@ -76,8 +76,8 @@ class Runner:
         self._start = program(_start, (self._engine, self._words[0], None), layout, self._tuning)
         shardings = jax.tree.broadcast(layout.sharding(self._start.shapes), self._start.shapes)
         self._run: loop.Run = jax.tree.map(lambda leaf, on: leaf.update(sharding=on), self._start.shapes, shardings)
-        structure = jax.tree.structure(self._run)
-        self._place = structure.unflatten(range(structure.num_leaves))  # of each part among a run's arrays
+        leaves, structure = jax.tree.flatten(self._run)
+        self._place = jax.tree.unflatten(structure, range(len(leaves)))  # of each part among a run's arrays
         self._prepare_steps()
         # Finishing only compares and copies, so optimising it changes no bit.
         tuning = "brief" if len(words) * job.algorithm.pop_size <= _BRIEF_MEMBERS else self._tuning
