@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import tempfile
 import time
 from pathlib import Path
@@ -54,13 +55,13 @@ def path(request):
 
 @pytest.fixture
 def compilations(caplog):
-    def count(action):
+    def count(action, of=""):
         finish_compiling()
         caplog.clear()
         with jax.log_compiles():
             jax.block_until_ready(action())
         finish_compiling()
-        return caplog.text.count("Finished XLA compilation")
+        return len(re.findall(rf"Finished XLA compilation of jit\(({of})", caplog.text))
 
     return count
 

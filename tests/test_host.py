@@ -1,4 +1,5 @@
 import multiprocessing
+import re
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import jax
@@ -28,9 +29,9 @@ def assert_only_the_troubled_row_fails(problem, cause):
 
 @pytest.mark.parametrize("initial", [None, np.linspace(0, 1, 30)[:, None] * np.ones(3)])
 @pytest.mark.slow
-def test_steps_are_compiled_before_the_wall_clock_starts(caplog, monkeypatch, initial):
+def test_steps_are_compiled_before_the_wall_clock_starts(caplog, monkeypatch, initial, folder):
     def timed(*args):
-        assert "compilation of jit(tell)" in caplog.text
+        assert "compilation of jit(telling)" in caplog.text
         caplog.clear()
         drive(*args)
 
@@ -38,7 +39,7 @@ def test_steps_are_compiled_before_the_wall_clock_starts(caplog, monkeypatch, in
     problem, limit = host(repair=lambda x: x / 2), moo.stop.WallTime(1e6)
     with jax.log_compiles():
         moo.minimize(problem, moo.NSGA2(14 if initial is None else 16), 0, generations=3, stop=limit, initial=initial)
-    assert "jit(ask)" not in caplog.text and "jit(tell)" not in caplog.text
+    assert not re.search("jit.(asking|telling|contained)", caplog.text)
 
 
 def test_a_host_run_follows_the_traced_one_alone_in_threads_and_under_jit():

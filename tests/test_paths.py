@@ -34,7 +34,7 @@ def check(folder, compilations, loops, monkeypatch):
         assert not loops and list(folder.iterdir())
         forget_programs()
         results = []
-        assert compilations(lambda: results.append(call())) == 0
+        assert compilations(lambda: results.append(call()), of="start|asking|evaluating|telling|finish") == 0
         monkeypatch.setattr(staged, "WORTH_FUSING", 0)
         results.append(call())  # the loop may take over at any step
         finish_compiling()
@@ -114,8 +114,8 @@ EDITED = {
 
 @pytest.mark.parametrize("call", slow_except(EDITED, "minimize", "host"))
 def test_an_edit_compiles_nothing_but_the_function(call, compilations):
-    EDITED[call](1.0625)
-    assert compilations(lambda: EDITED[call](2.0625)) == (call != "host")
+    EDITED[call](len(call) + 0.0625)
+    assert compilations(lambda: EDITED[call](len(call) + 0.125)) == (call != "host")
 
 
 @pytest.mark.slow

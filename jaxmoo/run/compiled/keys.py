@@ -26,6 +26,7 @@ _PACKAGE = Path(__file__).parents[2]
 _IMPORTED = time.time() - 2  # a little before, since our other modules were read first
 _KNOWN = ("jaxmoo", "jax", "jaxlib", "numpy", "builtins")
 _CPU_FACTS = ("vendor_id", "cpu family", "model", "flags", "Features", "CPU ", "isa", "uarch")
+_ONLY_LOGGING = ("jax_log_compiles", "jax_explain_cache_misses", "jax_logging_level", "jax_debug_log_modules")
 _patched: set[str] = set()  # never emptied, since JAX may still hold traces of a patch that was taken back
 
 
@@ -52,7 +53,7 @@ def by_text(device: jax.Device, text: str) -> str:
 
 def _digest(device: jax.Device, content: bytes) -> str:
     # Modules add settings when they are imported. Most are off, and leaving those out spares compilations.
-    settings = sorted((name, value) for name, value in jax.config.values.items() if value not in (None, False))
+    settings = sorted(each for each in jax.config.values.items() if each[1] and each[0] not in _ONLY_LOGGING)
     versions = sys.version, np.__version__, jax.__version__, jaxlib.__version__, device.client.platform_version
     machine = _cpu(), devices.cores(), device.id, jax.device_count(device.platform), os.environ.get("XLA_FLAGS")
     return hashlib.sha256(repr((settings, versions, machine, _our_source())).encode() + content).hexdigest()
