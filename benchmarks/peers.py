@@ -108,7 +108,7 @@ def run_platypus(job: Job, seed: int) -> np.ndarray:
 
 
 @cache
-def _evomo_workflow(problem: str, n_var: int, n_obj: int, pop_size: int, compiled: bool) -> tuple[Any, Any]:
+def _evomo_workflow(problem: str, n_var: int, n_obj: int, pop_size: int) -> tuple[Any, Any]:
     """The workflow and its step. All seeds share them, since compiling one takes a minute."""
     import torch
     from evomo.algorithms import NSGA2
@@ -121,13 +121,13 @@ def _evomo_workflow(problem: str, n_var: int, n_obj: int, pop_size: int, compile
     crossover = partial(simulated_binary, pro_c=0.9)
     algorithm = NSGA2(pop_size, n_obj, torch.zeros(n_var), torch.ones(n_var), crossover_op=crossover)
     workflow = StdWorkflow(algorithm, getattr(numerical, problem.upper())(*sizes))
-    return workflow, torch.compile(workflow.step) if compiled else workflow.step
+    return workflow, torch.compile(workflow.step)
 
 
-def run_evomo(job: Job, seed: int, compiled: bool = True) -> np.ndarray:
+def run_evomo(job: Job, seed: int) -> np.ndarray:
     import torch
 
-    workflow, step = _evomo_workflow(job.problem, job.n_var, job.n_obj, job.pop_size, compiled)
+    workflow, step = _evomo_workflow(job.problem, job.n_var, job.n_obj, job.pop_size)
     torch.manual_seed(seed)
     with torch.no_grad():
         workflow.algorithm.pop = torch.rand(job.pop_size, job.n_var)

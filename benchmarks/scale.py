@@ -15,7 +15,7 @@ from benchmarks.job import Job
 
 RUNS: speed.Targets = {
     Job("zdt1", 30, 2, 10_000, 10, 1, ref_value=5): {"genoxide": 2},
-    Job("zdt1", 30, 2, 100_000, 10, 1, ref_value=5): {"genoxide": 2},
+    Job("zdt1", 30, 2, 100_000, 10, 1, ref_value=5): {"genoxide": 4},
     Job("dtlz2", 12, 3, 10_000, 10, 1): {"genoxide": 1.5},
 }
 TABLES = ((1_000_000, 2), (100_000, 3), (100_000, 5))
@@ -41,7 +41,7 @@ def rank_once(n: int, m: int) -> list[Any]:
 
 
 def run_once(job: dict[str, Any]) -> float:
-    sides.run_jaxmoo(dataclasses.replace(Job(**job), generations=0))
+    measure.warm_up(lambda: sides.run_jaxmoo(dataclasses.replace(Job(**job), generations=0)))
     return measure.timed(sides.run_jaxmoo, Job(**job))[0] / (job["generations"] + 1)
 
 

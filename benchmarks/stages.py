@@ -57,11 +57,8 @@ def profile(name: str) -> dict[str, float]:
     def whole() -> None:
         moo.minimize(problem, algorithm, 0, generations=GENERATIONS)
 
-    cold, *warm = (measure.timed(whole)[0] for _ in range(9))
-    return times | {
-        "a whole generation": min(warm) / GENERATIONS * 1e6,
-        "compiling a run (ms)": 1000 * (cold - min(warm)),
-    }
+    measure.warm_up(whole)
+    return times | {"a whole generation": min(measure.timed(whole)[0] for _ in range(9)) / GENERATIONS * 1e6}
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.optimised
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("peer", speed.PEERS)
+@pytest.mark.parametrize("peer", speed.PEERS + speed.OPTIONAL)
 def test_peers_solve_the_same_problem_as_well(peer):
     pytest.importorskip(peer)
     job = speed.ALONE

@@ -13,7 +13,7 @@ from jaxmoo.kernels.platform import by_platform, gather, read, repeat, scalar_lo
 from jaxmoo.kernels.types import Count, FloatRows, IntRows, Ints, Mask, Reals
 
 _COMPARE_ALL_UP_TO = 512  # above this, radix passes beat comparing every pair
-_GROUP = 8
+_GROUP = 16
 
 
 def sort_key(values: Reals) -> Int[Array, "*shape"]:
@@ -127,8 +127,14 @@ def _radix_order(key: Ints) -> Ints:
 
 
 def _count_smaller(key: Ints) -> Ints:
-    def in_groups(groups: Array, key: Array) -> Array:
-        return (groups[:, :, None] < key[None, None]).sum(1, dtype=jnp.int32)  # one long sum does not vectorise
+    """The sums are written out, since XLA vectorises its own along the short axis, or not at all."""
+
+    def in_groups(key: Array) -> Array:
+        members = lax.split(key.reshape(-1, _GROUP), [1] * _GROUP, axis=1)
+        table = (len(key) // _GROUP, len(key))
+        others = jnp.broadcast_to(key, table)
+        smaller = (lax.lt(lax.broadcast_in_dim(each, table, (0, 1)), others) for each in members)
+        return reduce(lax.add, (lax.convert_element_type(each, np.int32) for each in smaller))
 
     padded = jnp.pad(key, (0, -len(key) % _GROUP), constant_values=np.iinfo(key.dtype).max)
-    return unfused(in_groups, padded.reshape(-1, _GROUP), key).sum(0, dtype=jnp.int32)
+    return unfused(lambda counts: reduce(lax.add, jnp.unstack(counts)), unfused(in_groups, padded))[: len(key)]

@@ -71,7 +71,7 @@ class Runner:
         self._job = layout.share(job._replace(compact=loop.is_compact(job)))
         self._engine = loop.engine(self._job)
         self._job_arrays, self._engine_arrays = arrays_of(self._job), arrays_of(self._engine)
-        self._words = layout.split(words)
+        self._words = list(words) if layout.mesh is None else layout.split(words)  # NumPy rows pass sooner
         self._tuning: Tuning = "small" if self._job.compact else "large"
         self._start = program(_start, (self._engine, self._words[0], None), layout, self._tuning)
         shardings = jax.tree.broadcast(layout.sharding(self._start.shapes), self._start.shapes)
