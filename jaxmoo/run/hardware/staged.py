@@ -18,7 +18,7 @@ from jaxmoo.run import loop
 from jaxmoo.run.compiled.program import Arrays, Program, arrays_of, program
 from jaxmoo.run.hardware.runner import Report, Runner
 
-WORTH_FUSING = 12_000  # steps, in which the calls from Python take about as long as compiling the whole loop
+WORTH_FUSING = 30_000  # steps, in which the calls from Python take about as long as compiling the whole loop
 _TRIAL = 16  # steps
 _STEPS: WeakKeyDictionary[Program, WeakKeyDictionary[Program, int]] = WeakKeyDictionary()  # by evaluate, then by tell
 _AGREES: WeakKeyDictionary[Program, bool] = WeakKeyDictionary()  # whether a fused loop gave the same bits
