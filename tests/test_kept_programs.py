@@ -59,7 +59,7 @@ def test_where_it_is_and_how_it_is_turned_off(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("fault", ["another user's", "open folder", "open file", "renamed"])
-def test_what_someone_else_could_have_written_is_not_read(fault, place, monkeypatch):
+def test_what_someone_else_could_have_written_is_not_read(fault, place, monkeypatch, caplog):
     programs.write(KEY, b"code")
     file = place / f"{KEY}.program"
     if fault == "another user's":
@@ -69,6 +69,7 @@ def test_what_someone_else_could_have_written_is_not_read(fault, place, monkeypa
     else:
         (place if fault == "open folder" else file).chmod(0o777)
     assert programs.read(KEY) is None and programs.read(OTHER) is None
+    assert caplog.text.count("others can write") == (fault in ("another user's", "open folder"))
 
 
 def test_any_damage_is_a_miss(place):
@@ -138,6 +139,10 @@ def doubled(x):
     return 2 * x
 
 
+def tripled(x, *_):
+    return 3 * x
+
+
 def run(fn):
     """As a new process would, with a program that takes no time to compile."""
     out = program(lambda x, _, __: fn(x), (X, None, None), Layout(jax.devices()[0], 1), "small")([X])[0]
@@ -161,6 +166,15 @@ def test_a_spoilt_folder_costs_one_compilation(fault, folder, compilations, monk
         monkeypatch.setattr("tempfile.mkstemp", lambda *args: os.open(folder, os.O_WRONLY))
     assert compilations(lambda: assert_array_equal(run(doubled), 2 * X)) == 1
     assert compilations(lambda: assert_array_equal(run(doubled), 2 * X)) == (fault in ("a file", "read-only"))
+
+
+def test_a_program_that_is_used_from_memory_counts_as_used(folder):
+    for _ in range(2):
+        for file in folder.glob("*"):
+            os.utime(file, (1, 1))
+        program(tripled, (X, None, None), Layout(jax.devices()[0], 1), "small")
+        finish_compiling()
+    assert [file.stat().st_mtime > 1 for file in folder.iterdir()] == [True]
 
 
 def test_jaxs_own_switch_turns_it_off_too(folder):

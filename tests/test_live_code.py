@@ -92,6 +92,27 @@ def test_an_edit_shows_through_the_traces_that_jax_keeps(definition):
         assert_allclose(problem.evaluate(XS).f, factor * XS[:, :2])
 
 
+@pytest.mark.parametrize(
+    "definition",
+    [
+        "inner = jax.jit(lambda v: v * float(np.loadtxt(FILE)))",
+        "inner = jax.jit(lambda v: v * float(os.environ['PRICE']))",
+        "h = jax.custom_vjp(lambda v: v)\nh.defvjp(lambda v: (v, None), lambda _, g: (g * price,))\n"
+        "h = jax.jit(h)\ndef inner(v): return v * jax.grad(h)(v[0])",
+        "h = jax.custom_jvp(lambda v: v)\nh.defjvp(lambda v, t: (v[0], t[0] * price))\n"
+        "h = jax.jit(h)\ndef inner(v): return v * jax.grad(h)(v[0])",
+    ],
+)
+def test_files_the_environment_and_derivative_rules_show_through_a_jit(definition, tmp_path, monkeypatch):
+    names = notebook(NOTEBOOK, "import os", definition, "def fn(x): return inner(x[:2])")
+    names["FILE"] = str(tmp_path / "price.txt")
+    for price in (1.0, 3.0):
+        Path(names["FILE"]).write_text(str(price))
+        monkeypatch.setenv("PRICE", str(price))
+        names["price"] = price
+        assert_allclose(moo.Problem(names["fn"], BOX).evaluate(XS).f, price * XS[:, :2])
+
+
 def test_a_function_that_now_returns_more_objectives():
     count = [2]
     problem = moo.Problem(lambda x: x[: count[0]], BOX)

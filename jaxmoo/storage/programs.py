@@ -9,7 +9,10 @@ import re
 import stat
 import tempfile
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
+
+from jaxmoo.core.live import calls
 
 MOST_BYTES, MOST_FILES = 2**28, 2000
 _OFF = ("off", "0", "false", "no", "none")
@@ -25,9 +28,14 @@ def folder() -> Path | None:
         path = Path(chosen or Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "jaxmoo").expanduser()
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
         (path := path / "programs").mkdir(mode=0o700, exist_ok=True)
-        return path if _is_private(path.stat()) else None
+        return path if _is_private(path.stat()) else _refused(path)
     except (OSError, RuntimeError):  # the second says that there is no home
         return None
+
+
+@cache
+def _refused(path: Path) -> None:
+    calls.say(f"compiled programs are not kept, since others can write to {path}; JAXMOO_CACHE sets another folder")
 
 
 def _is_private(status: os.stat_result) -> bool:
@@ -43,17 +51,22 @@ def _seal(key: str, content: bytes) -> bytes:
 def read(key: str) -> bytes | None:
     if (place := folder()) is None:
         return None
-    path = place / f"{key}.program"
     try:
-        with path.open("rb") as file:
+        with (place / f"{key}.program").open("rb") as file:
             if not _is_private(os.fstat(file.fileno())):
                 return None
             seal, content = file.read(32), file.read(MOST_BYTES)
     except OSError:
         return None
-    with suppress(OSError):
-        os.utime(path)  # the files that were used last stay longest
+    touch(key)
     return content if seal == _seal(key, content) else None
+
+
+def touch(key: str) -> None:
+    """The files that were used last stay longest."""
+    if (place := folder()) is not None:
+        with suppress(OSError):
+            os.utime(place / f"{key}.program")
 
 
 def write(key: str, content: bytes) -> None:

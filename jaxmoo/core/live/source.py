@@ -24,8 +24,8 @@ from jaxmoo.core.module import Function, Module
 _PYTHON = "python{}.{}:".format(*sys.version_info)  # bytecode differs between versions
 _INSTALLED = (sysconfig.get_path("stdlib"), "<frozen")
 _PURE = {"jax", "jaxlib", "jaxmoo", "jaxtyping", "numpy", "math", "builtins", "functools", "itertools", "typing"}
-_READERS = {"open", "input", "eval", "exec", "getattr", "globals", "vars", "__import__", "next", "config"}
-_READERS |= {"load", "loadtxt", "genfromtxt", "fromfile", "memmap"}
+_OUTSIDE = {"open", "load", "loadtxt", "genfromtxt", "fromfile", "memmap", "loadmat", "getenv", "Path"}
+_READERS = _OUTSIDE | {"input", "eval", "exec", "getattr", "globals", "vars", "__import__", "next", "config"}
 _CHANGERS = {"append", "appendleft", "add", "extend", "insert", "update", "setdefault", "pop", "put", "write"}
 _MOST_VALUES, _DEEPEST = 20_000, 40
 _MOST_BYTES, _QUICK_BYTES = 2**26, 2**20  # of an array whose content is read
@@ -35,6 +35,7 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, Enum,
 class Source(NamedTuple):
     parts: dict[str, str]  # a digest for each function and value, under the names that lead to it
     complete: bool  # the code can depend on nothing else: no file, no clock and no object that was not opened
+    reads_outside: bool  # it is seen to read a file or the environment
 
     @property
     def digest(self) -> str:
@@ -46,7 +47,7 @@ def describe(roots: dict[str, object], in_this_process: bool = False) -> Source:
     reader = _Reader(in_this_process)
     for name, value in roots.items():
         reader.add(name, value, 0)
-    return Source(reader.parts, reader.complete)
+    return Source(reader.parts, reader.complete, reader.reads_outside)
 
 
 def changes(then: dict[str, str], now: dict[str, str]) -> list[str]:
@@ -155,7 +156,7 @@ class _Reader:
     def __init__(self, in_this_process: bool) -> None:
         self._in_this_process = in_this_process
         self.parts: dict[str, str] = {}
-        self.complete = True
+        self.complete, self.reads_outside = True, False
         self._seen: dict[int, object] = {}  # the objects are held, so that their ids stay theirs
         self._names: dict[int, str] = {}
         self._left = _MOST_VALUES
@@ -174,6 +175,7 @@ class _Reader:
 
     def _text(self, name: str, value: object, depth: int) -> str:
         self._left -= 1
+        self.reads_outside |= value is os.environ or isinstance(value, os.PathLike)
         if isinstance(value, os.PathLike) or (isinstance(value, str) and os.path.isabs(value)):
             return self._unknown(
                 str(value) * self._in_this_process
@@ -243,10 +245,14 @@ class _Reader:
 
     def _of_library(self, name: str, value: object, depth: int) -> str:
         wrapped = getattr(value, "__wrapped__", None) if callable(value) and not isinstance(value, type) else None
+        for rule in ("jvp", "fwd", "bwd") if isinstance(value, jax.custom_jvp | jax.custom_vjp) else ():
+            if not _is_installed(getattr(getattr(value, rule, None), "__module__", "builtins")):
+                self.add(f"{name}.{rule}", getattr(value, rule), depth)
         if wrapped is not None and not _is_installed(getattr(wrapped, "__module__", None)):  # by `jit`, say
             return self._unknown(self.add(f"{name}.wrapped", wrapped, depth))
         own, home = getattr(value, "__name__", None), str(getattr(value, "__module__", None) or "")
         is_named = isinstance(own, str) and (callable(value) or isinstance(value, type))
+        self.reads_outside |= is_named and (own in _OUTSIDE or str(own).startswith("read_"))
         is_bound = not isinstance(getattr(value, "__self__", None), ModuleType | None)
         if not is_named or is_bound or "<locals>" in getattr(value, "__qualname__", ""):
             return self._unknown(type(value).__name__)

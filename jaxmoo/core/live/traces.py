@@ -159,7 +159,7 @@ def _traced(call: calls.Call, fn: Traceable, outline: Outline, functions: Sequen
     trace = here.by_source.pop(entry, None) if keeps else None
     if trace is None:
         # JAX itself keeps the traces of a user's `jit` and loop bodies, whatever becomes of their globals.
-        with _SOURCE(described.digest):
+        with _SOURCE(call.memo.setdefault("now", object()) if described.reads_outside else described.digest):
             trace = Trace(fn, outline, functions)
     if keeps:
         here.by_source[entry] = trace

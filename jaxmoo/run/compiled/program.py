@@ -24,6 +24,7 @@ from jaxmoo.kernels.options import Tuning, compile_for
 from jaxmoo.run.compiled import kept, keys
 from jaxmoo.run.hardware import devices, memory
 from jaxmoo.run.hardware.layouts import Layout
+from jaxmoo.storage import programs
 
 T = TypeVar("T")
 Arrays: TypeAlias = list[AnyArray]  # the leaves of a pytree, with each key as its two words, which pass sooner
@@ -43,8 +44,9 @@ Lowering: TypeAlias = tuple[Form, Lowered, ClosedJaxpr]
 
 
 class Program:
-    def __init__(self, form: Form, make: Callable[[Deliver], None]) -> None:
+    def __init__(self, form: Form, make: Callable[[Deliver], None], key: str | None = None) -> None:
         self.shapes, self._unchanged, self.calls_out = form
+        self.key = key  # on disk
         self._future: Future[Compiled] = Future()
         self._executable: Compiled | None = None
         threading.Thread(target=calls.Settings().run, args=(self._make, make), name=THREAD).start()
@@ -109,7 +111,9 @@ def program(
         return Program(form, partial(target.compile, lowered))
 
     key: tuple[object, ...] = fn, tuning, type(layout), layout.mesh, places
-    return cache.PROGRAMS.get(key, outline, functions, make)
+    if (found := cache.PROGRAMS.get(key, outline, functions, make)).key is not None:
+        programs.touch(found.key)
+    return found
 
 
 def launch(fn: Callable[..., T], owner: PyTree, given: PyTree) -> Callable[[], T]:
@@ -145,18 +149,18 @@ class _Target(NamedTuple):
 
 def _kept(lower: Callable[[], Lowering], named: _Target) -> Program:
     if (found := kept.read(named.key)) is not None:
-        return Program(found[0], partial(named._replace(form=found[0]).load, found[1], lambda: lower()[1]))
+        return Program(found[0], partial(named._replace(form=found[0]).load, found[1], lambda: lower()[1]), named.key)
     form, lowered, jaxpr = lower()
     if form.calls_out:
         return Program(form, partial(named._replace(key=None).compile, lowered))
     text = lowered.as_text()
     if named.key is not None and "custom_call" not in text:  # JAX registers such a call only when it lowers one
-        return Program(form, partial(named._replace(form=form).compile, kept.without_lines(lowered)))
+        return Program(form, partial(named._replace(form=form).compile, kept.without_lines(lowered)), named.key)
     unwritten = named.tuning, jaxpr.in_avals, jaxpr.out_avals, *constants(jaxpr)
     target = named._replace(key=keys.by_text(named.device, repr(unwritten) + text))
     if (found := kept.read(target.key)) is not None:
-        return Program(form, partial(target.load, found[1], lambda: lowered))
-    return Program(form, partial(target.compile, lowered))
+        return Program(form, partial(target.load, found[1], lambda: lowered), target.key)
+    return Program(form, partial(target.compile, lowered), target.key)
 
 
 def _lower(
