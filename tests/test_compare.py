@@ -1,5 +1,4 @@
 import csv
-import gc
 import os
 import re
 import subprocess
@@ -16,7 +15,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import jaxmoo as moo
 from jaxmoo.analysis.study import statistics
 from jaxmoo.cli import main
-from jaxmoo.run.hardware.runner import Runner
 
 
 def rows_of(path):
@@ -47,19 +45,12 @@ def test_a_study_from_the_command_line(tmp_path, capsys):
 
 
 @pytest.mark.slow
-def test_problems_of_one_shape_share_a_program_that_is_then_released(monkeypatch):
-    def live():
-        gc.collect()
-        return sum(each.hlo_modules()[0].name == "jit_advance" for each in jax.devices()[0].client.live_executables())
-
-    before, compiled, build = live(), [], Runner._compile
-    monkeypatch.setattr(Runner, "_compile", lambda *args, **kwargs: compiled.append(1) or build(*args, **kwargs))
-    study = moo.compare(["tnk", "sch", "constr"], [SMALL], 2, evaluations=200, progress=False)
-    assert len(compiled) == 2
-    assert live() <= before
+def test_problems_of_one_shape_share_their_programs(folder, caplog):
+    with jax.log_compiles():
+        study = moo.compare(["tnk", "sch", "constr"], [SMALL], 2, evaluations=200, progress=False)
+    assert [caplog.text.count(f"compilation of jit({name})") for name in ("evaluating", "telling")] == [2, 2]
     assert [problem for problem, _ in study.results] == ["tnk", "sch", "constr"]
     alone = moo.minimize(moo.problems.get("constr"), SMALL, range(2), evaluations=200)
-    assert live() > 0  # the count can see them
     assert_allclose(study.results["constr", "nsga2"].f, alone.f, rtol=1e-4)
     assert (study.results["tnk", "nsga2"].f == study.results["tnk", "nsga2"].x).all()
 
@@ -197,7 +188,9 @@ def test_bad_studies_are_refused_before_anything_runs(arguments, message):
 @pytest.mark.slow
 @pytest.mark.process
 def test_the_command_line_keeps_compiled_programs(tmp_path):
-    environment = {key: value for key, value in os.environ.items() if key != "JAX_COMPILATION_CACHE_DIR"}
+    environment = {
+        key: value for key, value in os.environ.items() if key not in ("JAX_COMPILATION_CACHE_DIR", "JAXMOO_CACHE")
+    }
     environment |= {
         "XDG_CACHE_HOME": str(tmp_path),
         "JAX_LOG_COMPILES": "1",
@@ -207,5 +200,5 @@ def test_the_command_line_keeps_compiled_programs(tmp_path):
     first, second = (
         subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True) for _ in "12"
     )
-    hit = "cache hit for 'jit_advance'"
-    assert (hit in first.stderr, hit in second.stderr) == (False, True)
+    assert [each.stderr.count("compilation of jit(telling)") for each in (first, second)] == [1, 0]
+    assert second.returncode == 0 and list((tmp_path / "jaxmoo" / "programs").iterdir())
