@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 # Lattices of reference directions, as partitions for each layer, by objectives and population.
-LAYERS = {(2, 100): [99], (3, 91): [12], (5, 126): [5], (10, 110): [2, 2]}
+LAYERS = {(2, 100): [99], (3, 91): [12], (3, 4005): [88], (5, 126): [5], (10, 110): [2, 2]}
 
 
 @dataclasses.dataclass(frozen=True)

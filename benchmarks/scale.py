@@ -17,7 +17,9 @@ RUNS: speed.Targets = {
     Job("zdt1", 30, 2, 10_000, 10, 1, ref_value=5): {"genoxide": 2},
     Job("zdt1", 30, 2, 100_000, 10, 1, ref_value=5): {"genoxide": 4},
     Job("dtlz2", 12, 3, 10_000, 10, 1): {"genoxide": 1.5},
+    Job("dtlz2", 12, 3, 4005, 50, 1, "nsga3"): {"genoxide": 3},
 }
+DIRECTED = [Job("dtlz2", 12, m, 32_768, 10, 1, name) for m in (3, 10) for name in ("nsga3", "rvea", "moead")]
 TABLES = ((1_000_000, 2), (100_000, 3), (100_000, 5))
 BASE = Job("dtlz2", 30, 3, 100, 50, 1)
 GROWTH = {
@@ -59,6 +61,37 @@ def ranking_rows() -> Iterator[list[Any]]:
         yield [f"{n:,} x {m}", *seconds, "yes" if equal else "NO", f"{memory:.0f}"]
 
 
+def run_directed(job: dict[str, Any]) -> list[float]:
+    """The seconds to make the directions, and of the first call and the next."""
+    import jaxmoo as moo
+
+    given = Job(**job)
+    problem, algorithm = (
+        moo.problems.get(given.problem, **given.sizes),
+        moo.algorithms.get(given.algorithm, pop_size=given.pop_size),
+    )
+
+    def run() -> None:
+        moo.minimize(problem, algorithm, 0, generations=given.generations).f.block_until_ready()
+
+    return [
+        measure.timed(moo.directions.spread, given.n_obj, given.pop_size)[0],
+        measure.timed(run)[0],
+        measure.timed(run)[0],
+    ]
+
+
+def directed_rows() -> Iterator[list[Any]]:
+    for job in DIRECTED:
+        seconds, memory = in_process(run_directed, dataclasses.asdict(job))
+        yield [
+            job.algorithm,
+            job.n_obj,
+            *(f"{each:.1f}" for each in seconds),
+            measure.bold(f"{memory:.0f}", memory > 2048),
+        ]
+
+
 def plot_growth(path: Path) -> None:
     from matplotlib.figure import Figure
 
@@ -86,6 +119,8 @@ def main() -> None:
     speed.warm_table("Large populations, warm", RUNS)
     header = ["Uniform points", "Compiling (s)", "jaxmoo (s)", "moocore (s)", "Equal ranks", "Peak MiB"]
     measure.table("Ranking", header, ranking_rows())
+    header = ["Algorithm", "Objectives", "Directions (s)", "First call (s)", "Next call (s)", "Peak MiB"]
+    measure.table("32,768 reference directions, 10 generations", header, directed_rows())
     plot_growth(picture)
     print(f"\nWrote {picture}")
 

@@ -12,7 +12,7 @@ from scipy import stats
 
 import jaxmoo as moo
 from jaxmoo.core.pareto import _keys_and_penalty
-from jaxmoo.kernels import bits, pairs, pruning, ranking, sorting
+from jaxmoo.kernels import bits, nearest, pruning, ranking, sorting
 from jaxmoo.kernels.copies import copies
 from jaxmoo.kernels.crowding import link_fronts
 from jaxmoo.selection.survival import crowded_survival
@@ -228,12 +228,14 @@ def test_threefry_equals_jax_bit_for_bit(path):
     assert_array_equal(bits.words(jax.random.key(5), (3, 7)), jax.random.bits(jax.random.key(5), (3, 7), jnp.uint32))
 
 
-@pytest.mark.parametrize(("count", "m"), [(1, 2), (91, 3), (128, 10), (1024, 2), (1025, 2), (5, 17)])
+@pytest.mark.parametrize(
+    ("count", "m"), [(1, 2), (91, 3), (128, 10), (1024, 2), (1025, 2), (1100, 3), (1030, 50), (5, 17)]
+)
 def test_the_nearest_centre_is_as_near_as_any(count, m):
     rng = np.random.default_rng(count)
     centres, points = rng.random((count, m)).astype(FLOAT), rng.random((60, m)).astype(FLOAT)
     points[0], points[1] = centres[-1], NAN
-    chosen = np.asarray(jax.jit(pairs.nearest_centre)(centres, points))
+    chosen = np.asarray(jax.jit(nearest.nearest_centre)(centres, points))
     assert chosen[0] == count - 1 and 0 <= chosen[1] < count
     distances = np.linalg.norm(points[2:, None].astype(float) - centres, axis=2)
     assert_allclose(distances[np.arange(58), chosen[2:]], distances.min(1), rtol=1e-4)

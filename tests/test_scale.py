@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from helpers import FLOAT, SMALL, TRADEOFF, lowered_text, slow_except
 from numpy.testing import assert_array_equal
+from scipy.spatial import KDTree
 
 import jaxmoo as moo
 from jaxmoo.kernels import ranking, sorting
@@ -58,6 +59,30 @@ def test_nothing_builds_a_pairwise_array(path):
     assert memory.temp_size_in_bytes < 3000 * n  # a matrix of bits would take 50,000 bytes a member
 
 
+@pytest.mark.parametrize("name", slow_except(["nsga3", "rvea", "moead"], "nsga3"))
+def test_many_directions_need_no_pairwise_array(name):
+    algorithm, problem = moo.algorithms.get(name, pop_size=32_640), moo.problems.get("dtlz2")
+    known = np.random.default_rng(0).random((algorithm.pop_size + 1, 12))  # which join as outsiders
+    run = jax.jit(lambda x: moo.minimize(problem, algorithm, 0, generations=2, initial=x).f)
+    assert run.lower(known.astype(FLOAT)).compile().memory_analysis().temp_size_in_bytes < 2**28
+
+
+@pytest.mark.heavy
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["nsga3", "rvea", "moead"])
+def test_over_5000_directions_reach_the_front_and_cover_it(name):
+    problem = moo.problems.get("dtlz2", n_var=4)
+    result = moo.minimize(problem, moo.algorithms.get(name, pop_size=5200), 0, generations=30)
+    assert moocore.igd(result.front()[1], problem.pareto_front()) < 0.012  # an even 5,200 points give 0.007
+
+
+def test_roughly_spread_directions_keep_their_distance():
+    directions = moo.directions.spread(3, 5001)
+    lattice_step = np.sqrt(2) / 99  # of 5,050 directions
+    assert directions.min() >= 0 and np.allclose(directions.sum(1), 1)
+    assert KDTree(directions).query(directions, 2)[0][:, 1].min() > 0.7 * lattice_step
+
+
 @pytest.mark.parametrize(("platform", "m"), [("cuda", 2), ("tpu", 3)])
 @pytest.mark.slow
 def test_accelerator_programs_have_no_loop_over_individuals(platform, m):
@@ -84,6 +109,7 @@ def test_accelerator_programs_have_no_loop_over_individuals(platform, m):
             lambda: moo.minimize(TRADEOFF, SMALL, range(1000), generations=10**8, record=lambda p: p.x),
             "history of 100,000,000 generations.*GiB.*record a summary",
         ),
+        (lambda: moo.RVEA(200_000).init(0, TRADEOFF.space, 3), "no lattice has pop_size=200,000.*das_dennis"),
         (lambda: moo.minimize(TRADEOFF, moo.NSGA2(10**9), 0, generations=1), "pop_size=1,000,000,000.*limit"),
         (lambda: moo.minimize(TRADEOFF, moo.NSGA2(10**8), range(10**4), generations=1), "GiB.*fewer seeds"),
     ],

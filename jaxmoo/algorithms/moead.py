@@ -52,7 +52,7 @@ class MOEAD(DirectionBased[Subproblems]):
     offspring: int | None = option(default=None, check=integer(1), static=True)
     normalize: bool | None = option(default=None, check=flag, static=True)
 
-    selects_parents = False
+    compares_all_pairs = selects_parents = False
 
     @property
     def ask_size(self) -> int:
@@ -63,8 +63,7 @@ class MOEAD(DirectionBased[Subproblems]):
 
     def first_memory(self, key: Key, space: Spaces, members: Population) -> Subproblems:
         weights = self.direction_weights(members)
-        distance = jnp.where(jnp.eye(self.pop_size, dtype=bool), -1, density.distances(weights))
-        near = lax.top_k(-distance, min(self.neighbours, self.pop_size))[1]
+        near = density.nearest_points(weights, min(self.neighbours, self.pop_size))
         return Subproblems(weights, near, jnp.full_like(weights[0], jnp.inf), order.indices(self.ask_size))
 
     def _scalarised(self, members: Population, gaps: Objectives) -> tuple[Objectives, Scalarising]:
@@ -102,14 +101,13 @@ class MOEAD(DirectionBased[Subproblems]):
     ) -> Next[Subproblems]:
         best = crowded_best(self, space, outsiders, members)
         members = where(members.occupied, members, best)
-        offers = jnp.broadcast_to(order.indices(self.pop_size)[None], (outsiders.size, self.pop_size))
-        offer = partial(self._replace_members, members, outsiders, offers, memory)
+        offer = partial(self._replace_members, members, outsiders, None, memory)
         return lax.cond(jnp.isfinite(memory.ideal).all(), offer, lambda: (best, memory))
 
     def _replace_members(
-        self, members: Population, children: Population, offers: Offers, memory: Subproblems
+        self, members: Population, children: Population, offers: Offers | None, memory: Subproblems
     ) -> Next[Subproblems]:
-        """Each subproblem takes the best of the children whose row of `offers` names it, if that is better."""
+        """Each subproblem takes the best of the children offered to it, if that is better. None offers all."""
         n, merged = self.pop_size, members.join(children)
         ideal = niching.ideal_point(memory.ideal, merged)
         gaps, cost_of = self._scalarised(members, niching.translated(merged, ideal))

@@ -26,7 +26,7 @@ class NSGA3(DirectionBased[Normalisation]):
     usable plane. It also looks for them in scaled objectives, so that units do not matter.
     """
 
-    one_member_each = False
+    compares_all_pairs = one_member_each = False
     survives_outsiders = True
 
     def crossover_for_reals(self) -> CrossoverFn:

@@ -5,7 +5,8 @@ from jax import lax
 
 from jaxmoo.algorithms.base import DirectionBased, Next
 from jaxmoo.core import Count, Genes, Key, Number, Objectives, Point, Population, Scores, Spaces, option, random, real
-from jaxmoo.selection import density, fitness, mating, niching
+from jaxmoo.core.parallel import either
+from jaxmoo.selection import density, mating, niching, survival
 from jaxmoo.selection.niching import Directions
 from jaxmoo.variation.breeding import CrossoverFn
 from jaxmoo.variation.real import SBX
@@ -45,6 +46,7 @@ class RVEA(DirectionBased[Vectors]):
     alpha: Number = option(default=2, check=real(0))
     adapt_every: Number = option(default=0.1, check=real(0))
 
+    compares_all_pairs = False
     survives_outsiders = True
 
     def crossover_for_reals(self) -> CrossoverFn:
@@ -67,7 +69,7 @@ class RVEA(DirectionBased[Vectors]):
         gaps = niching.translated(merged, ideal)
         stored = memory.scale
         known = (stored > 0).all()
-        scale = lax.cond(known, lambda: stored, lambda: jnp.where(stored > 0, stored, _first_scale(gaps)))
+        scale = either(known, lambda: stored, lambda: jnp.where(stored > 0, stored, _first_scale(gaps)))
         gaps = jnp.minimum(gaps / jnp.where(scale > 0, scale, 1)[None], 1e30)
         heading = niching.unit(gaps)
         niche, nearest = niching.associate(heading, memory.original)
@@ -90,7 +92,7 @@ class RVEA(DirectionBased[Vectors]):
 
     def _front_scale(self, members: Population, ideal: Point) -> Point:
         gaps = niching.translated(members, ideal)
-        best = members.feasible & ~fitness.dominated(self.dominance(members))
+        best = members.feasible & (survival.ranks(self.constraint_rule, members, 1) == 0)
         span = jnp.where(best[:, None], gaps, 0).max(0)
         return jnp.where(span > 0, span, gaps.max(0))
 
@@ -107,4 +109,4 @@ def _angle(chord: Scores) -> Scores:
 
 
 def _spacing(units: Directions) -> Scores:
-    return jnp.maximum(_angle(density.kth_neighbour(density.distances(units))), 1e-12)
+    return jnp.maximum(_angle(density.least_distance(units)), 1e-12)

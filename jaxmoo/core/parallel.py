@@ -11,7 +11,8 @@ from jax.sharding import Mesh, PartitionSpec
 
 from jaxmoo._typing import PyTree
 from jaxmoo.core.types import Column
-from jaxmoo.kernels.platform import as_stage, between_stages, map_rows, unfused
+from jaxmoo.kernels.peeling import table_bytes
+from jaxmoo.kernels.platform import as_stage, between_stages, either, inlined, map_rows, scratch_bytes, unfused
 
 __all__ = [
     "AXIS",
@@ -19,10 +20,14 @@ __all__ = [
     "WHOLE",
     "as_stage",
     "between_stages",
+    "either",
+    "inlined",
     "map_rows",
     "on_each_device",
     "padded",
     "rotated",
+    "scratch_bytes",
+    "table_bytes",
     "unfused",
 ]
 

@@ -118,12 +118,12 @@ class Table(Module):
 
     def __matmul__(self, other: ArrayLike) -> Picked:
         if not isinstance(other, Table):
-            return _labelled(self.to_numpy() @ jnp.asarray(other), self._axes[:-1])
+            return _labelled(_product(self.to_numpy(), other), self._axes[:-1])
         _check_aligned((self._axes[-1], other._axes[0]))
-        return _labelled(self.to_numpy() @ other.to_numpy(), self._axes[:-1] + other._axes[1:])
+        return _labelled(_product(self.to_numpy(), other.to_numpy()), self._axes[:-1] + other._axes[1:])
 
     def __rmatmul__(self, other: ArrayLike) -> Picked:
-        return _labelled(jnp.asarray(other) @ self.to_numpy(), self._axes[1:])
+        return _labelled(_product(other, self.to_numpy()), self._axes[1:])
 
     def __neg__(self) -> Picked:
         return _labelled(-self.to_numpy(), self._axes)
@@ -164,3 +164,7 @@ def _labelled(values: Array, axes: tuple[Axis, ...]) -> Picked:
 def _check_aligned(*pairs: tuple[Axis, Axis]) -> None:
     if any(a != b for a, b in pairs):
         raise ValueError("two tables in traced code must have the same labels in the same order; reindex one first")
+
+
+def _product(a: ArrayLike, b: ArrayLike) -> Array:
+    return jnp.matmul(jnp.asarray(a), jnp.asarray(b), precision="highest")  # a GPU's default keeps only three digits

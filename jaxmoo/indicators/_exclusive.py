@@ -14,6 +14,7 @@ from jaxmoo._typing import Array, Bool, Float
 from jaxmoo.core.pareto import non_dominated_rank
 from jaxmoo.core.types import AnyArray, Mask, Ranks, Scores
 from jaxmoo.indicators._expansions import Expansion, subtract, take
+from jaxmoo.kernels.sums import group_sums
 
 _HARMLESS = 1e4  # times the volume of the points' own box, up to which float64 bears moocore's subtractions
 _MOST_CUTS = 10  # each doubles the work
@@ -41,7 +42,7 @@ def swept(f: Expansion, ref: Expansion, inside: Mask) -> Scores:
         owner = jnp.where(new < lowest, i, owner)
         lowest, second = jnp.minimum(lowest, new), jnp.minimum(second, jnp.maximum(lowest, new))
         volumes = jnp.where(strip > 0, slabs * _between(ys, lowest, second) * strip, 0)
-        added = jax.ops.segment_sum(volumes, owner, n)
+        added = group_sums(volumes, owner, n)
         # Without `abs`, XLA adds each slab's small volume straight to a large total, where it is rounded away.
         return (lowest, second, owner, shares + (jnp.abs(added) if n_obj == 3 else added)), None
 

@@ -1,6 +1,5 @@
 """The diversity metric Δ of the NSGA-II paper, over two-objective fronts that may break into pieces."""
 
-from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import jax
@@ -19,6 +18,7 @@ from jaxmoo.indicators._inputs import (
     unless_broken,
     with_front,
 )
+from jaxmoo.kernels.sums import group_sums
 
 PerPiece: TypeAlias = Float[Array, " pieces"]
 
@@ -88,7 +88,7 @@ def _spread(inputs: Inputs) -> PerSet:
         inside = found.valid & (jnp.diff(home, prepend=-1) == 0)
         count, total, first, last = _by_piece(found, home, jnp.where(inside, found.gaps, 0), n)
         mean = total / jnp.maximum(count - 1, 1)
-        uneven = jax.ops.segment_sum(jnp.where(inside, jnp.abs(found.gaps - mean[home]), 0), home, n)
+        uneven = group_sums(jnp.where(inside, jnp.abs(found.gaps - mean[home]), 0), home, n)
         ends = _distance(first, start) + _distance(last, end)
         whole = ends + total + extent
         delta = jnp.where(count > 0, (ends + uneven) / jnp.where(whole > 0, whole, 1), _MISSED)
@@ -99,11 +99,10 @@ def _spread(inputs: Inputs) -> PerSet:
 
 def _by_piece(links: Chain, piece: Ranks, gaps: Scores, n: int) -> tuple[PerPiece, PerPiece, Expansion, Expansion]:
     """For each of `n` possible pieces: its number of points, its length, and its first and last point."""
-    add = partial(jax.ops.segment_sum, segment_ids=piece, num_segments=n)
-    count = add(links.valid.astype(int))
+    count = jax.ops.segment_sum(links.valid.astype(int), piece, n)
     stop = jnp.cumsum(count)
     first, last = (take(links.points, jnp.clip(i, 0, len(piece) - 1)) for i in (stop - count, stop - 1))
-    return count.astype(gaps.dtype), add(gaps), first, last
+    return count.astype(gaps.dtype), group_sums(gaps, piece, n), first, last
 
 
 def _set_chain(f: Expansion, valid: Mask) -> Chain:

@@ -15,7 +15,7 @@ from jax.extend.random import threefry2x32_p
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxmoo._typing import Int, Shaped, UInt, UInt32
-from jaxmoo.kernels.platform import by_platform, read, repeat, scalar_loops, unfused, write
+from jaxmoo.kernels.platform import by_platform, gather, read, repeat, scalar_loops, unfused, write
 from jaxmoo.kernels.sorting import argsort, indices
 from jaxmoo.kernels.types import Flags, Index, Ints, Key, Reals, Words
 
@@ -23,6 +23,7 @@ _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _PARITY = np.uint32(0x1BD11BDA)
 _MULTIPLIERS = np.array([[0x915F77F5, 0xADB4A92D]], np.uint32)  # Steele and Vigna 2022; each has the full period
 _SPLIT_SEED = 2002  # for increments in which nothing lines up, so that different chains of splits do not meet
+_MOST_CARRIED = 1024  # a longer sort of several columns takes many launches
 THREEFRY = "threefry2x32"
 
 
@@ -56,6 +57,16 @@ def _words(key: UInt32[Array, " 2"], stream: Index, n: int) -> UInt32[Array, " n
     on_cpu = partial(unfused, partial(using, threefry))
     library = partial(using, lambda key, x, y: threefry2x32_p.bind(key[0], key[1], x, y))
     return by_platform(on_cpu, library, key, jnp.asarray(stream).astype(jnp.uint32))
+
+
+def two_words(key: Key, shape: tuple[int, ...]) -> Sequence[Words]:
+    """Two tables of words. An accelerator takes both halves of each block, which is half the work in one kernel."""
+
+    def halves(key: Array) -> list[Array]:
+        count = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape)
+        return threefry2x32_p.bind(key[0], key[1], jnp.zeros_like(count), count)
+
+    return by_platform(lambda: list(words(key, (2, *shape))), lambda: list(halves(jax.random.key_data(key))))
 
 
 def split(key: Key, n: int = 2) -> Shaped[Key, " n"]:
@@ -117,3 +128,19 @@ def shuffled(key: Key, n: int) -> Ints:
         return repeat(n, step, (indices(n), jnp.zeros(2, jnp.int32)))[0]
 
     return by_platform(scalar_loops(insert_each), lambda word: argsort(word.view(jnp.int32)), words(key, (n,)))
+
+
+def in_a_circle(key: Key, columns: Sequence[Shaped[Array, " size"]], n: int) -> list[list[Shaped[Array, " n"]]]:
+    """For `n` places round a random circle of the rows: the index and columns of the row there, and of the next."""
+    size = len(columns[0])
+
+    def by_gathering() -> list[list[Array]]:
+        circle = shuffled(key, size)
+        sides = (gather(circle, (np.arange(n, dtype=np.int32) + step) % size) for step in (0, 1))
+        return [[side, *(gather(column, side) for column in columns)] for side in sides]
+
+    def carried_along() -> list[list[Array]]:
+        rows = lax.sort((words(key, (size,)).view(jnp.int32), indices(size), *columns), num_keys=2, is_stable=False)
+        return [[jnp.tile(column, n // size + 1)[step : n + step] for column in rows[1:]] for step in (0, 1)]
+
+    return by_platform(by_gathering, carried_along) if size <= _MOST_CARRIED else by_gathering()

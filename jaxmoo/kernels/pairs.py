@@ -10,6 +10,7 @@ from jax import lax
 
 from jaxmoo._typing import Array, Bool, Float, Num, Shaped
 from jaxmoo.kernels.platform import Tree, by_platform, unfused
+from jaxmoo.kernels.sorting import positions
 from jaxmoo.kernels.types import Floats, Ints, Mask, Points
 
 _GROUP = 8
@@ -27,28 +28,19 @@ def every_pair(fn: Callable[[Tree, Tree], Array], rows: Tree, columns: Tree) -> 
     return unfused(table, rows, columns) if size >= _WORTH_A_KERNEL else table(rows, columns)
 
 
-def _squared(a: list[Array], b: list[Array]) -> Array:
+def diagonal(table: Shaped[Array, "n n"]) -> Bool[Array, "n n"]:
+    place = positions(table[0])
+    return place[:, None] == place[None]
+
+
+def squared(a: list[Array], b: list[Array]) -> Array:
     return reduce(operator.add, (jnp.square(u - v) for u, v in zip(a, b, strict=True)))
 
 
 def squared_distances(points: Float[Array, "n d"], others: Float[Array, "others d"]) -> Float[Array, "n others"]:
     if points.shape[1] > _UNROLLED:
         return lax.map(lambda point: jnp.square(others - point[None]).sum(1), points, batch_size=64)
-    return every_pair(_squared, list(points.T), list(others.T))
-
-
-def nearest_centre(centres: Float[Array, "centres d"], points: Float[Array, "n d"]) -> Ints:
-    """Each point's nearest centre. In float32, distances that agree to about four digits may count as equal."""
-    if len(centres) > 1024 or points.shape[1] > _UNROLLED:
-        return column_argmin(squared_distances(centres, points))
-    # A centre's index rides in the last bits of its distance, so one pass finds both.
-    low, whole = (1 << (len(centres) - 1).bit_length()) - 1, f"int{8 * points.dtype.itemsize}"
-
-    def tagged(centre: list[Array], point: list[Array]) -> Array:
-        return _squared(centre[1:], point).view(whole) & ~low | centre[0]
-
-    table = every_pair(tagged, [lax.iota(whole, len(centres)), *centres.T], list(points.T))
-    return (column_minima(table) & low).astype(jnp.int32)
+    return every_pair(squared, list(points.T), list(others.T))
 
 
 def _lowest_rows(table: Num[Array, "rows n"]) -> Num[Array, " n"]:

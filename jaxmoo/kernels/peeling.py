@@ -4,6 +4,7 @@ Points are distinct and in lexicographic order, and only those marked in `counts
 has a row for each objective after the first. `by_pairs` alone takes any points, with all their objectives.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from functools import partial, reduce
@@ -14,24 +15,31 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmoo._typing import Bool, Int, Shaped, UInt32
-from jaxmoo.kernels.platform import by_platform, repeat, unfused
+from jaxmoo.kernels.platform import ZERO, by_platform, repeat, scratch_bytes, several, unfused, write
 from jaxmoo.kernels.sorting import indices
 from jaxmoo.kernels.types import IntRows, Ints, Mask
 
 _WORD = 32
+_MOST_PACKED = 2**16  # points; past this, reading the table for every front costs more than comparing again
+_BLOCKS = 16
 
 
 def peel(undominated: Callable[[Mask], Mask], counts: Mask, needed: int) -> Ints:
     """Take off one front after another; `undominated(left)` marks the next."""
-    spare = jnp.maximum(counts.sum(dtype=jnp.int32) - needed, 0)
+    if needed == 1:
+        return (counts & ~undominated(counts)).astype(jnp.int32)
 
-    def step(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        rank, left = carry
-        left = left & ~undominated(left)
-        return rank + left.astype(jnp.int32), left
+    def step(state: Array) -> Array:
+        """A point's state is twice its rank so far, plus 1 while it is left. One array needs no copies to start."""
+        left = state & 1 == 1
+        return state + jnp.where(left, jnp.where(undominated(left), -1, 2), 0).astype(jnp.int32)
 
-    start = (jnp.zeros(len(counts), jnp.int32), counts)
-    return lax.while_loop(lambda carry: carry[1].sum(dtype=jnp.int32) > spare, step, start)[0]
+    def unfinished(state: Array) -> Array:
+        left = (state & 1).sum(dtype=jnp.int32)
+        return left > jnp.maximum(total - needed, 0)
+
+    total = counts.sum(dtype=jnp.int32)
+    return lax.while_loop(unfinished, partial(several, step), counts.astype(jnp.int32)) >> 1
 
 
 def by_minima(y: Ints, counts: Mask, needed: int) -> Ints:
@@ -68,16 +76,55 @@ def _peel_bits(dominates: Bool[Array, "words 32 n"], counts: Mask, needed: int) 
     return peel(lambda left: ~(dominators & _to_words(_in_words(left))).any(0), counts, needed)
 
 
-def by_blocks(rest: IntRows, counts: Mask) -> Ints:
-    """A rank is one more than the highest among the dominators. Linear memory and quadratic time."""
+def table_bytes(n: int) -> int:
+    """Of the packed dominance matrix that an accelerator makes for `n` points; 0 where it takes blocks instead."""
+    return n * n // 8 if n <= _MOST_PACKED and n * n // 8 <= scratch_bytes() // 2 else 0
+
+
+def at_scale(rest: IntRows, counts: Mask, needed: int) -> Ints:
+    """For many points. A CPU wants tiles that fit its cache, and an accelerator few launches."""
+    otherwise = partial(by_bits, needed=needed) if table_bytes(len(counts)) else _by_wide_blocks
+    return by_platform(by_blocks, otherwise, rest, counts)
+
+
+def _by_wide_blocks(rest: IntRows, counts: Mask) -> Ints:
+    """As `by_blocks`, with few blocks, each of which meets all other points in one kernel."""
     n = len(counts)
-    # A CPU wants tiles that fit its cache, and an accelerator few launches.
-    on_cpu = partial(_by_blocks, block=256, stretch=256 * min(8, 1 + n // 4096))
-    return by_platform(on_cpu, partial(_by_blocks, block=512, stretch=512 * min(64, 1 + n // 2048)), rest, counts)
+    count = max(_BLOCKS, 16 * n * math.isqrt(n) // scratch_bytes())  # XLA keeps about √n partial maxima for each point
+    rows = [jnp.pad(row, (0, -n % (2 * count))) for row in (*rest, indices(n))]
+    counts = jnp.pad(counts, (0, -n % (2 * count)))
+
+    def depth_of_dominators(points: list[Array], depth: Array, *rivals: Array) -> Array:
+        no_worse = (rival[None] <= point[:, None] for rival, point in zip(rivals[:-1], points, strict=False))
+        return jnp.where(reduce(operator.and_, no_worse, rivals[-1][None] < points[-1][:, None]), depth[None], 0)
+
+    def highest(rivals: list[Array], points: list[Array], depth: Array) -> Array:
+        # In two halves: XLA unrolls a lone reduction over its whole row, which takes minutes to compile.
+        halves = zip(*(jnp.split(row, 2) for row in (depth, *rivals)), strict=True)
+        tables = [depth_of_dominators(points, *half) for half in halves]
+        return jnp.maximum(*lax.reduce(tables, [ZERO] * 2, lambda a, b: list(map(lax.max, a, b)), [1]))
+
+    def one_block(depths: Array, block: tuple[Array, list[Array], Array]) -> tuple[Array, None]:
+        b, points, counted = block
+
+        def settle(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            rank, own = lax.optimization_barrier((carry[0], points))  # or the steps would share a stored table
+            return jnp.maximum(rank, highest(own, own, jnp.where(counted, rank + 1, 0))), rank
+
+        rank = highest(rows, points, depths.ravel())
+        rank, _ = lax.while_loop(lambda now: (now[0] != now[1]).any(), partial(several, settle), (rank, rank - 1))
+        return write(depths, b, jnp.where(counted, rank + 1, 0)), None
+
+    blocks = indices(count), [row.reshape(count, -1) for row in rows], counts.reshape(count, -1)
+    return lax.scan(one_block, jnp.zeros(blocks[2].shape, jnp.int32), blocks)[0].ravel()[:n] - 1
 
 
-def _by_blocks(rest: IntRows, counts: Mask, block: int, stretch: int) -> Ints:
-    """Each block meets all earlier points, a stretch at a time, and then settles within itself."""
+def by_blocks(rest: IntRows, counts: Mask) -> Ints:
+    """A rank is one more than the highest among the dominators. Linear memory and quadratic time.
+
+    Each block meets all earlier points, a stretch at a time, and then settles within itself.
+    """
+    block, stretch = 256, 256 * min(8, 1 + len(counts) // 4096)
     n = len(counts)
     rows, counts = [jnp.pad(row, (0, -n % stretch)) for row in rest], jnp.pad(counts, (0, -n % stretch))
 

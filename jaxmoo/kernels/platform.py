@@ -6,6 +6,7 @@ kernel per element, so every such loop has a data-parallel twin.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import TypeVar, TypeVarTuple, cast
 
 import jax
@@ -15,7 +16,7 @@ from jax import Array, lax
 from jax.stages import Wrapped
 
 from jaxmoo._typing import ArrayLike, Int, Shaped
-from jaxmoo.kernels.types import AnyArray, Count, Index, Ints, Reals
+from jaxmoo.kernels.types import AnyArray, Count, Flag, Index, Ints, Reals
 
 T = TypeVar("T")
 Tree = TypeVar("Tree")
@@ -23,6 +24,8 @@ Args = TypeVarTuple("Args")
 
 ZERO = cast(Array, np.int32(0))  # starts a loop's counter without an operation; the body sees an array
 _DONE = cast(Array, np.True_)
+_STEPS = 4
+_MOST_SCRATCH = 8 * 2**30
 
 
 def by_platform(cpu: Callable[[*Args], T], accelerator: Callable[[*Args], T], *args: *Args) -> T:
@@ -30,15 +33,52 @@ def by_platform(cpu: Callable[[*Args], T], accelerator: Callable[[*Args], T], *a
     return lax.platform_dependent(*args, cpu=cpu, default=accelerator)
 
 
+def shortcut(applies: Flag, quick: Callable[[], T], general: Callable[[], T]) -> T:
+    """`general()`, or on a CPU `quick()` where it `applies`. On an accelerator, a branch waits for the host."""
+    traced_once = inlined(general)
+    return by_platform(lambda: lax.cond(applies, quick, traced_once), cast("Callable[[], T]", traced_once))
+
+
+def either(condition: Flag, if_true: Callable[[], T], if_false: Callable[[], T]) -> T:
+    """`lax.cond`, where one side is nearly always taken or both are cheap. An accelerator computes both."""
+    first, second = inlined(if_true), inlined(if_false)
+
+    def both() -> T:
+        return jax.tree.map(lambda a, b: a if a is b else lax.select(condition, a, b), first(), second())
+
+    return by_platform(lambda: lax.cond(condition, first, second), both)
+
+
+def several(step: Callable[[T], T], carry: T) -> T:
+    """One round of a loop whose extra steps do no harm. After each round, an accelerator waits for the host."""
+    traced_once = inlined(step)
+    return by_platform(traced_once, lambda carry: reduce(lambda c, _: traced_once(c), range(_STEPS), carry), carry)
+
+
+def scratch_bytes(device: jax.Device | None = None) -> int:
+    """What a program may use besides its inputs and outputs, on an accelerator: a quarter of its memory at most."""
+    stats = (device or jax.local_devices()[0]).memory_stats() or {}
+    return min(_MOST_SCRATCH, stats.get("bytes_limit", 4 * _MOST_SCRATCH) // 4)
+
+
 def inlined(fn: Callable[..., object]) -> Wrapped:
     """`jax.jit` for a part of a larger program, in which an argument that `fn` returns is still known to be that."""
     return jax.jit(fn, inline=getattr(getattr(jax, "Inline", None), "JAX_EARLY", True))
 
 
-def map_rows(fn: Callable[[Tree], T], rows: Tree) -> T:
-    """`fn` of each row: one after another on a CPU, and all at once on an accelerator."""
-    traced_once = jax.jit(fn)
-    return by_platform(lambda rows: lax.map(traced_once, rows), jax.vmap(traced_once), rows)
+def map_rows(fn: Callable[[Tree], T], rows: Tree, at_once: int | None = None) -> T:
+    """`fn` of each row: one after another on a CPU, and on an accelerator `at_once` at a time, or all."""
+    traced_once, n = jax.jit(fn), len(jax.tree.leaves(rows)[0])
+
+    def in_batches(rows: Tree) -> T:
+        if at_once is None or n <= at_once:
+            return jax.vmap(traced_once)(rows)
+        batches = -(-n // at_once)
+        chosen = np.minimum(np.arange(n + -n % batches, dtype=np.int32), n - 1).reshape(batches, -1)
+        out = lax.map(jax.vmap(traced_once), jax.tree.map(lambda leaf: gather(leaf, chosen), rows))
+        return jax.tree.map(lambda leaf: leaf.reshape(chosen.size, *leaf.shape[2:])[:n], out)
+
+    return by_platform(lambda rows: lax.map(traced_once, rows), in_batches, rows)
 
 
 def scalar_loops(kernel: Callable[[*Args], T]) -> Callable[[*Args], T]:
@@ -117,6 +157,11 @@ def write(array: Shaped[Array, " n *rest"], i: Index, value: Shaped[ArrayLike, "
 def gather(array: Shaped[AnyArray, "n ..."], index: int | Int[AnyArray, "..."]) -> Shaped[Array, "..."]:
     """`array[index]` without the checks for negative and out-of-range indices."""
     return jnp.asarray(array).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def gather_both(array: Shaped[Array, "n ..."], pairs: Int[Array, "2 k"]) -> list[Shaped[Array, "k ..."]]:
+    """The rows that each half of `pairs` names. Under `vmap`, every gather costs an accelerator a launch."""
+    return by_platform(lambda: [gather(array, half) for half in pairs], lambda: list(gather(array, pairs)))
 
 
 def scatter(values: Shaped[Array, " n *rest"], permutation: Ints) -> Shaped[Array, " n *rest"]:

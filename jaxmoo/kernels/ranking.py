@@ -4,7 +4,7 @@
 |---|---|---|
 | 1, 2 | bisection over the fronts | a running minimum per front |
 | 3 | a sweep over Fenwick trees | as for more |
-| more | packed bits, or blocks above `PACKED_UP_TO` points | the same |
+| more | packed bits, or blocks above `PACKED_UP_TO` points | packed bits while they fit, and then 16 blocks |
 
 A small table that nothing else needs sorted is compared as packed bits, whatever its objectives.
 """
@@ -15,8 +15,8 @@ from functools import partial, reduce
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoo.kernels import peeling, sweeps
-from jaxmoo.kernels.platform import by_platform, gather, scalar_loops, scatter
+from jaxmoo.kernels import dense, peeling, sweeps
+from jaxmoo.kernels.platform import by_platform, gather, scalar_loops, scatter, shortcut
 from jaxmoo.kernels.sorting import argsort, column_orders, dense_rank, indices, running_max
 from jaxmoo.kernels.types import IntRows, Ints, Mask
 
@@ -53,16 +53,24 @@ def front_ranks(keys: IntRows, orders: IntRows, penalty: Ints, needed: int) -> I
 
 def unsorted_ranks(keys: IntRows, penalty: Ints, needed: int) -> Ints:
     """`front_ranks` for callers that have no other use for the orders."""
+    by_pairs = partial(pairwise_ranks, keys, penalty, needed)
     if len(penalty) <= _UNSORTED_UP_TO:
-        return _then_infeasible(peeling.by_pairs(keys, penalty == 0, needed), penalty, needed)
-    return front_ranks(keys, column_orders(keys), penalty, needed)
+        return by_pairs()
+    return dense.if_few(len(penalty), lambda: front_ranks(keys, column_orders(keys), penalty, needed), by_pairs)
+
+
+def pairwise_ranks(keys: IntRows, penalty: Ints, needed: int) -> Ints:
+    return _then_infeasible(peeling.by_pairs(keys, penalty == 0, needed), penalty, needed)
 
 
 def _then_infeasible(rank: Ints, penalty: Ints, needed: int) -> Ints:
     feasible = penalty == 0
     enough = feasible.sum(dtype=jnp.int32) >= min(needed, len(rank))
     # Level 0 of the penalties is the feasible points', if there are any.
-    level = lax.cond(enough, lambda: jnp.ones_like(rank), lambda: dense_rank(penalty, argsort(penalty)))
+    levels = partial(
+        dense.if_few, len(rank), lambda: dense_rank(penalty, argsort(penalty)), lambda: dense.levels(penalty)
+    )
+    level = shortcut(enough, lambda: jnp.ones_like(rank), lambda: levels())
     return jnp.where(feasible, rank, jnp.max(jnp.where(feasible, rank, 0)) + level)
 
 
@@ -75,7 +83,9 @@ def _originals(rows: IntRows, feasible: Mask) -> Ints:
 
 
 def _compared(rest: IntRows, counts: Mask, needed: int) -> Ints:
-    return peeling.by_bits(rest, counts, needed) if len(counts) <= PACKED_UP_TO else peeling.by_blocks(rest, counts)
+    return (
+        peeling.by_bits(rest, counts, needed) if len(counts) <= PACKED_UP_TO else peeling.at_scale(rest, counts, needed)
+    )
 
 
 def _swept(place: Ints, rest: IntRows, counts: Mask, needed: int) -> Ints:

@@ -38,6 +38,15 @@ def indices(n: int) -> Ints:
     return jnp.arange(n, dtype=jnp.int32)
 
 
+def positions(like: Shaped[Array, " n"]) -> Ints:
+    """The indices, for comparing with each other. On an accelerator they depend on `like`, so each seed has its own.
+
+    A table that all seeds share makes the CUDA compiler unroll its kernel over many of them, which can take minutes.
+    """
+    own = indices(len(like))
+    return by_platform(lambda: own, lambda: jnp.maximum(own, -like.astype(bool).astype(jnp.int32)))
+
+
 def argsort(key: Ints, bound: int | None = None) -> Ints:
     """The stable ascending order of integer keys. Keys known to lie in [0, bound) sort faster."""
     n = len(key)

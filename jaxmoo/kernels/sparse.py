@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmoo._typing import Int, Shaped, UInt32
-from jaxmoo.kernels.bits import chance, uniform, words
+from jaxmoo.kernels.bits import chance, two_words, uniform, words
 from jaxmoo.kernels.platform import by_platform, gather, scalar_loops
 from jaxmoo.kernels.types import Key, Triple, Value
 
@@ -25,7 +25,7 @@ def change_at_rate(key: Key, table: Table, rate: Value, change: Change) -> Table
         return change(values, lax.rem(position, np.int32(width)), word)
 
     def dense(flat: Array) -> Array:
-        hit, word = words(key, (2, flat.size))
+        hit, word = two_words(key, (flat.size,))
         return jnp.where(chance(hit, rate), at(flat, jnp.arange(flat.size, dtype=jnp.int32), word), flat)
 
     def sparse(flat: Array) -> Array:

@@ -11,6 +11,7 @@ AnyArray: TypeAlias = Array | np.ndarray
 Key: TypeAlias = Keys[Array, ""]
 Count: TypeAlias = Int[Array, ""]
 Index: TypeAlias = int | Count
+Flag: TypeAlias = Bool[Array, ""]
 Value: TypeAlias = Float[Array, ""]
 Ints: TypeAlias = Int[Array, " n"]
 Floats: TypeAlias = Float[Array, " n"]

@@ -9,7 +9,7 @@ from jaxmoo.kernels.pairs import column_any, every_pair
 from jaxmoo.kernels.platform import gather
 from jaxmoo.kernels.pruning import thinned
 from jaxmoo.kernels.ranking import front_ranks
-from jaxmoo.kernels.sorting import argsort, by_objective, chosen_first, column_orders, indices, repeats, sort_key
+from jaxmoo.kernels.sorting import argsort, by_objective, chosen_first, column_orders, positions, repeats, sort_key
 
 
 def best_of(cost: Objectives, feasible: Mask, size: int) -> tuple[Indices, Mask]:
@@ -32,7 +32,7 @@ def undominated(rows: Population, beats: Beats) -> Mask:
     def earlier_equal(a: list[Array], b: list[Array]) -> Array:
         return jnp.stack([a[0] < b[0], *(u == v for u, v in zip(a[1:], b[1:], strict=True))]).all(0)
 
-    columns = [indices(rows.size), rows.violation, *rows.f.T]
+    columns = [positions(rows.violation), rows.violation, *rows.f.T]
     return rows.occupied & ~column_any(beats | every_pair(earlier_equal, columns, columns))
 
 

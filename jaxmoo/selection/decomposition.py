@@ -13,10 +13,12 @@ from jax import lax
 
 from jaxmoo._typing import Array, Float, Int
 from jaxmoo.core.types import Mask, Number, Objectives, Point, Ranks, Scores
-from jaxmoo.kernels.platform import gather, unfused
+from jaxmoo.kernels.nearest import ENTRIES_AT_ONCE
+from jaxmoo.kernels.platform import gather, shortcut, unfused
 from jaxmoo.kernels.sorting import indices
 
 Scalarising: TypeAlias = Callable[[list[Array], list[Array]], Array]
+Weights: TypeAlias = Float[Array, "subproblems m"]
 Offers: TypeAlias = Int[Array, "children subproblems"]
 
 
@@ -49,9 +51,11 @@ def mean_deviation(gaps: Objectives, mask: Mask) -> Point:
 
 
 def best_offers(
-    cost: Scalarising, gaps: Objectives, violation: Scores, offers: Offers, weights: Float[Array, "subproblems m"]
+    cost: Scalarising, gaps: Objectives, violation: Scores, offers: Offers | None, weights: Weights
 ) -> tuple[Ranks, Scores]:
     """For each subproblem, the best child whose row of `offers` names it, or -1; and that child's cost."""
+    if offers is None:
+        return _best_of_all(cost, gaps, violation, weights)
     n, target = len(weights), offers.ravel()
     costs = unfused(cost, list(gaps.T[:, :, None]), [gather(column, offers) for column in weights.T])
     child = jnp.broadcast_to(indices(len(gaps))[:, None], offers.shape).ravel()
@@ -59,8 +63,18 @@ def best_offers(
     def least_violating() -> Mask:
         return violation[child] <= gather(jax.ops.segment_min(violation[child], target, n), target)
 
-    running = lax.cond(violation.any(), least_violating, lambda: jnp.ones(offers.size, bool))
+    running = shortcut(~violation.any(), lambda: jnp.ones(offers.size, bool), least_violating)
     value = jnp.where(running, jnp.nan_to_num(costs, nan=jnp.inf).ravel(), jnp.inf)
     least = jax.ops.segment_min(value, target, n)
     running &= value <= gather(least, target)
     return jax.ops.segment_max(jnp.where(running, child, -1), target, n), least
+
+
+def _best_of_all(cost: Scalarising, gaps: Objectives, violation: Scores, weights: Weights) -> tuple[Ranks, Scores]:
+    running = violation <= violation.min()
+
+    def best(weight: Point) -> tuple[Array, Array]:
+        value = jnp.where(running, jnp.nan_to_num(cost(list(gaps.T), list(weight)), nan=jnp.inf), jnp.inf)
+        return jnp.where(running & (value <= value.min()), indices(len(gaps)), -1).max(), value.min()
+
+    return lax.map(best, weights, batch_size=max(ENTRIES_AT_ONCE // len(gaps), 1))

@@ -8,6 +8,8 @@ from jaxmoo._typing import Array, Bool, Float, Int
 from jaxmoo.core import Population, default_float, tree, whole
 from jaxmoo.core.types import ArrayLike, Candidates, Count, Distances, Mask, Number, Ranks, Scores
 from jaxmoo.kernels import pairs
+from jaxmoo.kernels.nearest import least_distance, nearest_points  # noqa: F401
+from jaxmoo.kernels.pairs import diagonal
 from jaxmoo.selection.fitness import normalize
 
 Cells: TypeAlias = Int[Array, "n m"]
@@ -52,7 +54,7 @@ def niche_count(distance: ArrayLike, sigma: Number, alpha: Number = 1, group: Ar
 def kth_neighbour(distance: ArrayLike, k: int = 1, mask: ArrayLike | None = None) -> Scores:
     """The distance to the k-th nearest other point among those in `mask`; infinite if there are fewer."""
     distance = jnp.asarray(distance, default_float())
-    others = ~jnp.eye(len(distance), dtype=bool)
+    others = ~diagonal(distance)
     table = jnp.where(others if mask is None else others & jnp.asarray(mask)[:, None], distance, jnp.inf)
     return pairs.column_minima(table) if whole("k", k, 1, len(distance)) == 1 else pairs.kth_smallest(table, k)
 

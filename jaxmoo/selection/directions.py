@@ -13,7 +13,8 @@ from jaxmoo.core.types import AnyArray, ArrayLike
 
 __all__ = ["das_dennis", "layered", "spread"]
 
-_MOST_LATTICE, _MOST_SPREAD = 1_000_000, 5000
+_MOST_LATTICE, _MOST_SPREAD = 1_000_000, 100_000
+_MOST_EXACT, _MOST_ENTRIES = 5000, 700_000  # more directions are spread roughly, if they have no more entries
 
 
 def _lattice_size(n_obj: int, partitions: int) -> int:
@@ -56,9 +57,14 @@ def layered(
 def spread(n_obj: int, n: int) -> Float[np.ndarray, "directions m"]:
     """Exactly `n` well-spread directions, by lowering their Riesz energy (Blank et al. 2021).
 
-    They include the corners when there are enough.
+    They include the corners when there are enough. Above 5,000, fewer steps and approximate neighbours save time.
     """
-    return _spread(whole("n_obj", n_obj, 1, 1000), whole("n", n, 1, _MOST_SPREAD)).copy()
+    n_obj = whole("n_obj", n_obj, 1, 1000)
+    return _spread(n_obj, whole("n", n, 1, _most_spread(n_obj))).copy()
+
+
+def _most_spread(n_obj: int) -> int:
+    return min(_MOST_SPREAD, max(_MOST_EXACT, _MOST_ENTRIES // n_obj))
 
 
 @functools.lru_cache(maxsize=32)
@@ -76,8 +82,11 @@ def _spread(n_obj: int, n: int) -> Float[np.ndarray, "directions m"]:
     points /= points.sum(1, keepdims=True)
     corners = min(n, n_obj)
     points[:corners] = np.eye(n_obj)[:corners]
-    for step in np.geomspace(0.5, 0.01, 300 if n <= 1000 else 100):
-        distance, near = (each[:, 1:] for each in KDTree(points).query(points, min(n, 2 * n_obj + 5)))
+    steps, count, slack = 300 if n <= 1000 else 100, min(n, 2 * n_obj + 5), 0
+    if n > _MOST_EXACT:
+        steps, count, slack = 30, min(count, 12), n_obj // 4
+    for step in np.geomspace(0.5, 0.01, steps):
+        distance, near = (each[:, 1:] for each in KDTree(points).query(points, count, eps=slack))
         distance = np.maximum(distance, 1e-12)
         push = ((distance[:, :1] / distance) ** (2 * n_obj + 4))[..., None] * (points[:, None] - points[near])
         push = push.sum(1) / np.maximum(np.linalg.norm(push, axis=2).sum(1, keepdims=True), 1e-300)
@@ -100,6 +109,11 @@ def of_size(n_obj: int, n: int) -> Float[np.ndarray, "directions m"]:
             fits = _lattice_size(n_obj, outer) + _lattice_size(n_obj, inner) == n
             if fits and len(layers := layered(n_obj, [outer, inner])) == n:
                 return layers
+    if n > (most := _most_spread(n_obj)):
+        raise ValueError(
+            f"no lattice has pop_size={n:,} directions in {n_obj} objectives, and at most {most:,} can be spread; "
+            "pass directions=jaxmoo.directions.das_dennis(...)"
+        )
     return spread(n_obj, n)
 
 

@@ -13,6 +13,7 @@ from jaxmoo.core.types import ArrayLike, Beats, Key, Objectives, Ranks, Scores
 from jaxmoo.kernels.pairs import column_any as dominated  # noqa: F401
 from jaxmoo.kernels.pairs import column_sums
 from jaxmoo.kernels.peeling import peel
+from jaxmoo.kernels.sums import group_sums, running_sum  # noqa: F401
 
 
 def normalize(f: ArrayLike, mask: ArrayLike | None = None) -> Objectives:

@@ -2,16 +2,16 @@
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
 from jaxmoo._typing import Array, Float, Int
 from jaxmoo.core import default_float
 from jaxmoo.core.random import as_key
 from jaxmoo.core.types import ArrayLike, Indices, Key, KeyLike, Mask, Number, Ranks, Scores
-from jaxmoo.kernels.bits import below, chance, shuffled, split, two_different, uniform, words
+from jaxmoo.kernels.bits import below, chance, in_a_circle, shuffled, split, two_different, uniform, words
 from jaxmoo.kernels.platform import gather
 from jaxmoo.kernels.sorting import chosen_first, indices, sort_key
+from jaxmoo.kernels.sums import running_sum
 
 
 def crowded_tournament(key: Key, rank: Ranks, distance: Scores, n: int) -> Indices:
@@ -19,17 +19,15 @@ def crowded_tournament(key: Key, rank: Ranks, distance: Scores, n: int) -> Indic
 
     The members stand in a random circle and each meets its two neighbours, so all play equally often.
     """
-    size = len(rank)
-    circle = shuffled(key, size)
-    a, b = (gather(circle, (np.arange(n, dtype=np.int32) + step) % size) for step in (0, 1))
-    rank_a, rank_b = gather(rank, a), gather(rank, b)
+    (a, rank_a, distance_a), (b, rank_b, distance_b) = in_a_circle(key, [rank, distance], n)
     # `a` takes ties, which is a fair coin because the circle is random.
-    return jnp.where((rank_a < rank_b) | ((rank_a == rank_b) & (gather(distance, a) >= gather(distance, b))), a, b)
+    return jnp.where((rank_a < rank_b) | ((rank_a == rank_b) & (distance_a >= distance_b)), a, b)
 
 
 def least_violating(key: Key, violation: Scores, n: int) -> Indices:
     """Random parents, except that of two the one with less violation is taken."""
-    return crowded_tournament(key, sort_key(violation), jnp.zeros_like(violation), n)
+    (a, of_a), (b, of_b) = in_a_circle(key, [violation], n)
+    return jnp.where(sort_key(of_a) <= sort_key(of_b), a, b)
 
 
 def any_of(key: Key, mask: Mask, shape: tuple[int, ...]) -> Int[Array, "..."]:
@@ -103,7 +101,7 @@ def among(key: Key, weights: Float[Array, "spins n"]) -> Indices:
 def _on_wheel(fitness: ArrayLike, pointers: Array) -> Indices:
     fitness = jnp.asarray(fitness, default_float())
     shares = jnp.where(fitness.max() > 0, fitness / fitness.max(), 1)
-    edges = jnp.cumsum(shares)
+    edges = running_sum(shares)
     # Rounding in the sum must never give a slot to a member without a share.
     edges = lax.cummax(jnp.where(shares > 0, edges, 0))
     method = "compare_all" if pointers.size * len(edges) <= 2**16 else "scan_unrolled"

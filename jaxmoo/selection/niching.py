@@ -9,8 +9,10 @@ from jax import lax
 
 from jaxmoo._typing import Array, Float
 from jaxmoo.core import Indices, Key, Mask, Objectives, Point, Population, Ranks, Scores, default_float
-from jaxmoo.kernels.bits import shuffled, split
-from jaxmoo.kernels.pairs import every_pair, nearest_centre
+from jaxmoo.kernels import dense
+from jaxmoo.kernels.bits import shuffled, split, two_words
+from jaxmoo.kernels.nearest import nearest_centre
+from jaxmoo.kernels.pairs import every_pair
 from jaxmoo.kernels.platform import gather, scatter
 from jaxmoo.kernels.sorting import indices, reorder
 
@@ -75,7 +77,18 @@ def _plane_through(matrix: Extremes) -> Point:
         pivot = table[k] / jnp.where(jnp.abs(table[k, k]) > 1e-4, table[k, k], jnp.nan)
         return (table - table[:, k, None] * pivot[None]).at[k].set(pivot)
 
-    return lax.fori_loop(0, n, eliminate, jnp.pad(matrix, ((0, 0), (0, 1)), constant_values=1))[:, n]
+    def written_out() -> Point:
+        rows = [[*row, jnp.ones_like(row[0])] for row in matrix]
+        for k in range(n):
+            pivot = [each / jnp.where(jnp.abs(rows[k][k]) > 1e-4, rows[k][k], jnp.nan) for each in rows[k]]
+            rows = [[a - row[k] * b for a, b in zip(row, pivot, strict=True)] for row in rows]
+            rows[k] = pivot
+        return jnp.stack([row[n] for row in rows])
+
+    def looped() -> Point:
+        return lax.fori_loop(0, n, eliminate, jnp.pad(matrix, ((0, 0), (0, 1)), constant_values=1))[:, n]
+
+    return dense.if_few(n, looped, written_out) if n <= 3 else looped()
 
 
 def niche_order(key: Key, niche: Ranks, distance: Scores, admitted: Mask, last: Mask, count: int) -> Indices:
@@ -84,13 +97,23 @@ def niche_order(key: Key, niche: Ranks, distance: Scores, admitted: Mask, last: 
     It always serves a direction with the fewest members, so a point's turn is the number that its
     direction has by then. An empty direction takes its nearest point first, and the rest go at random.
     """
-    n, (within, across) = len(niche), split(key)
-    nearest = jax.ops.segment_min(jnp.where(last, distance, jnp.inf), niche, count)[niche] == distance
-    empty = jax.ops.segment_sum(admitted.astype(jnp.int32), niche, count)[niche] == 0
-    stage = jnp.select([admitted, last & nearest & empty, last], [0, 1, 2], 3).astype(jnp.int32)
-    place = scatter(indices(n), reorder(shuffled(within, n), 4 * niche + stage, bound=4 * count))
-    turn = place - jax.ops.segment_min(place, niche, count)[niche]
-    return reorder(shuffled(across, n), jnp.where(admitted, 0, jnp.where(last, 1 + turn, n + 1)), bound=n + 2)
+    n = len(niche)
+
+    def by_sorting() -> Indices:
+        within, across = split(key)
+        nearest = jax.ops.segment_min(jnp.where(last, distance, jnp.inf), niche, count)[niche] == distance
+        empty = jax.ops.segment_sum(admitted.astype(jnp.int32), niche, count)[niche] == 0
+        stage = jnp.select([admitted, last & nearest & empty, last], [0, 1, 2], 3).astype(jnp.int32)
+        place = scatter(indices(n), reorder(shuffled(within, n), 4 * niche + stage, bound=4 * count))
+        turn = place - jax.ops.segment_min(place, niche, count)[niche]
+        return reorder(shuffled(across, n), jnp.where(admitted, 0, jnp.where(last, 1 + turn, n + 1)), bound=n + 2)
+
+    def by_pairs() -> Indices:
+        return dense.niche_order(
+            [lots.view(jnp.int32) for lots in two_words(key, (n,))], niche, distance, admitted, last
+        )
+
+    return dense.if_few(n, by_sorting, by_pairs)
 
 
 def best_in_niche(rows: Population, niche: Ranks, count: int, *costs: Scores) -> Population:

@@ -1,16 +1,22 @@
 """Choosing who goes on to the next generation."""
 
+from typing import TypeAlias
+
 import jax
 import jax.numpy as jnp
 
 from jaxmoo.core import Indices, Mask, Objectives, Population, Ranks, Scores
-from jaxmoo.kernels import crowding, pruning
+from jaxmoo.kernels import crowding, dense, pruning
 from jaxmoo.kernels.copies import copies
-from jaxmoo.kernels.platform import gather
-from jaxmoo.kernels.ranking import front_ranks, unsorted_ranks
-from jaxmoo.kernels.sorting import argsort, by_objective, column_orders, repeats, sort_key
+from jaxmoo.kernels.platform import gather, shortcut
+from jaxmoo.kernels.ranking import front_ranks, pairwise_ranks, unsorted_ranks
+from jaxmoo.kernels.sorting import argsort, by_objective, column_orders, reorder, repeats, sort_key
 from jaxmoo.selection.constraints import Rule
 from jaxmoo.selection.fitness import front_rank
+
+_Standing: TypeAlias = tuple[
+    Indices, Ranks, Scores
+]  # the order from best to worst, and each point's front and distance
 
 
 def distinct(rows: Population) -> Population:
@@ -27,8 +33,12 @@ def ranks(rule: Rule, rows: Population, needed: int) -> Ranks:
 
 def last_front(rank: Ranks, n: int) -> tuple[Mask, Mask]:
     """The masks of the fronts that fit whole before the `n`-th best point's, and of that front."""
-    last = rank[argsort(rank, bound=len(rank))[n - 1]]
-    return rank < last, rank == last
+
+    def by_sorting() -> tuple[Mask, Mask]:
+        last = rank[argsort(rank, bound=len(rank))[n - 1]]
+        return rank < last, rank == last
+
+    return dense.if_few(len(rank), by_sorting, lambda: dense.last_front(rank, n))
 
 
 def survivors(
@@ -49,17 +59,33 @@ def crowded_survival(
     Without `keep_worst`, which `prune` needs, only the lowest point in each objective gets infinity.
     """
     values = by_objective(f, jnp.isfinite(violation))
-    keys = sort_key(values)
-    orders = column_orders(keys)
-    rank = front_ranks(keys, orders, sort_key(violation), n) if rank is None else rank
-    repeated = repeats([*keys, rank], orders[0])
-    # With a repeat there are fewer fronts than points, so the last rank is free for the repeats.
-    neighbours = crowding.link_fronts(values, orders, jnp.where(repeated, len(rank) - 1, rank))
-    if prune:
-        admitted, last = last_front(rank, n)
-        last &= ~repeated
-        distance = pruning.prune(neighbours, last, (admitted | last).sum(dtype=jnp.int32) - n)
-    else:
-        distance = crowding.crowding(neighbours if keep_worst else crowding.without_upper_ends(neighbours))
-    kept = crowding.best_first(rank, jnp.where(repeated, -2, distance))[:n]  # repeats go first
-    return kept, gather(rank, kept), gather(jnp.where(repeated, 0, distance), kept)
+    keys, penalty = sort_key(values), sort_key(violation)
+
+    def by_sorting() -> _Standing:
+        orders = column_orders(keys)
+        fronts = front_ranks(keys, orders, penalty, n) if rank is None else rank
+        # An infeasible point with the same objectives could stand between two copies.
+        order = shortcut((penalty == 0).all(), lambda: orders[0], lambda: reorder(orders[0], fronts, len(f)))
+        repeated = repeats([*keys, fronts], order)
+        neighbours = crowding.link_fronts(values, orders, _apart(repeated, fronts))
+        if prune:
+            admitted, last = last_front(fronts, n)
+            last &= ~repeated
+            distance = pruning.prune(neighbours, last, (admitted | last).sum(dtype=jnp.int32) - n)
+        else:
+            distance = crowding.crowding(neighbours if keep_worst else crowding.without_upper_ends(neighbours))
+        return crowding.best_first(fronts, jnp.where(repeated, -2, distance)), fronts, jnp.where(repeated, 0, distance)
+
+    def by_pairs() -> _Standing:
+        fronts = pairwise_ranks(keys, penalty, n) if rank is None else rank
+        repeated = dense.repeats([*keys, fronts])
+        distance = dense.crowding(values, keys, _apart(repeated, fronts), keep_worst)
+        return dense.best_first(fronts, jnp.where(repeated, -2, distance)), fronts, jnp.where(repeated, 0, distance)
+
+    order, fronts, distance = by_sorting() if prune else dense.if_few(len(f), by_sorting, by_pairs, len(keys))
+    return order[:n], gather(fronts, order[:n]), gather(distance, order[:n])
+
+
+def _apart(repeated: Mask, rank: Ranks) -> Ranks:
+    """With a repeat there are fewer fronts than points, so the last rank is free for the repeats."""
+    return jnp.where(repeated, len(rank) - 1, rank)

@@ -10,7 +10,7 @@ from jaxmoo.core.random import as_key, uniform
 from jaxmoo.core.types import ArrayLike, Count, Distances, Key, KeyLike, Mask, Number, Objectives, Scores
 from jaxmoo.kernels import pairs, volumes
 from jaxmoo.kernels.bits import shuffled, split
-from jaxmoo.kernels.pairs import every_pair
+from jaxmoo.kernels.pairs import diagonal, every_pair
 from jaxmoo.kernels.platform import read, repeat, scatter, write
 from jaxmoo.kernels.pruning import thinned
 from jaxmoo.kernels.sorting import by_objective, column_orders, indices, reorder, sort_key
@@ -22,8 +22,8 @@ def _excess(mask: Mask, size: int) -> Count:
 
 
 def _between_others(distance: ArrayLike, mask: Mask) -> Distances:
-    pair = mask[:, None] & mask[None] & ~jnp.eye(len(mask), dtype=bool)
-    return jnp.where(pair, jnp.asarray(distance, default_float()), jnp.inf)
+    distance = jnp.asarray(distance, default_float())
+    return jnp.where(mask[:, None] & mask[None] & ~diagonal(distance), distance, jnp.inf)
 
 
 def cut_by_crowding(rows: Population, mask: Mask, size: int) -> Mask:

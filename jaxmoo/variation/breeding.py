@@ -13,7 +13,7 @@ from jaxmoo.core import Binary, BinaryCoded, Choice, Function, Integer, Module, 
 from jaxmoo.core.live.traces import anew, has_user_code
 from jaxmoo.core.random import split
 from jaxmoo.core.types import Column, Genes, Indices, Key
-from jaxmoo.kernels.platform import gather, in_blocks
+from jaxmoo.kernels.platform import gather_both, in_blocks
 from jaxmoo.variation.base import Crossover, GeneMutation, Mutation, Operator
 from jaxmoo.variation.permutation import InversionMutation, OrderCrossover
 from jaxmoo.variation.real import SBX, PolynomialMutation
@@ -107,7 +107,7 @@ def breed(key: Key, space: Spaces, genes: Genes, parents: Indices, operators: li
 
 def _children(leaf: Space, genes: Column, keys: Array, operators: Operators, pairs: Pairs, n: int) -> Column:
     def of(keys: Array, pairs: Pairs, n: int) -> Column:
-        a, b = gather(genes, pairs[0]), gather(genes, pairs[1])
+        a, b = gather_both(genes, pairs)
         crossed = _applied(_crossed, operators.crossover, keys[0], a, b, tree.genome(leaf))
         return _mutated(leaf, keys[1], jnp.concatenate(crossed)[:n], operators.mutation)
 

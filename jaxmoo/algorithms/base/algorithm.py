@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Generic, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from jaxmoo._typing import Array, Bool, Int, PyTree
 from jaxmoo.algorithms.base.state import OPERATOR, TELL, Memory, State, flip, marked, warn_of_strays
@@ -18,6 +17,7 @@ from jaxmoo.core.live import cache, calls
 from jaxmoo.core.live.traces import has_user_code
 from jaxmoo.core.module import Record, Static, fields, option
 from jaxmoo.core.order import Order, in_order, order_of
+from jaxmoo.core.parallel import either
 from jaxmoo.core.population import constraint_count, detailed
 from jaxmoo.core.precision import in_default_float
 from jaxmoo.core.types import AnyArray, Beats, Candidates, Count, Genes, Indices, Key, KeyLike, Maximize
@@ -67,7 +67,8 @@ class Algorithm(Record, Generic[Memory]):
         if is_quadratic(self) and self.pop_size > _MOST_PAIRWISE:
             raise ValueError(
                 f"{name} with these settings compares all pairs, which takes {16 * self.pop_size**2 / 2**30:,.1f} GiB "
-                f"a table at pop_size={self.pop_size:,}; the limit is {_MOST_PAIRWISE:,}. NSGA2 by default has none"
+                f"a table at pop_size={self.pop_size:,}; the limit is {_MOST_PAIRWISE:,}. NSGA2, NSGA3, RVEA "
+                "and MOEAD by default have none"
             )
 
     def init(
@@ -260,7 +261,7 @@ def _ask(algorithm: Algorithm, state: State) -> tuple[Candidates, State]:
         return tree.decode(space, genes), tree.coded_only(space, genes), memory, strays
 
     unchanged = first.x, tree.coded_only(space, first.genes), state._memory, state._strays
-    x, codes, memory, strays = lax.cond(state._started, breed, lambda: unchanged)
+    x, codes, memory, strays = either(state._started, breed, lambda: unchanged)
     return x, state._replace(_key=key, _memory=memory, _asked=(tree.coded_only(space, x), codes), _strays=strays)
 
 

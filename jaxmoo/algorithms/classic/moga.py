@@ -1,4 +1,3 @@
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -25,7 +24,7 @@ class MOGA(Generational[None]):
         sigma = covering_radius(n, n_obj) if self.sigma is None else self.sigma
         share = 1 / density.niche_count(density.distances(fitness.scaled(members)), sigma, group=rank)
         # Sharing moves fitness about within a rank, and leaves the rank's total alone.
-        total, count = (jax.ops.segment_sum(each, rank, n)[rank] for each in (share, jnp.ones_like(share)))
+        total, count = (fitness.group_sums(each, rank, n)[rank] for each in (share, jnp.ones_like(share)))
         return (n - mating.mean_position(rank)) * share * count / total
 
     def choose_parents(self, key: Key, space: Spaces, members: Population, memory: None) -> Indices:

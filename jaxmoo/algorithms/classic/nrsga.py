@@ -43,5 +43,5 @@ class NRSGA(Algorithm[Scores]):
         loss = ahead + jnp.where(usable, 1 / jnp.maximum(nearest, _NEAREST), 0)
         fall = jnp.maximum(jax.ops.segment_max(loss, front, merged.size), 0) + self.epsilon
         kept = order.by_group(front, merged.size, ties=order.ascending(loss))[: self.pop_size]
-        score = (self.pop_size - (jnp.cumsum(fall) - fall)[front] - loss)[kept]
+        score = (self.pop_size - (fitness.running_sum(fall) - fall)[front] - loss)[kept]
         return merged.take(kept), score - jnp.minimum(score.min(), 0)

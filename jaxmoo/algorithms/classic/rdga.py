@@ -44,7 +44,7 @@ class RDGA(Archiving[Working]):
         cells, rank, _ = self._measures(pool)
         near = (jnp.abs(cells[:, None] - cells[None]) <= 1).all(2)
         # The best of the others in the same or an adjacent cell; a parent with none is only mutated.
-        cost = jnp.where(jnp.eye(n, dtype=bool), 1e31, jnp.where(near, rank[None], jnp.inf))
+        cost = jnp.where(density.diagonal(near), 1e31, jnp.where(near, rank[None], jnp.inf))
         pairs = jnp.stack([order.indices(n), cost.argmin(1).astype(jnp.int32)])
         return self.vary_pairs(variation, space, pool, pairs), Working(pool)  # row i is the parent of child i
 

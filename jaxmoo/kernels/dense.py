@@ -1,0 +1,151 @@
+"""Selection among few points on an accelerator, where a launch costs more than comparing every pair.
+
+Each function is a reduction over all pairs, which fuses into one kernel and stores no table. Sorts, gathers and
+scatters give the same answers with less work, but each is a kernel of its own. The tables of one reduction share no
+comparison with each other or with another reduction, since XLA would store that as a table after all.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from typing import TypeAlias, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxmoo.kernels.crowding import gap
+from jaxmoo.kernels.platform import by_platform
+from jaxmoo.kernels.sorting import indices, positions, sort_key
+from jaxmoo.kernels.types import Flags, FloatRows, Floats, IntRows, Ints, Mask
+
+T = TypeVar("T")
+Tree = TypeVar("Tree")
+Term: TypeAlias = tuple[Callable[[Array, Array], Array], float, Array]  # how to combine, where to start, and a table
+
+MOST_POINTS = 512
+_BITS = MOST_POINTS.bit_length()  # of a count
+_COUNTS_A_WORD = 31 // _BITS
+_MOST_OBJECTIVES = 10  # crowding holds four running values for each
+
+
+def if_few(n: int, usual: Callable[[], T], dense: Callable[[], T], n_obj: int = 1) -> T:
+    """`dense()` for few points on an accelerator, and otherwise `usual()`."""
+    return by_platform(usual, dense) if n <= MOST_POINTS and n_obj <= _MOST_OBJECTIVES else usual()
+
+
+def _over_others(terms: Callable[[Tree, Tree], Sequence[Term]], points: Tree) -> Sequence[Array]:
+    """For each point, every table of `terms(other, own)` reduced over all others, the point itself included."""
+    other, own = jax.tree.map(lambda v: v[None], points), jax.tree.map(lambda v: v[:, None], points)
+    combiners, starts, tables = zip(*terms(other, own), strict=True)
+
+    def combine(a: Sequence[Array], b: Sequence[Array]) -> list[Array]:
+        return [fn(u, v) for fn, u, v in zip(combiners, a, b, strict=True)]
+
+    firsts = [np.array(start, table.dtype) for start, table in zip(starts, tables, strict=True)]
+    return lax.reduce(list(tables), firsts, combine, [1])
+
+
+def _count(flags: Flags) -> Term:
+    return lax.add, 0, flags.astype(jnp.int32)
+
+
+def _least(among: Flags, values: Array) -> Term:
+    return lax.min, np.inf, jnp.where(among, values, jnp.inf)
+
+
+def _precedes(a: Sequence[Array], b: Sequence[Array]) -> Flags:
+    """In lexicographic order."""
+    return a[0] < b[0] if len(a) == 1 else (a[0] < b[0]) | ((a[0] == b[0]) & _precedes(a[1:], b[1:]))
+
+
+def _order_by(*keys: Ints) -> Ints:
+    return lax.sort((*keys, indices(len(keys[0]))), num_keys=len(keys) + 1, is_stable=False)[-1]
+
+
+def _earlier_copies(keys: Sequence[Ints]) -> Ints:
+    def copies(other: list[Array], own: list[Array]) -> list[Term]:
+        differs = reduce(operator.or_, (u != v for u, v in zip(other[1:], own[1:], strict=True)))
+        return [_count(~differs & (own[0] > other[0]))]
+
+    return _over_others(copies, [positions(keys[0]), *keys])[0]
+
+
+def repeats(keys: Sequence[Ints]) -> Mask:
+    """Which points equal an earlier one in every key."""
+    return _earlier_copies(keys) > 0
+
+
+def levels(key: Ints) -> Ints:
+    """How many distinct keys are smaller than each."""
+
+    def smaller_and_first(other: Sequence[Array], own: Sequence[Array]) -> list[Term]:
+        return [_count((other[0] < own[0]).astype(jnp.int32) > other[1])]
+
+    return _over_others(smaller_and_first, (key, _earlier_copies([key])))[0]
+
+
+def last_front(rank: Ints, n: int) -> tuple[Mask, Mask]:
+    ahead, level = _counts(lambda other, own: [other < own, other <= own], rank)
+    return level < n, (ahead < n) & (level >= n)
+
+
+def _counts(flags: Callable[[Tree, Tree], Sequence[Flags]], points: Tree) -> list[Ints]:
+    """For each point, how many others each of a few tables marks. They are summed as parts of one word."""
+    sizes: list[int] = []
+
+    def packed(other: Tree, own: Tree) -> list[Term]:
+        tables = flags(other, own)
+        sizes.append(len(tables))
+        return [(lax.add, 0, reduce(operator.or_, (t.astype(jnp.int32) << _BITS * i for i, t in enumerate(tables))))]
+
+    (word,) = _over_others(packed, points)
+    return [word >> _BITS * i & 2**_BITS - 1 for i in range(sizes[0])]
+
+
+def crowding(values: FloatRows, keys: IntRows, front: Ints, keep_worst: bool) -> Floats:
+    """The crowding distance of finite values. Later objectives break ties, and then positions."""
+    m, halves = len(keys), list(0.5 * lax.stop_gradient(values))
+
+    def ahead(objectives: range, other: list[Array], own: list[Array]) -> list[Flags]:
+        return [_precedes([other[0], *other[1 + k :]], [own[0], *own[1 + k :]]) for k in objectives]
+
+    # With the points in order of front and then of an objective, each one's place, and where its front lies.
+    groups = (range(k, min(k + _COUNTS_A_WORD, m)) for k in range(0, m, _COUNTS_A_WORD))
+    places = [each for group in groups for each in _counts(partial(ahead, group), [front, *keys, positions(front)])]
+    first, beyond = _counts(lambda other, own: [own > other, own >= other], front)
+
+    def values_around(other: Sequence[list[Array]], own: Sequence[list[Array]]) -> list[Term]:
+        columns = zip(other[0], other[1], own[1], strict=True)
+        return [_least(at == wanted, half) for half, at, place in columns for wanted in (place - 1, place + 1, *own[2])]
+
+    found, gaps = _over_others(values_around, (halves, places, [first, beyond - 1])), []
+    for place, low, high, lowest, highest in zip(places, *(found[i::4] for i in range(4)), strict=True):
+        is_last = place == beyond - 1
+        gaps.append(
+            gap(low, high, highest - lowest, (place == first) | is_last, (highest > lowest) & (keep_worst | ~is_last))
+        )
+    return jnp.where(beyond - first <= 2, jnp.inf, reduce(operator.add, gaps))
+
+
+def best_first(rank: Ints, distance: Floats) -> Ints:
+    return _order_by(rank, sort_key(-distance))
+
+
+def niche_order(lots: Sequence[Ints], niche: Ints, distance: Floats, admitted: Mask, last: Mask) -> Ints:
+    """As in `selection.niching`. The two `lots` break ties within a niche, and between niches."""
+
+    def occupants(other: Sequence[Array], own: Sequence[Array]) -> list[Term]:
+        return [_least((other[0] ^ own[0]) < 1, other[1])]
+
+    def served_before(other: Sequence[Array], own: Sequence[Array]) -> list[Term]:
+        return [_count((other[0] == own[0]) & (other[1] < own[1]))]
+
+    distance = lax.stop_gradient(distance)
+    # A member counts as nearer than any point that waits, so only an empty niche has a nearest.
+    (least,) = _over_others(occupants, (niche, jnp.where(admitted, -1, jnp.where(last, distance, jnp.inf))))
+    stage = jnp.where(admitted, 0, jnp.where(last, jnp.where(distance == least, 1, 2), 3))
+    queue = stage.astype(jnp.int32) << 29 | lots[0] & 2**29 - MOST_POINTS | indices(len(niche))
+    (turn,) = _over_others(served_before, (niche, queue))
+    return _order_by(jnp.where(admitted, 0, jnp.where(last, 1 + turn, len(niche) + 1)), lots[1])
