@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from jaxmoo import algorithms, problems
 from jaxmoo._version import __version__
-from jaxmoo.cli import compare, run
+from jaxmoo.cli import compare, doctor, run
 from jaxmoo.cli.inputs import USER_FILES
 from jaxmoo.core.spaces.tree import variable_count
 from jaxmoo.problems.builtin import summary
@@ -31,6 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     run.add_arguments(commands.add_parser("run", help="optimise a problem and write its front"))
     compare.add_arguments(commands.add_parser("compare", help="run algorithms on problems and write a report"))
     commands.add_parser("list", help="show the built-in problems and algorithms").set_defaults(command=_list)
+    commands.add_parser("doctor", help="check and time this machine's device").set_defaults(command=doctor.run)
     options = parser.parse_args(argv)
     try:
         with warnings.catch_warnings():
