@@ -18,9 +18,10 @@ from jaxmoo.algorithms.islands import AnyAlgorithm, Islands
 from jaxmoo.core import Evaluation, Function, Population, Record, default_float, option, per_objective, tree
 from jaxmoo.core.evaluation import failed, from_inside, named
 from jaxmoo.core.live import cache
+from jaxmoo.core.live.fingerprint import calls_out
 from jaxmoo.core.live.traces import has_user_class, has_user_code
 from jaxmoo.core.module import Static
-from jaxmoo.core.parallel import WHOLE, as_stage, between_stages, unfused
+from jaxmoo.core.parallel import WHOLE, as_stage, between_stages, either, inlined, unfused
 from jaxmoo.core.pareto import non_dominated_rank
 from jaxmoo.core.random import THREEFRY
 from jaxmoo.core.types import Candidates, Count, Key, Point, Scores
@@ -48,6 +49,7 @@ _SIDE_STREAM = 2**31 - 1  # far from the indices that splitting the same key use
 _WORDS = jax.ShapeDtypeStruct((2,), jnp.uint32)
 _HOST_REASONS = ("budget", "wall time")
 _COMPACT_MEMBERS, _COMPACT_GENES = 2048, 2**17
+STRIDE = 16
 
 
 class Job(Record):
@@ -156,6 +158,25 @@ def advance(job: Job, run: Run, steps: int | Count) -> Run:
             return lax.fori_loop(0, steps, lambda _, run: step(job, run), run)
         end = run.steps + steps
         return lax.while_loop(lambda run: (run.steps < end) & (run.stopped == 0), lambda run: step(job, run), run)
+
+
+def advance_in_strides(job: Job, run: Run, steps: Count) -> Run:
+    """`advance` for an accelerator, where the host must be asked after each round of a loop of unknown length."""
+    one, end = inlined(lambda run: step(job, run)), run.steps + steps
+
+    def unless_stopped(run: Run) -> Run:
+        return either(run.stopped == 0, lambda: one(run), lambda: run) if job.rules else one(run)
+
+    def stride(run: Run) -> Run:
+        return lax.fori_loop(0, STRIDE, lambda _, run: unless_stopped(run), run)
+
+    with explain_mistakes(job.algorithm):
+        if not job.rules:
+            run = lax.fori_loop(0, steps // STRIDE, lambda _, run: stride(run), run)
+            return lax.fori_loop(0, steps % STRIDE, lambda _, run: one(run), run)
+        if not calls_out(one.trace(run).jaxpr):  # or the steps that are thrown away after a stop would show
+            run = lax.while_loop(lambda run: (end - run.steps >= STRIDE) & (run.stopped == 0), stride, run)
+        return lax.while_loop(lambda run: (run.steps < end) & (run.stopped == 0), one, run)
 
 
 def step(job: Job, run: Run, initial: Candidates | None = None) -> Run:

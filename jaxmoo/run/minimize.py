@@ -141,12 +141,14 @@ def _traced(job: loop.Job, words: Words, initial: Initial, budget: int, mesh: Me
         seed = (words, jax.tree.map(lambda leaf: leaf[0], initial))
         return _whole_run(job if mesh is None else layouts.on_mesh(job, mesh), seed, Static(budget))
     seeds = padded((words, initial), 1 if mesh is None else mesh.size)
-    return jax.tree.map(lambda leaf: leaf[: len(words)], _whole_runs(job, seeds, Static((budget, mesh))))
+    at_once = memory.seeds_on_accelerator(memory.needs(job))
+    return jax.tree.map(lambda leaf: leaf[: len(words)], _whole_runs(job, seeds, Static((budget, mesh, at_once))))
 
 
 @cache.jit
-def _whole_runs(job: loop.Job, seeds: tuple[Words, Initial], fixed: Static[tuple[int, Mesh | None]]) -> Result:
-    return layouts.over_seeds(_whole_run, fixed.value[1])(job, seeds, Static(fixed.value[0]))
+def _whole_runs(job: loop.Job, seeds: tuple[Words, Initial], fixed: Static[tuple[int, Mesh | None, int]]) -> Result:
+    budget, mesh, at_once = fixed.value
+    return layouts.over_seeds(_whole_run, mesh, at_once)(job, seeds, Static(budget))
 
 
 @cache.jit

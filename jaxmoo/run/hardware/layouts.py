@@ -57,6 +57,10 @@ class Layout:
         """One of those in use."""
         return next(iter(self.shared.addressable_devices))
 
+    @property
+    def on_cpu(self) -> bool:
+        return _on_cpu(self.device)
+
     def sharding(self, node: PyTree) -> PyTree[jax.sharding.Sharding]:
         """Where the leaves of a group's `node` live."""
         return self.shared
@@ -178,11 +182,11 @@ def _pinned(fn: Program, mesh: Mesh) -> Program:
     return pinned
 
 
-def over_seeds(fn: Program, mesh: Mesh | None) -> Program:
+def over_seeds(fn: Program, mesh: Mesh | None, at_once: int | None = None) -> Program:
     """`fn(job, group, common)` for a row of `group` per seed. The rows must divide among the devices."""
 
     def local(job: loop.Job, group: PyTree, common: PyTree) -> PyTree:
-        return map_rows(lambda seed: fn(job, seed, common), group)
+        return map_rows(lambda seed: fn(job, seed, common), group, at_once)
 
     if mesh is None:
         return local

@@ -13,6 +13,7 @@ from jaxmoo._typing import PyTree
 from jaxmoo.algorithms.base import Algorithm
 from jaxmoo.algorithms.base.algorithm import is_quadratic
 from jaxmoo.algorithms.islands import Islands
+from jaxmoo.core.parallel import scratch_bytes, table_bytes
 from jaxmoo.run import loop
 from jaxmoo.run.hardware import cgroups
 
@@ -28,11 +29,7 @@ class Needs(NamedTuple):
     kept: int
     history: int
     working: int
-
-
-def _capacity(device: Device) -> float:
-    """A device's memory in bytes, or infinity where it cannot be read."""
-    return _host_capacity() if device.platform == "cpu" else (device.memory_stats() or {}).get("bytes_limit", math.inf)
+    table: int  # of dominance, which only an accelerator makes
 
 
 def _host_capacity() -> float:
@@ -46,7 +43,9 @@ def needs(job: loop.Job) -> Needs:
     inner = job.algorithm.algorithm if isinstance(job.algorithm, Islands) else job.algorithm
     pairs = (2 * job.algorithm.pop_size) ** 2 if isinstance(inner, Algorithm) and is_quadratic(inner) else 0
     working = _SCRATCH * _bytes((run.state, run.archive)) + _BYTES_A_PAIR * pairs
-    return Needs(_bytes(run._replace(history=None)), _bytes(run.history), working)
+    return Needs(
+        _bytes(run._replace(history=None)), _bytes(run.history), working, table_bytes(2 * job.algorithm.pop_size)
+    )
 
 
 def check_genes(pop_size: int, genes: int) -> None:
@@ -72,7 +71,13 @@ def check_fits(job: loop.Job, seeds: int) -> None:
 
 def seeds_at_once(need: Needs, device: Device) -> int:
     """How many seeds may work side by side on a device, within a quarter of its memory."""
-    return int(max(1, min(_capacity(device) / 4 / need.working, 2**30)))
+    if device.platform != "cpu":
+        return seeds_on_accelerator(need, device)
+    return int(max(1, min(_host_capacity() / 4 / need.working, 2**30)))
+
+
+def seeds_on_accelerator(need: Needs, device: Device | None = None) -> int:
+    return max(1, scratch_bytes(device) // (need.working + need.table))
 
 
 def trim_heap() -> None:

@@ -91,7 +91,8 @@ class Runner:
             self._first = program(_first_step, (self._job, (self._run, self._initial[0]), None), self._layout, tuning)
 
     def _fused(self, tuning: Tuning) -> Program:
-        return program(loop.advance, (self._job, self._run, np.int32(0)), self._layout, tuning, carries=True)
+        advance = loop.advance if self._layout.on_cpu else loop.advance_in_strides
+        return program(advance, (self._job, self._run, np.int32(0)), self._layout, tuning, carries=True)
 
     def _needed(self) -> list[Program]:
         """The programs that take steps."""
