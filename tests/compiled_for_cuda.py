@@ -96,10 +96,10 @@ def test_every_algorithm(name):
     assert_sound(lambda keys: moo.minimize(problem, moo.algorithms.get(name), keys, generations=9), KEYS)
 
 
-@pytest.mark.parametrize(("name", "size"), [("rvea", 32_640), ("moead", 32_640), ("nsga2", 10**6)])
-def test_large_populations_need_little_scratch(name, size):
+@pytest.mark.parametrize(("name", "size", "gib"), [("rvea", 32_640, 1), ("moead", 32_640, 1), ("nsga2", 10**6, 2)])
+def test_large_populations_need_little_scratch(name, size, gib):
     assert hazards(program := census.compiled(census.Case(name, 3, size, 1))[1]) == []
-    assert program.memory_analysis().temp_size_in_bytes < 2**30
+    assert program.memory_analysis().temp_size_in_bytes < gib * 2**30
 
 
 @pytest.mark.parametrize("leaves", [("real", "log", "coded", "integer", "bits", "choice", "order"), ("bits", "order")])

@@ -38,7 +38,8 @@ def scaled(rows: Population) -> Objectives:
 
 def random_weights(key: Key, n: int, n_obj: int) -> Float[Array, "n m"]:
     """Murata and Ishibuchi's weights: uniform numbers, divided by their sum."""
-    draws = uniform(key, (n, n_obj))
+    # XLA's CUDA compiler can fail when it fuses the draws' reshape into the division by a row's sum.
+    draws = lax.optimization_barrier(uniform(key, (n, n_obj)))
     return draws / draws.sum(1, keepdims=True)
 
 
