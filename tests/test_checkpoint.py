@@ -52,6 +52,14 @@ def test_resuming_and_a_larger_budget_end_on_the_bits_of_an_unbroken_run(path, t
     assert [each.name for each in tmp_path.iterdir()] == ["run.npz"]
 
 
+def test_resuming_names_the_generation_at_which_the_run_stopped(tmp_path, caplog):
+    options = {"generations": 99, "stop": moo.stop.NoProgress(2), "checkpoint_every": 50}
+    for _ in range(2):
+        result = moo.minimize(TRADEOFF, SMALL, 0, checkpoint=tmp_path / "run.npz", **options)
+    assert result.generations < 99
+    assert caplog.messages[-1].endswith(f"after generation {result.generations}")
+
+
 def test_a_stored_version_1_checkpoint_goes_on(tmp_path):
     file = shutil.copy(STORED / f"checkpoint-v1-{FLOAT.__name__}.npz", tmp_path)
     stored = moo.load(STORED / f"checkpoint-v1-{FLOAT.__name__}-result.npz")

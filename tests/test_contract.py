@@ -139,7 +139,7 @@ def test_it_is_exported_and_cites_its_source(name):
     ("build", "message"),
     [
         (lambda: moo.SPEA2(10**5), "GiB.*limit is 5,000"),
-        (lambda: moo.NSGA2(10**5, constraints="fonsecafleming"), "compares all pairs"),
+        (lambda: moo.NSGA2(10**5, constraints="fonsecafleming"), "rule FonsecaFleming compares all pairs"),
         (lambda: moo.PAES(constraints="jimenez"), "PAES holds none"),
         (lambda: moo.NSGA2(constraints=lambda x: x), "must be a rule"),
         (lambda: moo.SPEA(archive=5), "no option 'archive'"),

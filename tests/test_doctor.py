@@ -59,6 +59,16 @@ def test_a_wrong_or_broken_kernel_fails_and_an_idle_gpu_is_named(machine, monkey
     assert "JAX is not using: 2 x NVIDIA L4" in out
 
 
+def test_a_failing_driver_is_quoted_and_a_wordless_error_explained(machine, monkeypatch, capsys):
+    def no_device():
+        raise AssertionError
+
+    machine("nvidia-smi", "#!/bin/sh\necho 'Failed to initialize NVML' >&2; exit 18")
+    monkeypatch.setattr(doctor.devices, "default_device", no_device)
+    assert main(["doctor"]) == 1
+    assert re.search(r"found no device.*check NVIDIA's driver.*initialize NVML", capsys.readouterr().out, re.DOTALL)
+
+
 def test_a_gpu_is_found_without_a_working_driver(machine):
     machine("nvidia-smi", "#!/bin/sh\necho 'Failed to initialize NVML'; exit 18")
     for card, (vendor, kind) in enumerate([("0x10de", "0x040300"), ("0x1002", "0x030000")]):  # sound, and another make
@@ -79,6 +89,8 @@ def test_a_gpu_is_found_without_a_working_driver(machine):
         ((580, 8.0), {12: "0.4.1"}, None, "0", "plugin is 0.4.1, but jaxlib is"),
         ((580, 8.0), {12: JAXLIB}, "cpu", "0", "JAX_PLATFORMS is 'cpu'"),
         ((580, 8.0), {12: JAXLIB}, None, "", "CUDA_VISIBLE_DEVICES is ''"),
+        ((470, 8.0), {12: JAXLIB}, None, "0", "driver is version 470. Upgrade it to 525"),
+        ((470, 3.7), {}, None, "0", "capability is 3.7.*too old"),
         ((), {12: JAXLIB}, None, "0", "nvidia-smi does not answer"),
         ((580, 8.0), {13: JAXLIB}, "cuda,cpu", "0", "did not start"),
     ],

@@ -31,7 +31,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     run.add_arguments(commands.add_parser("run", help="optimise a problem and write its front"))
     compare.add_arguments(commands.add_parser("compare", help="run algorithms on problems and write a report"))
     commands.add_parser("list", help="show the built-in problems and algorithms").set_defaults(command=_list)
-    commands.add_parser("doctor", help="check and time this machine's device").set_defaults(command=doctor.run)
+    check = commands.add_parser("doctor", help="check and time this machine's device", description=doctor.DESCRIPTION)
+    check.set_defaults(command=doctor.run)
     options = parser.parse_args(argv)
     try:
         with warnings.catch_warnings():

@@ -18,6 +18,10 @@ from jaxmoo.core.parallel import scratch_bytes
 from jaxmoo.run.hardware import devices, gpus
 from jaxmoo.run.minimize import minimize
 
+DESCRIPTION = (
+    "Name the device that JAX uses, notice a GPU that it does not use, check the kernels against NumPy, and time a few "
+    "batches. It takes about a minute. The exit code is 1 if JAX cannot start or a check fails, and otherwise 0."
+)
 _GENERATIONS = 100
 _CPU_SEEDS, _ACCELERATOR_SEEDS = (1, 8, 64), (1, 128, 4096)
 _say = partial(print, flush=True)
@@ -29,7 +33,7 @@ def run(_: argparse.Namespace) -> int:
     try:
         device = devices.default_device()
     except Exception as error:  # JAX raises several kinds for a platform that it cannot start
-        _say(f"JAX cannot start: {_one_line(error)}")
+        _say(f"JAX cannot start: {_one_line(error) if str(error) else 'it found no device of the kind asked for'}")
         if setting := _platforms():
             _say(f"JAX_PLATFORMS is {setting!r}. Unset it, and JAX takes what there is.")
         _report_unused_gpus()
@@ -67,6 +71,8 @@ def _described(device: jax.Device) -> str:
 def _report_unused_gpus() -> bool:
     if not (found := gpus.present()):
         _say("No NVIDIA GPU was found.")
+        if complaint := " ".join(gpus.nvidia_smi().split()):
+            _say(f"  But nvidia-smi is installed, so check NVIDIA's driver. It says: {complaint[:300]}")
         return False
     names = ", ".join(f"{count} x {name}" for name, count in Counter(gpu.name for gpu in found).items())
     _say(f"WARNING: this machine has a GPU that JAX is not using: {names}.")

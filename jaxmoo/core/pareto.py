@@ -50,7 +50,8 @@ def crowding_distance(f: ArrayLike, rank: ArrayLike | None = None) -> Scores:
     """The crowding distance of Deb et al. (2002) within each front. Without `rank`, `f` is one front.
 
     Each objective adds the gap between a row's neighbours, divided by the front's finite range. Its
-    two extremes get infinity, unless it is flat. Rows with NaN get 0 and are nobody's neighbour.
+    two extremes get infinity, unless it is flat. Rows with NaN get 0 and are nobody's neighbour. Rows that tie in
+    an objective stand in lexicographic order, and copies are neighbours like any others.
 
     >>> crowding_distance([[0, 4], [1, 2], [4, 0]]).tolist()
     [inf, 2.0, inf]

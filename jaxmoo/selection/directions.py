@@ -29,8 +29,9 @@ def das_dennis(n_obj: int, partitions: int) -> Float[np.ndarray, "directions m"]
     """
     n_obj, partitions = whole("n_obj", n_obj, 1, 1000), whole("partitions", partitions, 1, _MOST_LATTICE)
     if (size := _lattice_size(n_obj, partitions)) > _MOST_LATTICE:
+        count = f"{size:,}" if size < 10**12 else f"about 1e{math.log10(size):.0f}"
         raise ValueError(
-            f"{partitions} partitions of {n_obj} objectives make about 1e{math.log10(size):.0f} directions, and the "
+            f"{partitions} partitions of {n_obj} objectives make {count} directions, and the "
             f"limit is {_MOST_LATTICE:,}; use layered or spread"
         )
     places = n_obj + partitions - 1
@@ -60,7 +61,9 @@ def spread(n_obj: int, n: int) -> Float[np.ndarray, "directions m"]:
     They include the corners when there are enough. Above 5,000, fewer steps and approximate neighbours save time.
     """
     n_obj = whole("n_obj", n_obj, 1, 1000)
-    return _spread(n_obj, whole("n", n, 1, _most_spread(n_obj))).copy()
+    if (n := whole("n", n, 1)) > (most := _most_spread(n_obj)):
+        raise ValueError(f"n must be at most {most:,} for {n_obj} objectives, got {n:,}; use das_dennis or layered")
+    return _spread(n_obj, n).copy()
 
 
 def _most_spread(n_obj: int) -> int:
@@ -101,6 +104,8 @@ def _onto_simplex(points: np.ndarray) -> Float[np.ndarray, "directions m"]:
 
 def of_size(n_obj: int, n: int) -> Float[np.ndarray, "directions m"]:
     """A lattice, or two layers, if one has exactly `n` directions; otherwise `spread`."""
+    if n > _MOST_LATTICE:
+        raise ValueError(f"pop_size={n:,} needs as many directions, and the limit is {_MOST_LATTICE:,}; use NSGA2")
     counts = itertools.takewhile(lambda count: _lattice_size(n_obj, count) <= n, range(1, n + 1) if n_obj > 1 else ())
     for outer in counts:
         if _lattice_size(n_obj, outer) == n:

@@ -95,7 +95,7 @@ class Checkpoint:
                 f"the members in {self._path} keep their stored values, but {self._doubt}. "
                 "The run goes on; to start anew, use another path"
             )
-        calls.say(f"resuming {self._path} after generation {self._steps - 1}")
+        calls.say(f"resuming {self._path} after generation {stored['.steps'].max() - 1}")
         return self._within_bounds(runs) if self._widens else runs, self._steps, self._names
 
     def _within_bounds(self, runs: R) -> R:

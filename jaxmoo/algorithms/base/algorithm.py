@@ -65,10 +65,11 @@ class Algorithm(Record, Generic[Memory]):
                 "use Deb, FonsecaFleming or Penalty"
             )
         if is_quadratic(self) and self.pop_size > _MOST_PAIRWISE:
+            cause = name if self.compares_all_pairs else f"{name} with the constraint rule {type(rule).__name__}"
             raise ValueError(
-                f"{name} with these settings compares all pairs, which takes {16 * self.pop_size**2 / 2**30:,.1f} GiB "
-                f"a table at pop_size={self.pop_size:,}; the limit is {_MOST_PAIRWISE:,}. NSGA2, NSGA3, RVEA "
-                "and MOEAD by default have none"
+                f"{cause} compares all pairs, which takes {16 * self.pop_size**2 / 2**30:,.1f} GiB a table at "
+                f"pop_size={self.pop_size:,}; the limit is {_MOST_PAIRWISE:,}. For more members, use NSGA2, NSGA3, "
+                "RVEA, MOEAD or GDE3 with the rule Deb or Penalty"
             )
 
     def init(

@@ -10,7 +10,8 @@ from typing import NamedTuple
 _DRIVERS_LIST = Path("/proc/driver/nvidia/gpus")
 _PCI = Path("/sys/bus/pci/devices")
 _NVIDIA, _DISPLAY_CLASS = "0x10de", "0x03"
-_CUDA_13_DRIVER, _CUDA_13_CAPABILITY = 580, 7.5  # the least that it works with
+_CUDA_12_DRIVER, _CUDA_12_CAPABILITY = 525, 5.2  # the least that JAX works with
+_CUDA_13_DRIVER, _CUDA_13_CAPABILITY = 580, 7.5
 
 
 class GPU(NamedTuple):
@@ -29,13 +30,20 @@ def present() -> list[GPU]:
     return _by_nvidia_smi() or _by_drivers_list() or _by_pci()
 
 
-def _by_nvidia_smi() -> list[GPU]:
+def nvidia_smi() -> str:
+    """Its list of GPUs, or its complaint. Empty where it is not installed."""
     command = ["nvidia-smi", "--query-gpu=name,driver_version,compute_cap", "--format=csv,noheader"]
     try:
-        printed = subprocess.run(command, capture_output=True, errors="replace", timeout=10, check=True).stdout
-    except (OSError, subprocess.SubprocessError):
-        return []
-    rows = re.findall(r"^(.+), (\d+)[\d.]*, (\d+\.\d+)?", printed, re.MULTILINE)
+        done = subprocess.run(command, capture_output=True, errors="replace", timeout=10)
+    except FileNotFoundError:
+        return ""
+    except (OSError, subprocess.SubprocessError) as error:
+        return str(error)
+    return done.stdout + done.stderr
+
+
+def _by_nvidia_smi() -> list[GPU]:
+    rows = re.findall(r"^(.+), (\d+)[\d.]*, (\d+\.\d+)?", nvidia_smi(), re.MULTILINE)
     return [GPU(name, int(driver), float(capability) if capability else None) for name, driver, capability in rows]
 
 
@@ -64,16 +72,20 @@ def plugins() -> dict[int, str]:
 
 def why_unused(gpu: GPU, platforms: str | None) -> list[str]:
     """Causes, each with its remedy. `platforms` is JAX's setting of that name."""
+    if gpu.capability is not None and gpu.capability < _CUDA_12_CAPABILITY:
+        return [f"Its compute capability is {gpu.capability}, and JAX needs {_CUDA_12_CAPABILITY}: it is too old."]
     causes, installed, jaxlib = [], plugins(), metadata.version("jaxlib")
-    remedy = f'pip install "jaxmoo[cuda{gpu.cuda}]"'
+    remedy = f'pip install "jax[cuda{gpu.cuda}]=={jaxlib}"'  # however jaxmoo itself was installed
     if platforms and platforms.split(",")[0].strip() not in ("cuda", "gpu"):
-        causes.append(f"JAX_PLATFORMS is {platforms!r}. Unset it.")
+        causes.append(f"JAX_PLATFORMS is {platforms!r}. To use the GPU, unset it.")
     if (visible := os.environ.get("CUDA_VISIBLE_DEVICES", "0")).strip() in ("", "-1", "NoDevFiles"):
         causes.append(
             f"CUDA_VISIBLE_DEVICES is {visible!r}, which hides every GPU. Unset it, or ask your scheduler for one."
         )
     if gpu.driver is None:
         causes.append("nvidia-smi does not answer. Install NVIDIA's driver, or start the container with --gpus all.")
+    elif gpu.driver < _CUDA_12_DRIVER:
+        causes.append(f"NVIDIA's driver is version {gpu.driver}. Upgrade it to {_CUDA_12_DRIVER} or later.")
     if not installed:
         causes.append(f"JAX has no CUDA plugin. Run: {remedy}")
     elif stale := [version for version in installed.values() if version != jaxlib]:
