@@ -47,7 +47,7 @@ def devices(count: int = 1) -> list[jax.Device]:
 
 
 def compile_for_gpu(fn: Callable[..., Any], *examples: Any, on: jax.sharding.Sharding | None = None) -> Any:
-    on = on or jax.sharding.SingleDeviceSharding(devices()[0])
+    on = on or jax.sharding.make_single_device_sharding(devices()[0])
     shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=on), examples)
     return jax.jit(fn).lower(*shapes).compile()
 
