@@ -73,11 +73,11 @@ def test_a_gpu_is_found_without_a_working_driver(machine):
     machine("nvidia-smi", "#!/bin/sh\necho 'Failed to initialize NVML'; exit 18")
     for card, (vendor, kind) in enumerate([("0x10de", "0x040300"), ("0x1002", "0x030000")]):  # sound, and another make
         machine(f"pci/{card}/vendor", vendor), machine(f"pci/{card}/class", kind)
-    assert gpus.present() == []
+    assert gpus.present(gpus.nvidia_smi()) == []
     machine("pci/2/vendor", "0x10de\n"), machine("pci/2/class", "0x030200\n")
-    assert gpus.present() == [gpus.GPU("an NVIDIA card at 2")]
+    assert gpus.present(gpus.nvidia_smi()) == [gpus.GPU("an NVIDIA card at 2")]
     machine("gpus/0/information", "Model: \t\t Tesla T4\nIRQ: 11\n")
-    assert gpus.present() == [gpus.GPU("Tesla T4")]
+    assert gpus.present(gpus.nvidia_smi()) == [gpus.GPU("Tesla T4")]
 
 
 @pytest.mark.parametrize(

@@ -69,9 +69,10 @@ def _described(device: jax.Device) -> str:
 
 
 def _report_unused_gpus() -> bool:
-    if not (found := gpus.present()):
+    printed = gpus.nvidia_smi()
+    if not (found := gpus.present(printed)):
         _say("No NVIDIA GPU was found.")
-        if complaint := " ".join(gpus.nvidia_smi().split()):
+        if complaint := " ".join(printed.split()):
             _say(f"  But nvidia-smi is installed, so check NVIDIA's driver. It says: {complaint[:300]}")
         return False
     names = ", ".join(f"{count} x {name}" for name, count in Counter(gpu.name for gpu in found).items())

@@ -26,8 +26,9 @@ class GPU(NamedTuple):
         return 13 if suits else 12
 
 
-def present() -> list[GPU]:
-    return _by_nvidia_smi() or _by_drivers_list() or _by_pci()
+def present(printed: str) -> list[GPU]:
+    """`printed` is what `nvidia_smi` gave."""
+    return _by_nvidia_smi(printed) or _by_drivers_list() or _by_pci()
 
 
 def nvidia_smi() -> str:
@@ -42,8 +43,8 @@ def nvidia_smi() -> str:
     return done.stdout + done.stderr
 
 
-def _by_nvidia_smi() -> list[GPU]:
-    rows = re.findall(r"^(.+), (\d+)[\d.]*, (\d+\.\d+)?", nvidia_smi(), re.MULTILINE)
+def _by_nvidia_smi(printed: str) -> list[GPU]:
+    rows = re.findall(r"^(.+), (\d+)[\d.]*, (\d+\.\d+)?", printed, re.MULTILINE)
     return [GPU(name, int(driver), float(capability) if capability else None) for name, driver, capability in rows]
 
 
