@@ -15,7 +15,7 @@ from helpers import FLOAT, assert_same_bits, slow_except
 from stored_calls import ALGORITHMS, CALLS, GENERATIONS, PROBLEM, STUDIES
 
 import jaxmoo as moo
-from jaxmoo.run import loop, plan
+from jaxmoo.run import outline, plan
 from jaxmoo.run.seeds import key_words
 from jaxmoo.storage import names
 from jaxmoo.storage.checkpoint import Checkpoint
@@ -51,12 +51,12 @@ def arrays(tree):
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_every_algorithms_checkpoint_and_state_open_whole(stored, name):
     file, job = stored(f"{name}-checkpoint.npz"), plan.job(PROBLEM, ALGORITHMS[name])
-    like = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((2, *leaf.shape), leaf.dtype), loop.shapes_of(job))
+    like = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((2, *leaf.shape), leaf.dtype), outline.shapes_of(job))
     call = plan.identity(job, key_words([0, 1]), None)
     runs, steps, _ = Checkpoint(file, PROBLEM, call, lambda: call, {}).restore(like)
     assert steps == GENERATIONS + 1
     assert_same_bits(arrays(runs), contents(file, "runs")[1])
-    fresh = loop.shapes_of(job).state._replace(_space=stored_calls.SPACE)
+    fresh = outline.shapes_of(job).state._replace(_space=stored_calls.SPACE)
     file = stored(f"{name}-state.npz")
     assert_same_bits(arrays(moo.load_state(file, like=fresh)), contents(file, "state")[1])
 
@@ -154,7 +154,7 @@ def test_the_format_names_every_class_of_ours_in_a_state(name):
         children = jax.tree.leaves(node, is_leaf=lambda child: child is not node)
         return {type(node)}.union(*(classes(child) for child in children if child is not node))
 
-    found = classes(loop.shapes_of(plan.job(PROBLEM, ALGORITHMS[name])).state)
+    found = classes(outline.shapes_of(plan.job(PROBLEM, ALGORITHMS[name])).state)
     ours = {kind for kind in found if kind.__module__.startswith("jaxmoo") and kind.__name__ not in moo.__all__}
     assert ours and ours <= set(names.NAMES)
 

@@ -25,18 +25,7 @@ from jaxmoo.core.parallel import WHOLE, as_stage, between_stages, either, inline
 from jaxmoo.core.pareto import non_dominated_rank
 from jaxmoo.core.random import THREEFRY
 from jaxmoo.core.types import Candidates, Count, Key, Point, Scores
-from jaxmoo.evaluation.problem import (
-    Problem,
-    blank,
-    evaluate,
-    evaluate_across,
-    labels,
-    objective_trace,
-    repair,
-    result_shapes,
-    variable_order,
-)
-from jaxmoo.run.compiled import kept
+from jaxmoo.evaluation.problem import Problem, evaluate, evaluate_across, labels, repair, result_shapes, variable_order
 from jaxmoo.run.initial import with_initial
 from jaxmoo.run.stop import Rule, check_each
 from jaxmoo.run.watching import applied
@@ -46,9 +35,7 @@ from jaxmoo.storage.result import Result
 T = TypeVar("T")
 U = TypeVar("U")
 _SIDE_STREAM = 2**31 - 1  # far from the indices that splitting the same key uses
-_WORDS = jax.ShapeDtypeStruct((2,), jnp.uint32)
 _HOST_REASONS = ("budget", "wall time")
-_COMPACT_MEMBERS, _COMPACT_GENES = 2048, 2**17
 STRIDE = 16
 
 
@@ -113,42 +100,6 @@ def _ask(algorithm: AnyAlgorithm, state: PyTree[Array]) -> tuple[Candidates, PyT
 @cache.methods
 def _tell(algorithm: AnyAlgorithm, state: PyTree[Array], x: Candidates, told: Evaluation) -> PyTree[Array]:
     return algorithm.tell(state, x, told)
-
-
-def engine(job: Job) -> Job:
-    """The job without the problem's functions. All problems of one shape then share its programs."""
-    return job._replace(problem=blank(job.problem, job.algorithm.pop_size))
-
-
-def evaluation_only(job: Job) -> Job:
-    """What `evaluating` needs on one device. All algorithms then share its program."""
-    return job._replace(algorithm=None, record=None, rules=(), archive_size=None, history_rows=0)
-
-
-def is_compact(job: Job) -> bool:
-    """Whether ask and tell are so short that they gain from few kernels, and not from several cores."""
-    genes = tree.variable_count(tree.genome(job.problem.space))
-    return job.algorithm.pop_size <= _COMPACT_MEMBERS and batch_size(job) * genes <= _COMPACT_GENES
-
-
-def is_light(job: Job) -> bool:
-    """Likewise, with the evaluations."""
-    return bool(job.compact) and objective_trace(job.problem, batch_size(job)).largest <= 2 * _COMPACT_GENES
-
-
-def shapes_of(job: Job) -> Run:
-    """The shapes of one seed's run."""
-    return kept.shapes(_first_ask, engine(job), _WORDS)[0]
-
-
-def batch_size(job: Job) -> int:
-    """How many candidates each step evaluates."""
-    return tree.count(kept.shapes(_first_ask, engine(job), _WORDS)[1])
-
-
-def _first_ask(job: Job, words: UInt32[Array, "2"]) -> tuple[Run, Candidates]:
-    run = start(job, words)
-    return run, ask(job, run)[1][0]
 
 
 def advance(job: Job, run: Run, steps: int | Count) -> Run:

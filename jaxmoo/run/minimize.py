@@ -18,7 +18,7 @@ from jaxmoo.core.parallel import padded
 from jaxmoo.core.types import ArrayLike, Candidates, FilePath, Seeds
 from jaxmoo.evaluation.host import HostProblem
 from jaxmoo.evaluation.problem import Problem
-from jaxmoo.run import loop, plan
+from jaxmoo.run import loop, outline, plan
 from jaxmoo.run.drive import drive, progress_bar, resume
 from jaxmoo.run.hardware import layouts, memory
 from jaxmoo.run.hardware.devices import Devices, as_mesh
@@ -101,7 +101,7 @@ def minimize(
             batch, path = np.asarray(batch), files.writable("checkpoint", checkpoint)
             earlier = partial(plan.first_release_identity, given, batch, initial)
             file = Checkpoint(path, job.problem, plan.identity(job, batch, rows), earlier, plan.code(given))
-        first = file.first_size(loop.batch_size(job)) if file and file.resumes else plan.first_size(job, rows)
+        first = file.first_size(outline.batch_size(job)) if file and file.resumes else plan.first_size(job, rows)
         budget = plan.steps(job, first, generations, evaluations, may_stop)
         job = job._replace(history_rows=0 if record is None else budget - 1)
         memory.check_fits(job, len(batch))

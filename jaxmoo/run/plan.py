@@ -19,7 +19,7 @@ from jaxmoo.evaluation.audit import audit
 from jaxmoo.evaluation.host import HostProblem
 from jaxmoo.evaluation.problem import Problem, prepared, repair_function, result_shapes
 from jaxmoo.problems.builtin import BuiltinProblem
-from jaxmoo.run import loop
+from jaxmoo.run import loop, outline
 from jaxmoo.run.compiled.program import launch
 from jaxmoo.run.hardware import layouts, memory
 from jaxmoo.run.hardware.runner import Runner
@@ -69,12 +69,12 @@ def _can_widen(job: loop.Job) -> bool:
     with warnings.catch_warnings(action="ignore"):  # the run itself gives them
         try:
             with calls.call(x64=True, own_devices=True):
-                cache.trace(_blind_step, loop.engine(_in_precision(job)))
+                cache.trace(_blind_step, outline.engine(_in_precision(job)))
             return True
         except (TypeError, ValueError) as error:
             why = str(error).splitlines()[0]
         with calls.call(own_devices=True):
-            cache.trace(_blind_step, loop.engine(_in_precision(job)))
+            cache.trace(_blind_step, outline.engine(_in_precision(job)))
     calls.warn(f"the search rounds the simulator's numbers to float32, since your JAX code fails in 64 bits: {why}")
     return False
 
@@ -87,13 +87,13 @@ def _blind_step(job: loop.Job) -> loop.Run:
 
 def first_size(job: loop.Job, initial: Initial) -> int:
     """How many candidates the first step evaluates."""
-    return max(loop.batch_size(job), 0 if initial is None else jax.tree.leaves(initial)[0].shape[1])
+    return max(outline.batch_size(job), 0 if initial is None else jax.tree.leaves(initial)[0].shape[1])
 
 
 def steps(job: loop.Job, first: int, generations: int | None, evaluations: int | None, may_stop: bool) -> int:
     """The first population, plus the generations that the budgets allow."""
     limits = [] if generations is None else [whole("generations", generations, 0, 2**63)]
-    size = loop.batch_size(job)
+    size = outline.batch_size(job)
     if evaluations is not None:
         if whole("evaluations", evaluations, 1, 2**63) < first:
             raise ValueError(f"evaluations={evaluations} is less than the first population of {first}")

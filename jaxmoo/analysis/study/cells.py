@@ -12,7 +12,7 @@ import numpy as np
 from jaxmoo.algorithms.islands import AnyAlgorithm
 from jaxmoo.core.live import calls
 from jaxmoo.evaluation.problem import Problem, prepared
-from jaxmoo.run import loop, plan
+from jaxmoo.run import loop, outline, plan
 from jaxmoo.run.hardware import devices, memory
 from jaxmoo.run.hardware.runner import Report, Runner
 from jaxmoo.storage.cells import CellFile
@@ -79,7 +79,7 @@ def _prepare(cell: Cell) -> Result | _Ready:
                 return file.stored
         if cell.merged is not cell.problem:
             job = job._replace(problem=prepared(cell.merged))
-        steps = plan.steps(job, loop.batch_size(job), None, cell.evaluations, may_stop=False)
+        steps = plan.steps(job, outline.batch_size(job), None, cell.evaluations, may_stop=False)
         memory.check_fits(job, len(cell.words))
         return _Ready(given, plan.runner(job, cell.words, None, None), steps, file)
 

@@ -14,7 +14,7 @@ from jaxmoo.algorithms.base import Algorithm
 from jaxmoo.algorithms.base.algorithm import is_quadratic
 from jaxmoo.algorithms.islands import Islands
 from jaxmoo.core.parallel import scratch_bytes, table_bytes
-from jaxmoo.run import loop
+from jaxmoo.run import loop, outline
 from jaxmoo.run.hardware import cgroups
 
 _MAX_GENES = 2**30  # positions in a population are int32
@@ -39,7 +39,7 @@ def _host_capacity() -> float:
 
 
 def needs(job: loop.Job) -> Needs:
-    run = loop.shapes_of(job)
+    run = outline.shapes_of(job)
     inner = job.algorithm.algorithm if isinstance(job.algorithm, Islands) else job.algorithm
     pairs = (2 * job.algorithm.pop_size) ** 2 if isinstance(inner, Algorithm) and is_quadratic(inner) else 0
     working = _SCRATCH * _bytes((run.state, run.archive)) + _BYTES_A_PAIR * pairs

@@ -21,7 +21,7 @@ from jaxmoo.core.types import Candidates, Count
 from jaxmoo.evaluation.host import HostProblem
 from jaxmoo.evaluation.problem import labels, variable_order
 from jaxmoo.kernels.options import Tuning
-from jaxmoo.run import loop
+from jaxmoo.run import loop, outline
 from jaxmoo.run.compiled.program import Arrays, Program, arrays_of, program, tree_of
 from jaxmoo.run.hardware import devices
 from jaxmoo.run.hardware.layouts import Layout
@@ -68,8 +68,8 @@ class Runner:
         self._chunk, self._origin = 1, time.monotonic()
         self.steps = 0
 
-        self._job = layout.share(job._replace(compact=loop.is_compact(job)))
-        self._engine = loop.engine(self._job)
+        self._job = layout.share(job._replace(compact=outline.is_compact(job)))
+        self._engine = outline.engine(self._job)
         self._job_arrays, self._engine_arrays = arrays_of(self._job), arrays_of(self._engine)
         self._words = list(words) if layout.mesh is None else layout.split(words)  # NumPy rows pass sooner
         self._tuning: Tuning = "small" if self._job.compact else "large"
@@ -85,7 +85,7 @@ class Runner:
         self._members = program(loop.members, (self._engine, self._run, None), layout, tuning) if watched else None
 
     def _prepare_steps(self) -> None:
-        tuning: Tuning = "small" if loop.is_light(self._job) else "large"
+        tuning: Tuning = "small" if outline.is_light(self._job) else "large"
         self._loop = self._fused(tuning)
         if self._initial is not None:
             self._first = program(_first_step, (self._job, (self._run, self._initial[0]), None), self._layout, tuning)

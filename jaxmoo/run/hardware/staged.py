@@ -14,7 +14,7 @@ from jaxmoo.core import tree
 from jaxmoo.core.evaluation import named
 from jaxmoo.core.types import Candidates
 from jaxmoo.evaluation.problem import repairs, result_shapes
-from jaxmoo.run import loop
+from jaxmoo.run import loop, outline
 from jaxmoo.run.compiled.program import Arrays, Program, arrays_of, program
 from jaxmoo.run.hardware.runner import Report, Runner
 
@@ -61,7 +61,7 @@ class StagedRunner(Staging):
 
     def _prepare_steps(self) -> None:
         super()._prepare_steps()
-        alone, light = loop.evaluation_only(self._job), loop.is_light(self._job)
+        alone, light = outline.evaluation_only(self._job), outline.is_light(self._job)
         self._problem_arrays = arrays_of(alone)
         self._evaluate = {
             each: program(
