@@ -8,7 +8,7 @@ import math
 import operator
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import cast
+from typing import TypeAlias, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,6 +22,7 @@ from jaxmoo.kernels.types import IntRows, Ints, Mask
 _WORD = 32
 _MOST_PACKED = 2**16  # points; past this, reading the table for every front costs more than comparing again
 _BLOCKS = 16
+_Comparison: TypeAlias = Callable[[list[Int[Array, "words 32 1"]], list[Ints]], Bool[Array, "words 32 n"]]
 
 
 def peel(undominated: Callable[[Mask], Mask], counts: Mask, needed: int) -> Ints:
@@ -54,8 +55,8 @@ def by_minima(y: Ints, counts: Mask, needed: int) -> Ints:
 
 def by_bits(rest: IntRows, counts: Mask, needed: int) -> Ints:
     """The dominance matrix with 32 dominators to a word, peeled with bitwise operations."""
-    table = [*rest, indices(len(counts))]
-    return _peel_bits(_no_worse([_in_words(row) for row in table], [*rest, table[-1] - 1]), counts, needed)
+    place = indices(len(counts))
+    return _peel_bits(_no_worse, [*rest, place], [*rest, place - 1], counts, needed)
 
 
 def by_pairs(keys: IntRows, counts: Mask, needed: int) -> Ints:
@@ -64,16 +65,21 @@ def by_pairs(keys: IntRows, counts: Mask, needed: int) -> Ints:
     # A point that is no worse than another equals it exactly when both of these sums agree.
     sums = [part.sum(0, dtype=keys.dtype) for part in (keys >> half, keys & (2**half - 1))]
 
-    def ranked(table: list[Array], sums: list[Array], counts: Array) -> Array:
-        differs = reduce(operator.or_, (_in_words(row) != row[None, None] for row in sums))
-        return _peel_bits(_no_worse([_in_words(row) for row in table], table) & differs, counts, needed)
+    def dominates(rivals: list[Array], points: list[Array]) -> Array:
+        differs = (a != b[None, None] for a, b in zip(rivals[-2:], points[-2:], strict=True))
+        return _no_worse(rivals[:-2], points[:-2]) & reduce(operator.or_, differs)
 
-    return unfused(ranked, list(keys), sums, counts)
+    rows = [*keys, *sums]
+    return _peel_bits(dominates, rows, rows, counts, needed)
 
 
-def _peel_bits(dominates: Bool[Array, "words 32 n"], counts: Mask, needed: int) -> Ints:
-    dominators = _to_words(dominates)
-    return peel(lambda left: ~(dominators & _to_words(_in_words(left))).any(0), counts, needed)
+def _peel_bits(dominates: _Comparison, rivals: list[Ints], points: list[Ints], counts: Mask, needed: int) -> Ints:
+    def ranked(rivals: list[Array], points: list[Array], counts: Array) -> Array:
+        dominators = _to_words(dominates(rivals, points))
+        return peel(lambda left: ~(dominators & _to_words(_in_words(left))).any(0), counts, needed)
+
+    # Padded first: fused into the comparisons, the padding makes them several times slower on a CPU.
+    return unfused(ranked, [_in_words(row) for row in rivals], points, counts)
 
 
 def table_bytes(n: int) -> int:
