@@ -12,7 +12,7 @@ from jaxmoo.algorithms import (
     SMSEMOA, SPEA, SPEA2, VEGA, WBGA, Algorithm, MicroGA, PredatorPrey, RayTaiSeow, Rudolph,
 )
 from jaxmoo.algorithms.islands import Islands
-from jaxmoo.core import Binary, BinaryCoded, Choice, Evaluation, Integer, Permutation, Population, Real, field
+from jaxmoo.core import Binary, BinaryCoded, Choice, Evaluation, Integer, Ordered, Permutation, Population, Real, field
 from jaxmoo.core.pareto import crowding_distance, dominance_matrix, non_dominated_rank
 from jaxmoo.evaluation.host import HostProblem
 from jaxmoo.evaluation.problem import Problem
@@ -46,7 +46,7 @@ else:
 
 __all__ = [
     "Problem", "HostProblem", "from_pymoo", "Evaluation", "problems",
-    "Real", "BinaryCoded", "Integer", "Binary", "Choice", "Permutation",
+    "Real", "BinaryCoded", "Integer", "Binary", "Choice", "Ordered", "Permutation",
     "minimize", "stop", "Result", "Population", "load", "save_state", "load_state", "__version__",
     "NSGA2", "NSGA3", "MOEAD", "RVEA", "SMSEMOA", "IBEA", "GDE3", "SPEA2", "Islands", "algorithms",
     "SPEA", "PAES", "PESA", "PESA2", "NRSGA", "RayTaiSeow", "RDGA", "MicroGA", "Rudolph", "DPGA",

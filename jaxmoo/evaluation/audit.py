@@ -41,6 +41,7 @@ def audit(
     known = f[np.isfinite(f).all(1)].T
     coarse = any(2 * len(np.unique(column)) <= len(column) or _few_steps(column) for column in known if len(column))
     has_integers = any(isinstance(leaf, Integer) for leaf in tree.leaves(problem.space))
+    has_integers = has_integers or bool(_listed_integers(problem.space))
     repairs = repair_function(problem) is not None
     shapes = result_shapes(problem, len(f))
     constrained = shapes.g.size or shapes.h.size
@@ -57,6 +58,12 @@ def audit(
             calls.warn(f"{what}; {X64}")
 
 
+def _listed_integers(space: Spaces) -> list[np.ndarray]:
+    """Unlike bounds, they are not among the space's leaves."""
+    tables = [options.table for options in map(tree.listed, tree.leaves(space)) if options and options.table]
+    return [np.stack([table.least, table.most]) for table in tables if table.dtype.kind == "i"]
+
+
 def _may_wrap(problem: Problem, closed: ClosedJaxpr, steps: list[JaxprEqn]) -> bool:
     """Not if the largest integer in sight, put through all the products in turn, stays far from the limit."""
     products = [each for each in steps if each.primitive.name in _PRODUCTS and _is_int32(each.outvars[0].aval)]
@@ -65,7 +72,7 @@ def _may_wrap(problem: Problem, closed: ClosedJaxpr, steps: list[JaxprEqn]) -> b
     if any(each.primitive.name in ("scan", "while") for each in steps):
         return True
     literals = [atom.val for each in products for atom in each.invars if isinstance(atom, Literal)]
-    leaves = jax.tree.leaves((problem.space, problem.args, literals, closed.consts))
+    leaves = jax.tree.leaves((problem.space, _listed_integers(problem.space), problem.args, literals, closed.consts))
     given = [np.asarray(each) for each in leaves if not is_key(each)]
     largest = max(np.abs(each, dtype=float).max(initial=2) for each in given if each.dtype.kind in "iu")
     degree = math.prod(each.params.get("y", 2) for each in products)

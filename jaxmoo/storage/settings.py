@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxmoo.algorithms import DPGA, MOEAD, NRSGA, NSGA2, PAES, SPEA
 from jaxmoo.algorithms.islands import Islands
-from jaxmoo.core import Function, Module, default_float
+from jaxmoo.core import Function, Module, Space, default_float, tree
 from jaxmoo.core.evaluation import maximized
 from jaxmoo.core.module import fields
 from jaxmoo.core.random import is_key
@@ -87,6 +87,8 @@ def _opened(value: object, version: int) -> tuple[str, dict[str, object]]:
         return f"{len(children)} parts", {jax.tree_util.keystr(path): part for path, part in children}
     inside = {name: getattr(value, name) for name in _attributes(value)}
     text = str(getattr(value, "__name__", type(value).__name__))
+    if isinstance(value, Space) and (allowed := tree.allowed(value)):
+        text += f" {allowed}"  # not a setting of its own, which work stored without it would never compare
     if version == 1:
         text, inside = _in_version_1(value, text, inside)
     names = stored_names(value, version) or inside

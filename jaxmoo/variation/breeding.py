@@ -86,6 +86,7 @@ def resolve(
     pairs = []
     chosen = _for_each_leaf("crossover", crossover, space), _for_each_leaf("mutation", mutation, space)
     for leaf, cross, mutate in zip(tree.leaves(space), *chosen, strict=True):
+        leaf = tree.genome(leaf) if tree.is_discrete(leaf) else leaf  # listed and stepped values are bred by place
         defaults = next(make() for kind, make in _DEFAULTS.items() if isinstance(leaf, kind))
         if cross is None:
             cross = for_reals if for_reals is not None and isinstance(leaf, Real) else defaults.crossover

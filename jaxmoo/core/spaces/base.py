@@ -3,9 +3,11 @@
 from typing import ClassVar, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxmoo.core.module import Module
+from jaxmoo.core.spaces.levels import Levels
 from jaxmoo.core.types import Column, Key, Scores
 
 
@@ -19,8 +21,13 @@ class Space(Module):
     _discrete: ClassVar[bool] = False  # copies are common, so survival must look for them
 
     @property
+    def _levels(self) -> Levels | None:
+        """The numbers that a listed or stepped space allows. Its genes are places among them."""
+        return None
+
+    @property
     def _coded(self) -> bool:
-        return False
+        return self._levels is not None
 
     def _example(self) -> jax.ShapeDtypeStruct:
         """The shape and type of what the objective function gets."""
@@ -31,10 +38,12 @@ class Space(Module):
         return self
 
     def _decode(self, genes: Column) -> Column:
-        return genes
+        return genes if self._levels is None else self._levels.decode(genes)
 
     def _encode(self, x: Column) -> Column:
-        return x
+        if self._levels is None:
+            return x
+        return jnp.asarray(self._levels.places(jnp, x), self._genome()._example().dtype)
 
     def _sample(self, key: Key, n: int) -> Column:
         """`n` uniform draws. Only spaces of genes need this."""
@@ -50,6 +59,8 @@ class Space(Module):
 
     def _in_precision(self, label: str) -> Self:
         """With the bounds as declared, in the precision that is set now."""
+        if self._levels is not None:
+            self._levels.check_precision(label)
         return self
 
     def _coordinates(self, x: Column) -> Column:

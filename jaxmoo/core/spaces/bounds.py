@@ -93,7 +93,7 @@ def _check_reals(label: str, lower: np.ndarray, upper: np.ndarray, dtype: np.dty
 
 
 def integer_bounds(lower: ArrayLike, upper: ArrayLike, shape: Shape | None) -> Bounds:
-    low, high = broadcast_bounds(_integers("lower", lower), _integers("upper", upper), shape)
+    low, high = broadcast_bounds(integers("lower", lower), integers("upper", upper), shape)
     if not is_traced((low, high)):
         _check_integers("", np.asarray(low), np.asarray(high), np.dtype(np.int64))
     return low, high
@@ -115,7 +115,7 @@ def _check_integers(label: str, lower: np.ndarray, upper: np.ndarray, dtype: np.
         )
 
 
-def _integers(name: str, value: ArrayLike) -> AnyArray:
+def integers(name: str, value: ArrayLike) -> AnyArray:
     if is_traced(value):
         return jnp.asarray(value, int)
     numbers(name, value)

@@ -1,13 +1,18 @@
 """Spaces with finitely many points."""
 
+from collections.abc import Iterable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxmoo.core.checks import default_float, whole
-from jaxmoo.core.module import field
+from jaxmoo.core.module import field, option
 from jaxmoo.core.spaces.base import Space, row_sums
-from jaxmoo.core.spaces.bounds import Bounded, Shape, as_shape, integer_bounds
+from jaxmoo.core.spaces.bounds import Shape, as_shape, integer_bounds
+from jaxmoo.core.spaces.grid import Grid, Stepped, grid
+from jaxmoo.core.spaces.levels import Table
+from jaxmoo.core.spaces.options import MOST, Options
 from jaxmoo.core.types import AnyArray, ArrayLike, Column, Key, Scores
 from jaxmoo.kernels.bits import coins, shuffled
 
@@ -30,16 +35,26 @@ def _nearest_index(x: Column, n: int) -> tuple[Column, Scores]:
     return _nearest_whole(x, zero, zero + n - 1)
 
 
-class Integer(Bounded):
+class Integer(Stepped):
     """Integers from `lower` to `upper`, both included. The bounds broadcast to `shape`.
 
-    Near values are taken to be alike. For unordered options use `Choice`.
+    Near values are taken to be alike. For unordered options use `Choice`. With `step`, which broadcasts too,
+    the values are `lower`, `lower + step` and so on, as far as `upper`.
     """
 
     _discrete = True
 
-    def __init__(self, lower: ArrayLike, upper: ArrayLike, shape: Shape | None = None) -> None:
-        super().__init__(integer_bounds(lower, upper, shape))
+    def __init__(
+        self, lower: ArrayLike, upper: ArrayLike, shape: Shape | None = None, *, step: ArrayLike | None = None
+    ) -> None:
+        if step is None:
+            super().__init__(integer_bounds(lower, upper, shape))
+        else:
+            steps = grid(lower, upper, step, shape, whole=True)
+            super().__init__(steps.bounds, _grid=steps)
+
+    def _genome(self) -> Space:
+        return self if self._grid is None else places_on(self._grid)
 
     def _example(self) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct(self.lower.shape, jax.dtypes.canonicalize_dtype(np.int64))
@@ -49,13 +64,21 @@ class Integer(Bounded):
         return jnp.add(self.lower[None], jax.random.randint(key, (n, *self.lower.shape), 0, values, self.lower.dtype))
 
     def _fault(self, x: np.ndarray) -> tuple[np.ndarray, str]:
+        if self._grid is not None:
+            return self._grid.fault(x)
         return _outside(x, self.lower, self.upper), "whole numbers within the bounds"
 
     def _nearest(self, x: Column) -> tuple[Column, Scores]:
-        return _nearest_whole(x, self.lower[None], self.upper[None])
+        return _nearest_whole(x, self.lower[None], self.upper[None]) if self._grid is None else self._grid.nearest(x)
 
     def _coordinates(self, x: Column) -> Column:
+        if self._grid is not None:
+            return self._genome()._coordinates(self._encode(x))
         return (x - self.lower[None]).astype(float) / jnp.maximum(self.upper - self.lower, 1).astype(float)[None]
+
+
+def places_on(grid: Grid) -> Integer:
+    return Integer(0, grid.top, grid.shape)
 
 
 class _Sized(Space):
@@ -86,29 +109,93 @@ class Binary(_Sized):
         return x.astype(float)
 
 
-class Choice(_Sized):
-    """An index below `n` for one of `n` unordered options, or an array of such indices."""
+class Listed(_Sized):
+    """One of `n` options. Its values are the options if all of them are numbers, and otherwise their indices."""
 
     shape: tuple[int, ...] = field(static=True)
+    _options: Options | None = option(default=None, static=True, init=False)
 
-    def __init__(self, n: int, shape: Shape = ()) -> None:
-        Space.__init__(self, n=whole("n", n, 1, 2**20), shape=as_shape(shape))
+    @property
+    def options(self) -> tuple[object, ...]:
+        """The options in their order, which the indices follow."""
+        return tuple(range(self.n)) if self._options is None else self._options.values
+
+    @property
+    def _levels(self) -> Table | None:
+        return None if self._options is None else self._options.table
+
+    def _fault(self, x: np.ndarray) -> tuple[np.ndarray, str]:
+        if self._levels is not None:
+            return self._levels.fault(x)
+        wanted = f"whole numbers from 0 to {self.n - 1}"
+        if self._options is not None:
+            wanted = f"one of {self._options.listing}, or its index"
+        return _outside(x, 0, self.n - 1), wanted
+
+    def _nearest(self, x: Column) -> tuple[Column, Scores]:
+        if self._levels is not None:
+            return self._levels.nearest(x)
+        inside, gaps = _nearest_index(x, self.n)
+        return inside.astype(self._example().dtype), gaps
+
+    def __repr__(self) -> str:
+        if self._options is None:
+            return super().__repr__()
+        return f"{type(self).__name__}({self._options.listing}, shape={self.shape})"
+
+
+class Choice(Listed):
+    """One of several unordered options, or an array of such choices. `n` is their number, or a list of them.
+
+    A traced function gets an option's index, or the option itself if all of them are numbers.
+
+    >>> Choice(["steel", "aluminium"]).n
+    2
+    """
+
+    def __init__(self, n: int | Iterable[object], shape: Shape = ()) -> None:
+        if np.iterable(n):
+            options = Options(n)
+            Space.__init__(self, n=len(options.values), shape=as_shape(shape), _options=options)
+        else:
+            Space.__init__(self, n=whole("n", n, 1, MOST), shape=as_shape(shape))
 
     def _example(self) -> jax.ShapeDtypeStruct:
-        return jax.ShapeDtypeStruct(self.shape, jnp.int32)
+        return jax.ShapeDtypeStruct(self.shape, jnp.int32) if self._levels is None else self._levels.example(self.shape)
+
+    def _genome(self) -> Space:
+        return self if self._options is None else Choice(self.n, self.shape)
 
     def _sample(self, key: Key, n: int) -> Column:
         return jax.random.randint(key, (n, *self.shape), 0, self.n, jnp.int32)
 
-    def _fault(self, x: np.ndarray) -> tuple[np.ndarray, str]:
-        return _outside(x, 0, self.n - 1), f"whole numbers from 0 to {self.n - 1}"
+    def _coordinates(self, x: Column) -> Column:
+        return jax.nn.one_hot(self._encode(x), self.n) * 0.5**0.5
 
-    def _nearest(self, x: Column) -> tuple[Column, Scores]:
-        inside, gaps = _nearest_index(x, self.n)
-        return inside.astype(jnp.int32), gaps
+
+class Ordered(Listed):
+    """One of several options whose neighbours in the list are alike, or an array of such choices.
+
+    A traced function gets the option itself if all of them are numbers, and otherwise its index.
+
+    >>> Ordered([1, 1.5, 4]).options
+    (1.0, 1.5, 4.0)
+    """
+
+    def __init__(self, options: Iterable[object], shape: Shape = ()) -> None:
+        listed = Options(options)
+        Space.__init__(self, n=len(listed.values), shape=as_shape(shape), _options=listed)
+
+    def _example(self) -> jax.ShapeDtypeStruct:
+        if self._levels is not None:
+            return self._levels.example(self.shape)
+        return jax.ShapeDtypeStruct(self.shape, jax.dtypes.canonicalize_dtype(np.int64))
+
+    def _genome(self) -> Space:
+        return Integer(0, self.n - 1, self.shape)
 
     def _coordinates(self, x: Column) -> Column:
-        return jax.nn.one_hot(x, self.n) * 0.5**0.5
+        return self._genome()._coordinates(self._encode(x))
 
 
 class Permutation(_Sized):

@@ -9,7 +9,8 @@ from jaxmoo.core.module import field
 from jaxmoo.core.precision import X64
 from jaxmoo.core.spaces.base import Space, row_sums
 from jaxmoo.core.spaces.bounds import Bounded, Shape, real_bounds
-from jaxmoo.core.spaces.discrete import Binary
+from jaxmoo.core.spaces.discrete import Binary, places_on
+from jaxmoo.core.spaces.grid import Stepped, grid
 from jaxmoo.core.types import ArrayLike, Column, Key, Scores
 from jaxmoo.kernels.bits import uniform, words
 
@@ -46,10 +47,11 @@ class _Box(Bounded):
         return jnp.clip(jnp.where(from_upper, upper - step, lower + step), lower, upper)
 
 
-class Real(_Box):
+class Real(_Box, Stepped):
     """Real variables between `lower` and `upper`, both included. The bounds broadcast to `shape`.
 
     With `log=True` the search is uniform in the logarithm, so every decade gets the same attention.
+    With `step`, which broadcasts too, the values are `lower`, `lower + step` and so on, as far as `upper`.
 
     >>> Real(0, 1, shape=3).upper.tolist()
     [1.0, 1.0, 1.0]
@@ -57,7 +59,22 @@ class Real(_Box):
 
     log: bool = field(static=True)
 
-    def __init__(self, lower: ArrayLike, upper: ArrayLike, shape: Shape | None = None, *, log: bool = False) -> None:
+    def __init__(
+        self,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        shape: Shape | None = None,
+        *,
+        log: bool = False,
+        step: ArrayLike | None = None,
+    ) -> None:
+        if step is not None:
+            if flag("log", log):
+                raise ValueError("step and log=True do not go together; list the values with Ordered instead")
+            steps = grid(lower, upper, step, shape, whole=False)
+            with np.errstate(over="ignore"):  # a run in 32 bits refuses such bounds
+                super().__init__(steps.bounds, log=False, _grid=steps)
+            return
         super().__init__(real_bounds(lower, upper, shape), log=flag("log", log))
         low = self.lower
         if log and not is_traced(low) and (small := np.less(low, np.finfo(low.dtype).tiny)).any():
@@ -68,19 +85,27 @@ class Real(_Box):
 
     @property
     def _coded(self) -> bool:
-        return self.log
+        return self.log or self._grid is not None
 
     def _genome(self) -> Space:
+        if self._grid is not None:
+            return places_on(self._grid)
         return self._replace(lower=jnp.log(self.lower), upper=jnp.log(self.upper), log=False) if self.log else self
 
     def _decode(self, genes: Column) -> Column:
-        return jnp.clip(jnp.exp(genes), self.lower[None], self.upper[None]) if self.log else genes
+        return jnp.clip(jnp.exp(genes), self.lower[None], self.upper[None]) if self.log else super()._decode(genes)
 
     def _encode(self, x: Column) -> Column:
-        return jnp.log(jnp.clip(x, self.lower[None], self.upper[None])) if self.log else x
+        return jnp.log(jnp.clip(x, self.lower[None], self.upper[None])) if self.log else super()._encode(x)
+
+    def _fault(self, x: np.ndarray) -> tuple[np.ndarray, str]:
+        return super()._fault(x) if self._grid is None else self._grid.fault(x)
+
+    def _nearest(self, x: Column) -> tuple[Column, Scores]:
+        return super()._nearest(x) if self._grid is None else self._grid.nearest(x)
 
     def _coordinates(self, x: Column) -> Column:
-        return self._genome()._coordinates(self._encode(x)) if self.log else super()._coordinates(x)
+        return self._genome()._coordinates(self._encode(x)) if self._coded else super()._coordinates(x)
 
     def _sample(self, key: Key, n: int) -> Column:
         u = uniform(words(key, (n, *self.lower.shape)), self.lower.dtype)

@@ -14,6 +14,8 @@ from jaxmoo.core.population import where
 from jaxmoo.core.random import split
 from jaxmoo.core.spaces.base import Space
 from jaxmoo.core.spaces.bounds import Bounded
+from jaxmoo.core.spaces.discrete import Listed
+from jaxmoo.core.spaces.options import Named, Options, filled, indices
 from jaxmoo.core.types import ArrayLike, Candidates, Column, Genes, Key, Scores
 
 Spaces: TypeAlias = PyTree[Space]
@@ -59,11 +61,56 @@ def within_bounds(space: Spaces, x: Candidates) -> Candidates:
 
     def clip(leaf: Space, value: Column) -> np.ndarray:
         array = np.asarray(value)
+        if leaf._levels is not None:
+            return _exact(leaf, array)
         if not isinstance(leaf, Bounded) or array.dtype.kind != "f":
             return array
         return np.asarray(np.clip(array, np.asarray(leaf.lower), np.asarray(leaf.upper)), array.dtype)
 
     return each(clip, space, x)
+
+
+def exact(space: Spaces, x: Candidates) -> Candidates:
+    """On the host, with the listed or stepped value in place of each float that is only a rounding away from it."""
+    return in_order(order_of(x), each(_exact, space, x))
+
+
+def _exact(leaf: Space, value: Column) -> Column | np.ndarray:
+    if leaf._levels is None or (array := np.asarray(value)).dtype.kind != "f":
+        return value
+    allowed, rounded = leaf._levels.matched(array)
+    return np.where(rounded, allowed, array).astype(array.dtype)
+
+
+def listed(leaf: Space) -> Options | None:
+    """The options that a leaf lists, be they numbers or not."""
+    return leaf._options if isinstance(leaf, Listed) else None
+
+
+def options(space: Spaces) -> Named:
+    """For each leaf, the options that its indices stand for. None if no leaf has any."""
+    named = tuple(None if leaf._coded else listed(leaf) for leaf in leaves(space))
+    return named if any(named) else None
+
+
+def indexed(name: str, space: Spaces, x: PyTree) -> PyTree:
+    """A user's rows, with indices in place of options that are not numbers."""
+    x = matching(name, space, x)
+    if (named := options(space)) is None:
+        return x
+    parts = zip(named, leaves(space), jax.tree.leaves(labels(space)), structure(space).flatten_up_to(x), strict=True)
+    values = [
+        given if of is None else indices(name + label, of, given, 1 + leaf._example().ndim)
+        for of, leaf, label, given in parts
+    ]
+    return filled(in_order(order_of(space), structure(space).unflatten(range(len(values)))), values)
+
+
+def allowed(leaf: Space) -> str | None:
+    """A leaf's options or steps, as text that is the same in every process."""
+    if (of := listed(leaf)) is not None:
+        return f"of {of!r}"
+    return None if leaf._levels is None else repr(leaf._levels)
 
 
 def declared_bounds(leaf: Space) -> tuple[np.ndarray, np.ndarray] | None:
@@ -85,7 +132,7 @@ def as_rows(name: str, space: Spaces, x: PyTree[ArrayLike], cast: bool = True) -
     def convert(leaf: Space, value: ArrayLike) -> Column:
         return jnp.asarray(value, leaf._example().dtype) if cast else _unwrapped(value)
 
-    x = each(convert, space, matching(name, space, x))
+    x = each(convert, space, indexed(name, space, x))
     check_rows(name, space, x)
     return x
 
@@ -185,15 +232,21 @@ def coordinates(space: Spaces, x: Candidates) -> Float[Array, "n coordinates"]:
     return jnp.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
 
 
+def faults(leaf: Space, x: ArrayLike) -> tuple[np.ndarray, str]:
+    """Which entries of one leaf's rows are not in it, and what they should be."""
+    x = np.asarray(x)
+    return leaf._fault(x.astype(np.uint8) if x.dtype == bool else x)
+
+
 def check_inside(name: str, space: Spaces, x: PyTree[ArrayLike]) -> None:
     def check(leaf: Space, label: str, value: ArrayLike) -> None:
         x = np.asarray(value)
-        faults, wanted = leaf._fault(x.astype(np.uint8) if x.dtype == bool else x)
-        if len(bad := np.flatnonzero(faults.reshape(len(x), -1).any(1))):
+        wrong, wanted = faults(leaf, x)
+        if len(bad := np.flatnonzero(wrong.reshape(len(x), -1).any(1))):
             shown = np.array2string(x[bad[0]], threshold=12)
             raise ValueError(f"row {bad[0]} of {name}{label} must be {wanted}, got {shown}")
 
-    each(check, space, labels(space), matching(name, space, x))
+    each(check, space, labels(space), indexed(name, space, x))
 
 
 def is_coded(space: Spaces) -> bool:
@@ -202,7 +255,7 @@ def is_coded(space: Spaces) -> bool:
 
 def is_discrete(space: Spaces) -> bool:
     """Whether any leaf is, so that copies are common."""
-    return any(leaf._discrete for leaf in leaves(space))
+    return any(leaf._discrete or leaf._levels is not None for leaf in leaves(space))
 
 
 def variable_count(space: Spaces) -> int:
