@@ -115,7 +115,7 @@ class Grid(Levels):
         if xp is not np and self._is_small:  # exact for any step, and on a GPU, whose division is approximate
             table = self.at(np, np.arange(self.top.max() + 1).reshape(-1, *(1,) * self.top.ndim))
             variables = spread(np.arange(self.top.size).reshape(self.top.shape), ndim, places.dtype)
-            return looked_up(xp, table.astype(dtype).ravel(), places * self.top.size + variables)
+            return looked_up(xp, np.asarray(table, dtype).ravel(), places * self.top.size + variables)
         exact = self._divides(dtype)
         start, stride, scale = (
             spread(np.where(exact, self._column(name, dtype, exact), otherwise), ndim, dtype)
@@ -134,7 +134,9 @@ class Grid(Levels):
         return xp.clip(guess[None] + near, 0, spread(self.top, x.ndim + 1, whole))
 
     def _slack(self, xp: ModuleType, values: AnyArray, share: float) -> AnyArray:
-        return spread(np.minimum(share * self._size, self._step / 8), values.ndim, values.dtype)
+        # On a fine grid that would cover every number. Only values that are computed roughly need so much.
+        rough = ~self._divides(np.dtype(np.float32)) & (self.dtype.kind == "f")
+        return spread(np.minimum(share * self._size, self._step / np.where(rough, 2, 8)), values.ndim, values.dtype)
 
 
 class Stepped(Bounded):

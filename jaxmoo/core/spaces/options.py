@@ -111,8 +111,8 @@ def shown(named: Named, x: PyTree) -> PyTree:
     """On the host, with arrays of the options in place of their indices. A lone index gives the option itself."""
     if named is None:
         return x
-    leaves, structure = jax.tree.flatten(x)
-    places = in_order(order_of(x), structure.unflatten(range(len(leaves))))
+    leaves = jax.tree.leaves(x)
+    places = in_order(order_of(x), jax.tree.unflatten(jax.tree.structure(x), range(len(leaves))))
     values = [leaf if of is None else of._array[np.asarray(leaf)] for of, leaf in zip(named, leaves, strict=True)]
     return filled(places, values)
 

@@ -62,7 +62,7 @@ def within_bounds(space: Spaces, x: Candidates) -> Candidates:
     def clip(leaf: Space, value: Column) -> np.ndarray:
         array = np.asarray(value)
         if leaf._levels is not None:
-            return _exact(leaf, array)
+            return leaf._levels.matched(array)[0].astype(array.dtype)
         if not isinstance(leaf, Bounded) or array.dtype.kind != "f":
             return array
         return np.asarray(np.clip(array, np.asarray(leaf.lower), np.asarray(leaf.upper)), array.dtype)
@@ -75,8 +75,10 @@ def exact(space: Spaces, x: Candidates) -> Candidates:
     return in_order(order_of(x), each(_exact, space, x))
 
 
-def _exact(leaf: Space, value: Column) -> Column | np.ndarray:
+def _exact(leaf: Space, value: ArrayLike) -> ArrayLike:
     if leaf._levels is None or (array := np.asarray(value)).dtype.kind != "f":
+        return value
+    if not array.ndim or array.shape[1:] != leaf._example().shape:  # `check_rows` explains that
         return value
     allowed, rounded = leaf._levels.matched(array)
     return np.where(rounded, allowed, array).astype(array.dtype)
@@ -130,6 +132,8 @@ def as_rows(name: str, space: Spaces, x: PyTree[ArrayLike], cast: bool = True) -
     """A user's candidates as arrays with a row each, of the space's types unless that could hide a wrong value."""
 
     def convert(leaf: Space, value: ArrayLike) -> Column:
+        if cast and leaf._levels is not None and leaf._levels.dtype.kind == "i" and not is_traced(value):
+            value = value if isinstance(value, jax.Array) else _exact(leaf, value)  # a cast would cut 3.999... to 3
         return jnp.asarray(value, leaf._example().dtype) if cast else _unwrapped(value)
 
     x = each(convert, space, indexed(name, space, x))
