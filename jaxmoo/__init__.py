@@ -14,6 +14,7 @@ from jaxmoo.algorithms import (
 from jaxmoo.algorithms.islands import Islands
 from jaxmoo.core import Binary, BinaryCoded, Choice, Evaluation, Integer, Ordered, Permutation, Population, Real, field
 from jaxmoo.core.pareto import crowding_distance, dominance_matrix, non_dominated_rank
+from jaxmoo.evaluation.command import Command
 from jaxmoo.evaluation.host import HostProblem
 from jaxmoo.evaluation.problem import Problem
 from jaxmoo.evaluation.pymoo import from_pymoo
@@ -21,6 +22,7 @@ from jaxmoo.run import stop
 from jaxmoo.run.minimize import minimize
 from jaxmoo.selection import constraints, directions
 from jaxmoo.storage.checkpoint import load_state, save_state
+from jaxmoo.storage.journal.public import Journal
 from jaxmoo.storage.result import Result, load
 from jaxmoo.variation.permutation import InversionMutation, OrderCrossover, SwapMutation
 from jaxmoo.variation.real import SBX, PolynomialMutation
@@ -45,7 +47,7 @@ else:
 
 
 __all__ = [
-    "Problem", "HostProblem", "from_pymoo", "Evaluation", "problems",
+    "Problem", "HostProblem", "Command", "Journal", "from_pymoo", "Evaluation", "problems",
     "Real", "BinaryCoded", "Integer", "Binary", "Choice", "Ordered", "Permutation",
     "minimize", "stop", "Result", "Population", "load", "save_state", "load_state", "__version__",
     "NSGA2", "NSGA3", "MOEAD", "RVEA", "SMSEMOA", "IBEA", "GDE3", "SPEA2", "Islands", "algorithms",

@@ -18,7 +18,7 @@ import jaxmoo as moo
 from jaxmoo.run import outline, plan
 from jaxmoo.run.seeds import key_words
 from jaxmoo.storage import names
-from jaxmoo.storage.checkpoint import Checkpoint
+from jaxmoo.storage.checkpoint import CHECKPOINT_VERSION, Checkpoint
 
 unsorted_space = pytest.mark.filterwarnings("ignore:.*only if it reads them by position")
 
@@ -42,10 +42,14 @@ def contents(path, field):
 
 
 def arrays(tree):
-    stored = [
-        leaf for path, leaf in jax.tree.leaves_with_path(tree) if not jax.tree_util.keystr(path).endswith("strays")
-    ]
+    """Without those that these versions did not store."""
+    paths = jax.tree.leaves_with_path(tree)
+    stored = [leaf for path, leaf in paths if not re.search(r"strays$|_outputs", jax.tree_util.keystr(path))]
     return [jax.random.key_data(leaf) if str(leaf.dtype).startswith("key") else leaf for leaf in stored]
+
+
+def without_outputs(result):
+    return result._replace(_outputs=None, archive=result.archive and result.archive._replace(_outputs=None))
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
@@ -67,13 +71,14 @@ def test_a_checkpoint_gives_its_result_and_goes_on_in_the_newest_format(stored, 
     file, then = stored(f"{name}-checkpoint.npz"), moo.load(stored(f"{name}-result.npz"))
     now = stored_calls.run(name, checkpoint=file)
     if now.f.dtype != then.f.dtype:  # a simulator's run of version 1 has been widened
-        then = jax.tree.map(lambda old, new: old.astype(new.dtype), then, now)
-    assert_same_bits(now, then)
+        then = jax.tree.map(lambda old, new: old.astype(new.dtype), then, without_outputs(now))
+    assert np.isnan(now.g).all() and now.g.shape[-1] == 2  # these versions did not keep the constraints
+    assert_same_bits(without_outputs(now), then)
     longer = stored_calls.run(name, GENERATIONS + 3, checkpoint=file)
     assert longer.generations.tolist() == [GENERATIONS + 3] * 2
     assert (longer.evaluations > then.evaluations).all()
     header = contents(file, "runs")[0]
-    assert header["version"] == names.VERSION
+    assert header["version"] == CHECKPOINT_VERSION
     assert not re.search(r"\._", json.dumps([header["fields"], header["settings"]["settings"]]))
     assert_same_bits(stored_calls.run(name, GENERATIONS + 3, checkpoint=file), longer)
 

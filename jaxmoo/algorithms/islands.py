@@ -11,11 +11,12 @@ from jaxmoo.algorithms.base import Algorithm
 from jaxmoo.algorithms.base.algorithm import admit
 from jaxmoo.algorithms.base.state import State, warn_of_strays, with_order
 from jaxmoo.core import Evaluation, Population, Record, Spaces, integer, option, random, tree, whole
-from jaxmoo.core.evaluation import Values, as_told
+from jaxmoo.core.evaluation import Values, as_told, keeping, to_keep
 from jaxmoo.core.live import cache, calls
 from jaxmoo.core.order import in_order
 from jaxmoo.core.parallel import map_rows, on_each_device, padded, rotated
 from jaxmoo.core.pareto import non_dominated_rank
+from jaxmoo.core.population import Outputs
 from jaxmoo.core.types import Candidates, Column, Count, Key, KeyLike, Mask, Maximize
 from jaxmoo.selection import order
 
@@ -38,12 +39,20 @@ class IslandState(Record):
             return with_order(self._islands.states._order, _joined(self._islands.states.population))
 
     @property
+    def _maximize(self) -> Array:
+        return self._islands.states._maximize
+
+    @property
     def _strays(self) -> Count:
         return lax.reduce_or(self._islands.states._strays, [0])
 
     @property
     def _occupied(self) -> Mask:
         return _joined(self._islands.states._occupied)
+
+    @property
+    def _outputs(self) -> Outputs | None:
+        return _joined(jax.vmap(lambda state: state._outputs)(self._islands.states))
 
 
 def _an_algorithm(name: str, value: object) -> Algorithm:
@@ -152,10 +161,16 @@ def _tell(model: Islands, state: IslandState, x: Candidates, told: Evaluation) -
 
     def local(common: tuple[Islands, Evaluation, Count], rows: PyTree) -> State:
         model, labels, generation = common
-        states = map_rows(lambda row: model.algorithm.tell(row[0], row[1], labels._replace(**row[2])), rows)
+
+        def one(row: PyTree) -> State:
+            state, x, tables, outputs = row
+            return model.algorithm.tell(state, x, keeping(labels._replace(**tables), outputs))
+
+        states = map_rows(one, rows)
         due = (generation > 0) & (generation % model.every == 0)
         return lax.cond(due, model._migrate, lambda states: states, states) if model.migrants else states
 
-    rows = (state._islands.states, *jax.tree.map(deal, (x, {name: getattr(told, name) for name in "fgh"})))
-    states = on_each_device(model._mesh, local, (model, told._replace(f=None, g=None, h=None), state._tells), rows)
+    dealt = jax.tree.map(deal, (x, {name: getattr(told, name) for name in "fgh"}, to_keep(told)))
+    common = model, keeping(told._replace(f=None, g=None, h=None), None), state._tells
+    states = on_each_device(model._mesh, local, common, (state._islands.states, *dealt))
     return state._replace(_islands=Archipelago(states), _tells=state._tells + 1)

@@ -1,8 +1,8 @@
 """From a front to one design, or to a few.
 
-Each function takes a `Result`, whose runs are pooled, its `front()`, or an `(x, f)` pair with `maximize=`,
-and returns NumPy `(x, f)` in the user's signs. Only finite, non-dominated rows are chosen. Each objective is
-scaled by the front's range, so units do not matter, and one that does not vary is left out.
+Each function takes a `Result`, whose runs are pooled, its `front()`, a `Journal`, an ask/tell state, or an
+`(x, f)` pair with `maximize=`, and returns NumPy `(x, f)` in the user's signs. Only finite, non-dominated rows are
+chosen. Each objective is scaled by the front's range, so units do not matter, and one that does not vary is left out.
 """
 
 import warnings
@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from jaxmoo._typing import Float, PyTree
-from jaxmoo.analysis.objectives import Pair, Points, at_least_two, masked_front, maximized
+from jaxmoo.analysis.objectives import Pair, Points, Source, as_result, at_least_two, masked_front, maximized
 from jaxmoo.core import is_traced, whole
 from jaxmoo.core.front import recognised, remembered
 from jaxmoo.core.order import in_order, order_of, rows_of
@@ -26,7 +26,7 @@ Chosen: TypeAlias = tuple[PyTree[np.ndarray], Float[np.ndarray, "*chosen m"]]  #
 _LEAST_BULGE, _NEAR_END = 0.01, 0.9
 
 
-def knee(result: Result | Pair, *, maximize: Maximize | None = None) -> Chosen:
+def knee(result: Source | Pair, *, maximize: Maximize | None = None) -> Chosen:
     """The point where the front bulges most towards the ideal: the least sum of scaled objectives.
 
     With two objectives that is the point farthest beyond the line between the ends. A straight or
@@ -47,7 +47,7 @@ def knee(result: Result | Pair, *, maximize: Maximize | None = None) -> Chosen:
     return front.take(_balanced(front.scaled))
 
 
-def pseudo_weights(result: Result | Pair, weights: ArrayLike, *, maximize: Maximize | None = None) -> Chosen:
+def pseudo_weights(result: Source | Pair, weights: ArrayLike, *, maximize: Maximize | None = None) -> Chosen:
     """The point whose pseudo-weights are nearest to `weights`, in the L1 norm.
 
     A point's pseudo-weights are its scaled distances from each objective's worst value, as shares of
@@ -69,7 +69,7 @@ def pseudo_weights(result: Result | Pair, weights: ArrayLike, *, maximize: Maxim
     return front.take(np.abs(gains / gains.sum(1, keepdims=True) - wanted / wanted.sum()).sum(1).argmin())
 
 
-def aspiration(result: Result | Pair, point: ArrayLike, *, maximize: Maximize | None = None) -> Chosen:
+def aspiration(result: Source | Pair, point: ArrayLike, *, maximize: Maximize | None = None) -> Chosen:
     """The point nearest to `point`, by Euclidean distance in scaled objectives.
 
     `point` is in the user's units and signs, and need not be attainable.
@@ -83,7 +83,7 @@ def aspiration(result: Result | Pair, point: ArrayLike, *, maximize: Maximize | 
     return front.take(np.linalg.norm((f - target) / np.ptp(f, axis=0), axis=1).argmin())
 
 
-def subset(result: Result | Pair, n: int, *, maximize: Maximize | None = None) -> Chosen:
+def subset(result: Source | Pair, n: int, *, maximize: Maximize | None = None) -> Chosen:
     """`n` points that cover the front evenly, sorted by the first objective; all, if there are no more.
 
     The best point of each objective is among them, if `n` has room for all of those.
@@ -172,12 +172,12 @@ class _Front(NamedTuple):
         return remembered(chosen, self.maximize, self.names) if np.ndim(rows) else chosen
 
 
-def _read(source: Result | Pair, maximize: Maximize | None) -> _Front:
+def _read(source: Source | Pair, maximize: Maximize | None) -> _Front:
     from moocore import is_nondominated
 
     if is_traced(source):
         raise ValueError("choosing runs on the host, so it cannot be traced; call it on the finished result")
-    source = recognised(source)
+    source = recognised(as_result(source))
     if isinstance(source, Result):
         flags = maximized(source, maximize, len(source.maximize))
         if not np.any(masked_front(source)[1]):
@@ -212,7 +212,7 @@ def _as_floats(f: np.ndarray) -> tuple[Points, np.ndarray | float]:
     return (f - f.min(0)).view(f"u{f.itemsize}").astype(np.float64), f.min(0)  # exact, even where it wraps around
 
 
-def _from_pair(pair: Pair) -> Chosen:
+def _from_pair(pair: PyTree) -> Chosen:
     if not isinstance(pair, tuple) or len(pair) != 2:
         raise ValueError(f"choose from a Result or a tuple (x, f), got {type(pair).__name__}")
     x, f = pair[0], np.asarray(pair[1])

@@ -1,18 +1,56 @@
 """Reading objectives the same way for choices, plots and scores."""
 
-from typing import TypeAlias
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeAlias, TypeVar
 
 import jax
 import numpy as np
 
 from jaxmoo._typing import Bool, Float, PyTree
-from jaxmoo.core import per_objective
-from jaxmoo.core.front import Front
+from jaxmoo.algorithms.base.state import AnyState, State, maximize_of, space_of
+from jaxmoo.algorithms.islands import IslandState
+from jaxmoo.core import is_traced, per_objective, tree
+from jaxmoo.core.columns import Labels
+from jaxmoo.core.front import Front, reads_fronts
+from jaxmoo.core.order import in_order, order_of, rows_of
 from jaxmoo.core.types import ArrayLike, Maximize
-from jaxmoo.storage.result import Result
+from jaxmoo.storage.journal.public import Journal
+from jaxmoo.storage.result import Result, labelled, of_points
 
+P = ParamSpec("P")
+T = TypeVar("T")
+Source: TypeAlias = Result | Journal | AnyState
 Points: TypeAlias = Float[np.ndarray, "n m"]
 Pair: TypeAlias = tuple[PyTree[ArrayLike], ArrayLike]  # (x, f), with a row per point in each
+
+
+def as_result(source: PyTree) -> PyTree:
+    """A journal, or an ask/tell state's population, as a `Result`. Anything else stays as it is."""
+    if isinstance(source, Journal):
+        return source.result()
+    if not isinstance(source, State | IslandState):
+        return source
+    if is_traced(source):
+        raise ValueError("plots and choices run on the host, so they cannot be traced; call them on a finished state")
+    members, maximize = source.population, np.asarray(maximize_of(source))
+    places = np.asarray(members.occupied)
+    if not places.any():
+        raise ValueError("the state has not been told any evaluation yet")
+    x, f, violation = rows_of(jax.tree.map(np.asarray, (members.x, members.f, members.violation)), places)
+    flags = tuple(maximize.reshape(-1, f.shape[1])[0].tolist())
+    result = of_points(in_order(order_of(members.x), x), f, violation, flags)
+    return labelled(result, Labels(), tree.options(space_of(source)))
+
+
+def reads_results(fn: Callable[P, T]) -> Callable[P, T]:
+    """Besides results, `fn` then takes fronts with their labels, journals and states."""
+
+    @wraps(fn)
+    def call(*args: P.args, **kwargs: P.kwargs) -> T:
+        return reads_fronts(fn)(*map(as_result, args), **{name: as_result(value) for name, value in kwargs.items()})  # type: ignore[arg-type]
+
+    return call
 
 
 def maximized(source: object, maximize: Maximize | None, n_obj: int) -> tuple[bool, ...]:

@@ -1,6 +1,6 @@
 """Objective and constraint values, and the forms in which users may write them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import reduce
 from typing import TypeAlias
@@ -10,10 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import DTypeLike
 
-from jaxmoo._typing import Array, Float
+from jaxmoo._typing import Array, Float, PyTree
 from jaxmoo.core.checks import default_float, is_traced
+from jaxmoo.core.columns import Labels
 from jaxmoo.core.live.calls import warn
 from jaxmoo.core.module import Module, field
+from jaxmoo.core.population import Outputs
 from jaxmoo.core.precision import X64, loss
 from jaxmoo.core.types import ArrayLike, Mask, Number, Objectives, Scores
 from jaxmoo.kernels.platform import unfused
@@ -21,14 +23,14 @@ from jaxmoo.kernels.platform import unfused
 EQ_TOL = 1e-4
 Table: TypeAlias = Float[Array, "n columns"]
 Values: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
-Names: TypeAlias = tuple[str, ...] | None
 
 
 class Evaluation(Module):
     """Objectives `f`, inequality constraints `g <= 0` and equality constraints `h == 0`.
 
     An objective function returns one for a candidate. `Problem.evaluate` returns one whose
-    fields have a row per candidate.
+    fields have a row per candidate. Each of `f`, `g` and `h` may be a dict, whose keys then name the columns
+    of tables. `extra` is a dict of other outputs, which are kept with each design but not optimised.
 
     >>> float(Evaluation(f=[1.0, 2.0], g=[0.5, -3.0, 0.25]).violation)
     0.75
@@ -37,21 +39,35 @@ class Evaluation(Module):
     f: Objectives
     g: Float[Array, "n inequalities"]
     h: Float[Array, "n equalities"]
+    extra: dict[str, PyTree] | None
     _eq_tol: Number | None
+    _outputs: Outputs | None  # what the members are to keep of it
     _maximize: tuple[bool, ...] | None = field(static=True)
-    _names: Names = field(static=True)
+    _labels: Labels = field(static=True)
     _inside: bool = field(static=True)  # its candidates are known to lie in the space
 
-    def __init__(self, f: Values, g: Values | None = None, h: Values | None = None) -> None:
+    def __init__(
+        self, f: Values, g: Values | None = None, h: Values | None = None, *, extra: Mapping[str, object] | None = None
+    ) -> None:
+        if extra is not None and not isinstance(extra, Mapping):
+            raise ValueError(f"extra must be a dict of outputs by name, got {type(extra).__name__}")
+        kept = dict(_flattened(extra)) or None if extra else None
         # A dict becomes a list at once, or JAX would sort it.
-        names = tuple(map(str, f)) if isinstance(f, Mapping) else None
+        labels = Labels.of(part if isinstance(part, Mapping) else None for part in (f, g, h, kept))
         parts = {k: list(v.values()) if isinstance(v, Mapping) else v for k, v in {"f": f, "g": g, "h": h}.items()}
-        super().__init__(**parts, _eq_tol=None, _maximize=None, _names=names, _inside=False)
+        super().__init__(
+            **parts, extra=kept, _eq_tol=None, _outputs=None, _maximize=None, _labels=labels, _inside=False
+        )
 
     @property
     def violation(self) -> Scores:
         """The sum of the constraints' excesses; 0 means feasible."""
         return excess(self).sum(-1)
+
+
+def _flattened(extra: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for name, value in extra.items():
+        yield from _flattened(value, f"{prefix}{name}.") if isinstance(value, Mapping) else [(f"{prefix}{name}", value)]
 
 
 def excess(told: Evaluation) -> Table:
@@ -73,13 +89,31 @@ def with_meaning(told: Evaluation, eq_tol: Number, maximize: tuple[bool, ...]) -
     return told._replace(_eq_tol=eq_tol, _maximize=maximize)
 
 
-def named(told: Evaluation, names: Names) -> Evaluation:
-    """With the keys of the dict that the objectives came in, if there is one for each."""
-    return told._replace(_names=names if names and len(names) == told.f.shape[-1] else None)
+def named(told: Evaluation, labels: Labels | None) -> Evaluation:
+    """With the keys of the dicts that its parts came in, where there is one for each column."""
+    return relabelled(told, (labels or Labels()).fitting([table.shape[-1] for table in (told.f, told.g, told.h)]))
 
 
-def objective_names(told: Evaluation) -> Names:
-    return told._names
+def relabelled(told: Evaluation, labels: Labels) -> Evaluation:
+    return told._replace(_labels=labels)
+
+
+def labels_of(told: Evaluation) -> Labels:
+    return told._labels
+
+
+def outputs_of(told: Evaluation) -> Outputs | None:
+    """What it has besides objectives, if anything."""
+    parts = [table if table.shape[1] else None for table in (told.g, told.h)]
+    return Outputs(parts[0], parts[1], told.extra) if told.extra or any(each is not None for each in parts) else None
+
+
+def keeping(told: Evaluation, outputs: Outputs | None) -> Evaluation:
+    return told._replace(_outputs=outputs)
+
+
+def to_keep(told: Evaluation) -> Outputs | None:
+    return told._outputs
 
 
 def from_inside(told: Evaluation, outside: Scores | None = None) -> Evaluation:
@@ -113,9 +147,9 @@ def as_told(f: Evaluation | Values, n: int) -> Evaluation:
     told = f if isinstance(f, Evaluation) else Evaluation(f)
     if isinstance(told.f, np.ndarray | list) and not any(isinstance(a, jax.Array) for a in jax.tree.leaves(told.f)):
         warn_if_flattened(told.f, n)
-    columns = told._names is not None
+    columns = told._labels.f is not None
     tables = {name: as_table(name, getattr(told, name), n, lists_are_columns=columns) for name in "fgh"}
-    return told._replace(_names=None, **tables)
+    return told._replace(_labels=Labels(), extra=None, **tables)
 
 
 def warn_if_flattened(f: ArrayLike, n: int) -> None:

@@ -14,6 +14,7 @@ import jax
 import numpy as np
 
 from jaxmoo._typing import Float, PyTree
+from jaxmoo.core.population import Outputs
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -25,11 +26,13 @@ class Front(Pair):
 
     maximize: tuple[bool, ...]
     names: tuple[str, ...] | None
+    outputs: Outputs | None
 
 
 class _Labels(NamedTuple):
     maximize: tuple[bool, ...]
     names: tuple[str, ...] | None
+    outputs: Outputs | None
     content: tuple[object, ...]
 
 
@@ -41,8 +44,10 @@ def _content(pair: Pair) -> tuple[object, ...]:
     return *map(id, jax.tree.leaves(pair[0])), zlib.crc32(pair[1].tobytes())
 
 
-def remembered(pair: Pair, maximize: tuple[bool, ...], names: tuple[str, ...] | None) -> Pair:
-    _KNOWN[id(pair[1])] = _Labels(maximize, names, _content(pair))
+def remembered(
+    pair: Pair, maximize: tuple[bool, ...], names: tuple[str, ...] | None, outputs: Outputs | None = None
+) -> Pair:
+    _KNOWN[id(pair[1])] = _Labels(maximize, names, outputs, _content(pair))
     weakref.finalize(pair[1], _KNOWN.pop, id(pair[1]), None).atexit = False
     return pair
 
@@ -55,7 +60,7 @@ def recognised(value: PyTree) -> PyTree:
     if labels is None or labels.content != _content(value):
         return type(value)(map(recognised, value)) if type(value[0]) is tuple else value
     front = Front(value)
-    front.maximize, front.names = labels.maximize, labels.names
+    front.maximize, front.names, front.outputs = labels.maximize, labels.names, labels.outputs
     return front
 
 

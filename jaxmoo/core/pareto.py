@@ -65,6 +65,30 @@ def crowding_distance(f: ArrayLike, rank: ArrayLike | None = None) -> Scores:
     return _crowding(_narrowed(f), values, _narrowed(rank[:, None])[:, 0])
 
 
+def exact_ranks(cost: np.ndarray, violation: np.ndarray) -> np.ndarray:
+    """`non_dominated_rank` on the host, for tables whose every size would be compiled anew."""
+    from moocore import pareto_rank
+
+    rank, feasible = np.zeros(len(cost), np.int32), violation <= 0
+    if feasible.any():
+        ranks = pareto_rank(np.tile(cost[feasible], 2) if cost.shape[1] == 1 else cost[feasible])
+        rank[feasible] = ranks - ranks.min()
+    rank[~feasible] = rank[feasible].max(initial=-1) + 1 + np.unique(violation[~feasible], return_inverse=True)[1]
+    return rank
+
+
+def best_rows(cost: np.ndarray, violation: np.ndarray, most: int) -> np.ndarray:
+    """On the host, up to `most` rows of the best fronts, in their order. A front that is cut keeps its ends."""
+    if len(cost) <= most:
+        return np.arange(len(cost))
+    rank = exact_ranks(cost, violation)
+    last = np.sort(rank)[most - 1]
+    better, front = np.flatnonzero(rank < last), np.flatnonzero(rank == last)
+    front = front[np.argsort(cost[front, 0])]
+    spread = front[np.linspace(0, len(front) - 1, most - len(better)).round().astype(int)]
+    return np.sort(np.concatenate([better, spread]))
+
+
 def _array(name: str, value: ArrayLike) -> AnyArray:
     try:
         array = jnp.asarray(value) if isinstance(value, Array) or is_traced(value) else np.asarray(value)

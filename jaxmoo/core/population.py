@@ -1,6 +1,7 @@
 """Evaluated candidates."""
 
-from typing import Self, TypeVar
+from collections.abc import Mapping
+from typing import NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +12,14 @@ from jaxmoo.core.types import AnyArray, Candidates, Column, Genes, Mask, Objecti
 from jaxmoo.kernels.platform import gather
 
 T = TypeVar("T")
+
+
+class Outputs(NamedTuple):
+    """What evaluations gave besides their objectives, with a row each. A part without columns is None."""
+
+    g: Float[AnyArray, "n inequalities"] | None
+    h: Float[AnyArray, "n equalities"] | None
+    extra: Mapping[str, AnyArray] | None
 
 
 class Population(Module):
@@ -25,9 +34,10 @@ class Population(Module):
     _codes: PyTree[Column | None]  # the genes of coded leaves; None at the others, whose genes are `x`
     _excess: Float[Array, "n constraints"] | None
     _actual: tuple[Objectives, Scores] | None  # `f` and `violation` as they were told, where a penalty has changed them
+    _outputs: Outputs | None = None  # only in a run of `minimize`
 
     def __init__(self, x: Candidates, f: Objectives, violation: Scores) -> None:
-        super().__init__(x=x, f=f, violation=violation, _codes=None, _excess=None, _actual=None)
+        super().__init__(x=x, f=f, violation=violation, _codes=None, _excess=None, _actual=None, _outputs=None)
 
     @property
     def size(self) -> int:
@@ -65,7 +75,7 @@ class Population(Module):
 
     def without_x(self) -> Self:
         """Only what comparisons need, which is cheaper to copy and to keep."""
-        return self._replace(x=None, _codes=None, _actual=None)
+        return self._replace(x=None, _codes=None, _actual=None, _outputs=None)
 
     def take(self, index: AnyArray | slice | int) -> Self:
         """The rows at an array of indices, or in a slice."""
@@ -87,6 +97,28 @@ class Population(Module):
 def detailed(rows: Population, codes: PyTree[Column | None], excess: Array | None) -> Population:
     """With the genes of the coded leaves, and perhaps each constraint's violation."""
     return rows._replace(_codes=codes, _excess=excess)
+
+
+def kept_outputs(rows: Population) -> Outputs | None:
+    return rows._outputs
+
+
+def with_outputs(rows: Population, outputs: Outputs | None) -> Population:
+    return rows._replace(_outputs=outputs)
+
+
+def unknown_outputs(like: Outputs | None, places: tuple[int, ...]) -> Outputs | None:
+    """For places that were not evaluated: NaN, where the type has one."""
+
+    def unknown(leaf: Column) -> Column:
+        value = jnp.nan if jnp.issubdtype(leaf.dtype, jnp.floating) else 0
+        return jnp.full((*places, *leaf.shape[1:]), value, leaf.dtype)
+
+    return jax.tree.map(unknown, like)
+
+
+def is_population(node: object) -> bool:
+    return isinstance(node, Population)
 
 
 def constraint_count(rows: Population) -> int | None:

@@ -1,78 +1,143 @@
-"""Running calls on an executor so that a dead worker costs only the call that killed it."""
+"""Running calls on an executor. Each is handed back as it ends, and a dead worker costs only its own call."""
 
 import os
+import sys
+import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable
+from concurrent import futures
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
-from functools import partial
-from typing import Any, TypeVar
+from functools import cached_property, partial
+from queue import Empty, SimpleQueue
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 from jaxmoo.core.live.calls import Settings
+from jaxmoo.evaluation import processes
 from jaxmoo.evaluation.worker import Failure, Limit, guarded
 
+K = TypeVar("K")
 T = TypeVar("T")
+Timed: TypeAlias = tuple[T | Failure, float]
+_BRIEF = 0.005  # seconds: after shorter calls, a worker would mostly wait for its next
+_RECOUNT = 1.0  # seconds between counts of a cluster's workers
+_ENDING = 0.7  # seconds that abandoned programs need
 
 
-class Dispatcher:
-    """Runs tasks in this process, or on an executor. It replaces a process pool that breaks."""
+class _Job(NamedTuple, Generic[K, T]):
+    tag: K
+    task: Callable[[], T]
+    urgent: bool = False
+    alone: bool = False
 
-    def __init__(self, executor: Executor | None, timeout: float | None) -> None:
+
+class Dispatcher(Generic[K, T]):
+    """A queue of tasks, run in this process or on an executor. It replaces a process pool that breaks.
+
+    An executor gets only what its workers can start, since its own queue cannot always be called back. Brief tasks
+    go all at once, unless the dispatcher is `careful`.
+    """
+
+    def __init__(self, executor: Executor | None, timeout: float | None, workers: int | None, careful: bool) -> None:
         self._given = self._executor = executor
-        self.initialises = _has_initializer(executor)
-        self._limit = None if timeout is None else Limit(timeout, os.getpid(), self.initialises, uuid.uuid4().hex)
+        if executor is None and (workers or 1) > 1:
+            self._executor = futures.ThreadPoolExecutor(workers)
+        self.initialises, self._session = _has_initializer(executor), uuid.uuid4().hex
+        self._limit = None if timeout is None else Limit(timeout, os.getpid(), self.initialises, self._session)
+        self._cap, self._careful, self._brief = workers, careful, False
+        self._counted: tuple[float, int | None] = (-_RECOUNT, None)
+        self._waiting: deque[_Job[K, T]] = deque()
+        self._running: dict[Future[Timed[T]], _Job[K, T]] = {}
+        self._lost: list[_Job[K, T]] = []
+        self._ended: SimpleQueue[Future[Timed[T]]] = SimpleQueue()
         self._has_started = False
+        self.held = False  # only urgent tasks start
 
-    def run(self, tasks: Sequence[Callable[[], T]]) -> list[T | Failure]:
-        """Each task's value, or its `Failure`."""
-        if self._executor is not None or self._limit is not None:  # they may run in other threads
-            tasks = [partial(settings.run, task) for settings in [Settings()] for task in tasks]
+    @property
+    def workers(self) -> int | None:
+        """None if the executor does not tell."""
+        if self._cap is not None or self._executor is None:
+            return self._cap or 1
+        if time.monotonic() - self._counted[0] > _RECOUNT:
+            self._counted = time.monotonic(), _worker_count(self._executor)
+        return self._counted[1]
+
+    def __len__(self) -> int:
+        return len(self._waiting) + len(self._running) + len(self._lost)
+
+    def put(self, tag: K, task: Callable[[], T], urgent: bool = False) -> None:
+        if self._executor is not None or self._limit is not None:  # it may run in another thread
+            task = partial(self._settings.run, task)
+        (self._waiting.appendleft if urgent else self._waiting.append)(_Job(tag, task, urgent))
+        if self._executor is not None:
+            self._start_more()
+
+    @cached_property
+    def _settings(self) -> Settings:
+        return Settings()
+
+    def get(self) -> tuple[K, T | Failure, float]:
+        """The next task to end: its tag, its value or `Failure`, and its seconds."""
         if self._executor is None:
-            return [guarded(task, self._limit) for task in tasks]
-        outcomes: dict[int, T | Failure] = {}
-        waiting = list(range(len(tasks)))
-        while waiting:
-            lost = self._try(tasks, waiting, outcomes)
-            if lost and not outcomes and not self._has_started:
-                self._check_workers_start()
-            self._has_started = True
-            # A dying worker takes innocent tasks with it, so the suspects run again, one at a time.
-            # A pool starts tasks in order, which puts the culprit among the first that were lost.
-            suspects = list(lost)[: getattr(self._executor, "_max_workers", None)]
-            for i in suspects:
-                if error := self._try(tasks, [i], outcomes).get(i):
-                    outcomes[i] = Failure.of(error)
-            waiting = list(lost)[len(suspects) :]
-        return [outcomes[i] for i in range(len(tasks))]
+            job = self._waiting.popleft()
+            return job.tag, *_timed(job.task, self._limit)
+        while True:
+            self._start_more()
+            try:
+                future = self._ended.get(timeout=_RECOUNT)
+            except Empty:
+                continue
+            job = self._running.pop(future)
+            try:
+                outcome, seconds = future.result()
+            except (Exception, CancelledError) as error:
+                if job.alone:
+                    return job.tag, Failure.of(error), 0.0
+                self._lost.append(job)
+                continue
+            self._has_started, self._brief = True, self._brief if isinstance(outcome, Failure) else seconds < _BRIEF
+            return job.tag, outcome, seconds
 
-    def _check_workers_start(self) -> None:
-        error = self._try([int], [0], {}).get(0)
-        if isinstance(error, BrokenExecutor):
+    def drop_waiting(self) -> None:
+        self._waiting.clear()
+        self._lost.clear()
+
+    def _start_more(self) -> None:
+        if self._lost and not self._running:
+            self._queue_suspects()
+        while self._waiting and not self._lost and self._has_room(self._waiting[0]):
+            future = self._submit(self._waiting[0].task)
+            self._running[future] = self._waiting.popleft()
+            future.add_done_callback(self._ended.put)
+
+    def _has_room(self, job: _Job[K, T]) -> bool:
+        if not self._running:
+            return True
+        if job.alone or (self.held and not job.urgent) or (len(self._running) == 1 and self._runs_alone()):
+            return False
+        if self._cap is None and (self.workers is None or (self._brief and not self._careful)):
+            return True
+        most = self.workers or sys.maxsize
+        # An adaptive cluster grows only while it has a queue.
+        return len(self._running) < (2 * most + 2 if self._cap is None and _client(self._executor) else most)
+
+    def _runs_alone(self) -> bool:
+        return next(iter(self._running.values())).alone
+
+    def _queue_suspects(self) -> None:
+        """A dying worker takes innocent tasks with it, so the suspects run again, one at a time."""
+        if not self._has_started and isinstance(error := _error_of(self._submit(int)), BrokenExecutor):
             raise RuntimeError(
                 "the executor's workers die before they run anything. Either its initializer fails, or the workers "
                 'cannot import the main script: keep it in a file, with its work under `if __name__ == "__main__":`'
             ) from error
+        # A pool starts tasks in order, which puts the culprit among the first that were lost.
+        suspects = getattr(self._executor, "_max_workers", len(self._lost))
+        self._waiting.extendleft(reversed([job._replace(alone=i < suspects) for i, job in enumerate(self._lost)]))
+        self._lost, self._has_started = [], True
 
-    def _try(
-        self, tasks: Sequence[Callable[[], T]], chosen: list[int], outcomes: dict[int, T | Failure]
-    ) -> dict[int, BaseException]:
-        """Fill in what finishes, and return the executor's own errors for the rest."""
-        futures: dict[int, Future[T | Failure]] = {}
-        lost: dict[int, BaseException] = {}
-        try:
-            for i in chosen:
-                futures[i] = self._submit(tasks[i])
-            for i, future in futures.items():
-                try:
-                    outcomes[i] = future.result()
-                except (Exception, CancelledError) as error:
-                    lost[i] = error
-        finally:
-            for future in futures.values():
-                future.cancel()  # after Ctrl-C, nothing stays in the queue
-        return lost
-
-    def _submit(self, task: Callable[[], T]) -> Future[T | Failure]:
-        call = partial(guarded, task, self._limit, uuid.uuid4().hex)
+    def _submit(self, task: Callable[[], object]) -> Future[Timed[Any]]:
+        call = partial(_timed, task, self._limit, uuid.uuid4().hex, self._session)
         pool = self._executor
         assert pool is not None
         try:
@@ -83,11 +148,44 @@ class Dispatcher:
         self._executor = _pool_like(pool)
         return self._executor.submit(call)
 
-    def close(self) -> None:
-        """End the replacement pool, if there is one. The user's own executor is theirs to close."""
+    def close(self) -> list[tuple[K, T | Failure, float]]:
+        """Call off what is left, and give what has ended unseen. The user's own executor is theirs to close."""
+        running, self._running = self._running, {}
+        self.drop_waiting()
+        if not all(future.done() for future in running):
+            processes.abandon(self._session)
+            futures.wait([future for future in running if not future.cancel()], _ENDING)
         if self._executor is not None and self._executor is not self._given:
             self._executor.shutdown(wait=False, cancel_futures=True)
         self._executor = self._given
+        return [
+            (job.tag, *future.result()) for future, job in running.items() if future.done() and not _error_of(future)
+        ]
+
+
+def _timed(task: Callable[[], T], limit: Limit | None, token: str = "", session: str = "") -> Timed[T]:
+    began = time.perf_counter()
+    return guarded(task, limit, token, session), time.perf_counter() - began
+
+
+def _error_of(future: Future[T]) -> BaseException | None:
+    try:
+        return future.exception()
+    except CancelledError as error:
+        return error
+
+
+def _client(executor: Executor | None) -> Any:
+    """Dask's."""
+    client = getattr(executor, "_client", None)
+    return client if hasattr(client, "nthreads") else None
+
+
+def _worker_count(executor: Executor) -> int | None:
+    if (client := _client(executor)) is not None:
+        return max(sum(client.nthreads().values()), 1)
+    count = getattr(executor, "_max_workers", None) or getattr(executor, "num_workers", None)
+    return count if isinstance(count, int) else None
 
 
 def _has_initializer(executor: Executor | None) -> bool:

@@ -10,15 +10,17 @@ import numpy as np
 
 from jaxmoo._typing import PyTree
 from jaxmoo.core import Evaluation, Spaces, field, numbers, tree, whole
+from jaxmoo.core.columns import Counts, Labels
 from jaxmoo.core.evaluation import EQ_TOL, warn_if_flattened
 from jaxmoo.core.live import calls
 from jaxmoo.core.live.callbacks import pure_callback
 from jaxmoo.core.module import FixedFunction
 from jaxmoo.core.precision import kept_whole
 from jaxmoo.core.types import Candidates, Key, Maximize, Number
+from jaxmoo.evaluation.command import Command
 from jaxmoo.evaluation.outputs import Objective, Repair
 from jaxmoo.evaluation.problem import Problem, counted_shapes
-from jaxmoo.evaluation.session import Counts, Session, Simulator, Words
+from jaxmoo.evaluation.session import Session, Simulator, Words
 
 
 class HostProblem(Problem):
@@ -30,8 +32,11 @@ class HostProblem(Problem):
     in 64 bits even if JAX's x64 is off, and the result's 64-bit arrays are then NumPy's.
 
     Args:
+        fn: A function, a `Command`, or None for evaluations that you make by hand and tell a `Journal`.
         n_obj, n_ieq, n_eq: How many objectives, inequalities and equalities `fn` returns.
+        constraint_names: A label for each inequality and then each equality, by which tables name them.
         executor: Any `concurrent.futures.Executor`. None calls `fn` in this process.
+        workers: The most calls at once. Without an executor they run in threads, which suits a `Command`.
         timeout: Seconds that one call may run.
 
     >>> import math
@@ -45,7 +50,7 @@ class HostProblem(Problem):
 
     def __init__(
         self,
-        fn: Objective,
+        fn: Objective | None,
         space: Spaces,
         *,
         n_obj: int,
@@ -60,9 +65,11 @@ class HostProblem(Problem):
         stochastic: bool = False,
         eq_tol: Number = EQ_TOL,
         repair: Repair | None = None,
+        constraint_names: Sequence[str] | None = None,
+        workers: int | None = None,
     ) -> None:
         super().__init__(
-            fn,
+            by_hand if fn is None else fn,
             space,
             maximize=maximize,
             names=names,
@@ -74,11 +81,15 @@ class HostProblem(Problem):
         if executor is not None and not isinstance(executor, Executor):
             hint = "; for a Dask client pass client.get_executor()" if hasattr(executor, "get_executor") else ""
             raise ValueError(f"executor must be a concurrent.futures.Executor, got {executor!r}{hint}")
-        if timeout is not None and not numbers("timeout", timeout, 0, 1e9) > 0:
-            raise ValueError(f"timeout must be a positive number of seconds, got {timeout}")
         counts = (whole("n_obj", n_obj, 1), whole("n_ieq", n_ieq, 0), whole("n_eq", n_eq, 0))
-        seconds = None if timeout is None else float(timeout)
-        simulator = Simulator(fn, repair, args, space, counts, self.names, self.batched, executor, seconds)
+        seconds = _seconds(timeout)
+        if isinstance(fn, Command) and self.batched:
+            raise ValueError("a Command runs one design a call, so it cannot go with batched=True")
+        labels = _labels(self.names, constraint_names, counts)
+        most = None if workers is None else whole("workers", workers, 1)
+        simulator = Simulator(
+            self.fn, repair, args, space, counts, labels, self.batched, self.stochastic, executor, seconds, most
+        )
         vars(self).update(_counts=counts, _session=FixedFunction(partial(Session, simulator)))
         self._shapes(1)  # checks names and maximize against n_obj
 
@@ -87,8 +98,10 @@ class HostProblem(Problem):
 
     def _evaluate(self, xs: Candidates, key: Key | None) -> Evaluation:
         words = None if key is None else jax.random.key_data(key)
+        check_callable(self)
         if calls.is_eager():
-            return self._labelled(_as_arrays(_evaluate_once(self._session, xs, words)))
+            told = _evaluate_once(self._session, xs, words)
+            return self._labelled(_as_arrays(told._replace(extra=None)))._replace(extra=told.extra)
         xs = tree.as_rows("xs", self.space, xs)
         shapes = self._shapes(tree.count(xs))
         tables = _call_host(_tables, self._session, [shapes.f, shapes.g, shapes.h], xs, words)
@@ -102,8 +115,42 @@ class HostProblem(Problem):
         return xs if self._repair is None else _call_host(_repair_once, self._session, shapes, xs)
 
 
-def open_session(problem: HostProblem) -> Session:
-    return problem._session()
+def by_hand(*_: object, **__: object) -> Evaluation:
+    raise ValueError("this problem has no function; evaluate it by hand, with a Journal's ask and tell")
+
+
+def check_callable(problem: Problem) -> None:
+    if problem.fn is by_hand:
+        by_hand()
+
+
+def _labels(objectives: tuple[str, ...] | None, constraints: Sequence[str] | None, counts: Counts) -> Labels:
+    if constraints is None:
+        return Labels(objectives)
+    names = () if isinstance(constraints, str) else tuple(constraints)
+    if not all(isinstance(name, str) for name in names) or not len(set(names)) == len(names) == sum(counts[1:]):
+        raise ValueError(
+            f"constraint_names must be a list with a different string for each of the n_ieq={counts[1]} inequalities "
+            f"and n_eq={counts[2]} equalities, got {constraints!r}"
+        )
+    return Labels.of([objectives, names[: counts[1]] or None, names[counts[1] :] or None])
+
+
+def _seconds(timeout: float | None) -> float | None:
+    if timeout is not None and not numbers("timeout", timeout, 0, 1e9) > 0:
+        raise ValueError(f"timeout must be a positive number of seconds, got {timeout}")
+    return None if timeout is None else float(timeout)
+
+
+def with_limits(problem: HostProblem, workers: int | None, timeout: float | None) -> HostProblem:
+    """None keeps the problem's own."""
+    old = simulator_of(problem)
+    new = old._replace(workers=workers or old.workers, timeout=_seconds(timeout) or old.timeout)
+    return problem._replace(_session=FixedFunction(partial(Session, new)))
+
+
+def simulator_of(problem: HostProblem) -> Simulator:
+    return problem._session().simulator
 
 
 def counts(problem: HostProblem) -> Counts:
@@ -120,7 +167,7 @@ def _as_arrays(values: PyTree[np.ndarray]) -> PyTree:
 
 def _evaluate_once(open: Callable[[], Session], xs: Candidates, words: Words) -> Evaluation:
     with closing(open()) as session:
-        return session.evaluate([xs], [words])[0]
+        return session.evaluate(xs, words)
 
 
 def _repair_once(open: Callable[[], Session], xs: Candidates) -> Candidates:
@@ -130,6 +177,8 @@ def _repair_once(open: Callable[[], Session], xs: Candidates) -> Candidates:
 def _tables(open: Callable[[], Session], xs: Candidates, words: Words) -> list[np.ndarray]:
     told = _evaluate_once(open, xs, words)
     warn_if_flattened(told.f, len(told.f))
+    if told.extra:
+        calls.warn("a simulator's extras are not kept inside jit, vmap or scan, which need their shapes beforehand")
     return [np.asarray(table) for table in (told.f, told.g, told.h)]
 
 

@@ -4,11 +4,13 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxmoo._typing import PyTree
-from jaxmoo.core import Evaluation
-from jaxmoo.core.evaluation import Names, Values, objective_names
+from jaxmoo.core import Evaluation, is_traced
+from jaxmoo.core.columns import Labels, Names, spread_out
+from jaxmoo.core.evaluation import Values, labels_of, relabelled
 from jaxmoo.core.types import AnyArray, ArrayLike, Candidates
 
 Objective: TypeAlias = Callable[..., Evaluation | Values]
@@ -32,13 +34,25 @@ def as_evaluation(out: Evaluation | Values, names: Names) -> Evaluation:
         return told
     others = (key for key in parts if key not in names)
     keys = [name if name in parts else next(others) for name in names]
-    return told if keys == list(parts) else Evaluation({key: parts[key] for key in keys}, told.g, told.h)
+    if keys == list(parts):
+        return told
+    return relabelled(told._replace(f=[parts[key] for key in keys]), labels_of(told)._replace(f=tuple(keys)))
+
+
+def column_labels(told: Evaluation, batched: bool) -> Labels:
+    """As `fn` returned it. A constraint that is an array gets a name for each element."""
+    labels, spread = labels_of(told), []
+    for names, values in ((labels.g, told.g), (labels.h, told.h)):
+        shapes = (jnp.asarray(each).shape if is_traced(each) else np.shape(each) for each in (values if names else ()))
+        pairs = zip(names or (), shapes, strict=True)
+        spread.append(tuple(label for name, shape in pairs for label in spread_out(name, shape[batched:])) or None)
+    return labels._replace(g=spread[0], h=spread[1])
 
 
 def _by_label(told: Evaluation) -> dict[str, ArrayLike]:
     """The objectives, if they came as a dict, a named tuple, a Series or a DataFrame."""
     f: PyTree = told.f
-    if keys := objective_names(told) or (isinstance(f, tuple) and getattr(f, "_fields", None)):
+    if keys := labels_of(told).f or (isinstance(f, tuple) and getattr(f, "_fields", None)):
         return dict(zip(keys, f, strict=True))
     is_table = hasattr(type(f), "to_numpy") and hasattr(type(f), "items")
     return {str(key): part for key, part in f.items()} if is_table else {}

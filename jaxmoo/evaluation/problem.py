@@ -10,7 +10,8 @@ from jax.sharding import Mesh
 from jaxmoo._typing import Array, PyTree
 from jaxmoo.core import Evaluation, Function, Module, Spaces, default_float, field, flag, numbers, per_objective, tree
 from jaxmoo.core.checks import maximize_flags
-from jaxmoo.core.evaluation import EQ_TOL, Names, objective_names, with_meaning
+from jaxmoo.core.columns import Labels
+from jaxmoo.core.evaluation import EQ_TOL, labels_of, with_meaning
 from jaxmoo.core.live import cache, calls
 from jaxmoo.core.live.traces import Trace, anew
 from jaxmoo.core.module import as_function
@@ -138,9 +139,11 @@ class Blank(Problem):
     """A problem as the engine knows it: a space, and the shapes and signs of its values."""
 
     _counts: tuple[int, ...] = field(static=True)
+    _extra: tuple[tuple[str, tuple[int, ...], np.dtype], ...] = field(static=True)
 
     def _shapes(self, n: int) -> Evaluation:
-        return counted_shapes(self, self._counts, n)
+        extra = {name: jax.ShapeDtypeStruct((n, *shape), dtype) for name, shape, dtype in self._extra}
+        return counted_shapes(self, self._counts, n)._replace(extra=extra or None)
 
 
 def blank(problem: Problem, n: int) -> Problem:
@@ -150,7 +153,8 @@ def blank(problem: Problem, n: int) -> Problem:
     gone = dict.fromkeys(["_fn", "_repair", "args", "names", "eq_tol"])
     known = {"space": problem.space, "stochastic": problem.stochastic, "batched": False, "_counts": counts}
     meaning = {"maximize": per_objective(problem.maximize, counts[0]), "_orders": problem._orders._replace(args=None)}
-    return object.__new__(Blank)._replace(**gone, **known, **meaning)
+    extra = tuple((name, rows.shape[1:], rows.dtype) for name, rows in sorted((told.extra or {}).items()))
+    return object.__new__(Blank)._replace(**gone, **known, **meaning, _extra=extra)
 
 
 def counted_shapes(problem: Problem, counts: Sequence[int], n: int) -> Evaluation:
@@ -158,9 +162,8 @@ def counted_shapes(problem: Problem, counts: Sequence[int], n: int) -> Evaluatio
     return problem._labelled(Evaluation(*tables))
 
 
-def labels(problem: Problem, n: int) -> Names:
-    """Of the objectives."""
-    return problem.names or objective_names(result_shapes(problem, n))
+def labels(problem: Problem, n: int) -> Labels:
+    return Labels(problem.names).over(labels_of(result_shapes(problem, n)))
 
 
 def prepared(problem: P) -> P:

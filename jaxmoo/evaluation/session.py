@@ -1,31 +1,33 @@
 """A simulator's evaluations during one call, in NumPy's own types."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import jax
 import numpy as np
 
 from jaxmoo._typing import PyTree, UInt32
 from jaxmoo.core import Evaluation, Space, Spaces, tree
-from jaxmoo.core.evaluation import Names, check_numbers, filled, named, objective_names
+from jaxmoo.core.columns import Counts, Labels
+from jaxmoo.core.evaluation import named
 from jaxmoo.core.live import calls
 from jaxmoo.core.order import in_order, order_of
+from jaxmoo.core.spaces.options import shown
 from jaxmoo.core.types import AnyArray, ArrayLike, Candidates
 from jaxmoo.evaluation.dispatch import Dispatcher
-from jaxmoo.evaluation.outputs import USE_EVALUATION, Objective, Repair, as_evaluation, bound_repair, call_objective
+from jaxmoo.evaluation.extras import Extra, stacked
+from jaxmoo.evaluation.outputs import Objective, Repair, bound_repair
 from jaxmoo.evaluation.parcel import NotThere, Outdated, Parcel
+from jaxmoo.evaluation.readings import Reading, simulate
 from jaxmoo.evaluation.worker import Failure
 
-Counts: TypeAlias = tuple[int, int, int]
-Call: TypeAlias = tuple[int, int | slice]  # a group of candidates, and the row or rows of it that one call gets
-Words: TypeAlias = UInt32[AnyArray, "2"] | None  # of the key for noise
-_COUNT_NAMES = ("n_obj", "n_ieq", "n_eq")
-_FLOATS = {float, np.float64}
+K = TypeVar("K")
+Words: TypeAlias = UInt32[AnyArray, " words"] | None  # of the key for noise
+Rows: TypeAlias = int | np.ndarray  # what one call gets: a row, or a batch's rows
+Giver: TypeAlias = Callable[[Rows | slice], PyTree[np.ndarray]]
 
 
 class Simulator(NamedTuple):
@@ -36,33 +38,55 @@ class Simulator(NamedTuple):
     args: object
     space: Spaces
     counts: Counts
-    names: Names
+    labels: Labels
     batched: bool
+    stochastic: bool
     executor: Executor | None
     timeout: float | None
+    workers: int | None
 
 
-class Session:
-    """It owns any replacement pool, and shows only one failure."""
+class _Request(NamedTuple, Generic[K]):
+    tag: K
+    given: Giver
+    rows: Rows
+    words: Words
+    parcel: Parcel
 
-    def __init__(self, simulator: Simulator) -> None:
+
+class Answer(NamedTuple, Generic[K]):
+    tag: K
+    rows: Rows
+    values: np.ndarray | Failure
+    extra: list[Extra] | None
+    seconds: float
+
+
+class Session(Generic[K]):
+    """It owns any pool that is not the user's, and shows only one failure."""
+
+    def __init__(self, simulator: Simulator, careful: bool = False) -> None:
         self.simulator = simulator
-        self.keys: Names = None  # of the dict of objectives, if the function returns one
-        self._order = order_of(simulator.space)
-        self._dispatcher = Dispatcher(simulator.executor, simulator.timeout)
+        self.seen = Labels()  # the keys of the dicts that the function returns
+        self._order, self._options = order_of(simulator.space), tree.options(simulator.space)
+        self.queue: Dispatcher[_Request[K], Reading | NotThere | Outdated]
+        self.queue = Dispatcher(simulator.executor, simulator.timeout, simulator.workers, careful)
         # An initializer may give the workers' globals values of their own.
-        self._parcel = Parcel((simulator.fn, simulator.args), compare="code" if self._dispatcher.initialises else "all")
+        self._parcel = Parcel((simulator.fn, simulator.args), compare="code" if self.queue.initialises else "all")
         self._warned = False
 
-    def close(self) -> None:
-        self._dispatcher.close()
+    @property
+    def labels(self) -> Labels:
+        return self.simulator.labels.over(self.seen)
+
+    def close(self) -> list[Answer[K]]:
+        """The calls that gave values, and were not collected. One that failed may have been interrupted."""
+        return [
+            self._answer(request, out, seconds) for request, out, seconds in self.queue.close() if type(out) is tuple
+        ]
 
     def rows(self, name: str, xs: PyTree[ArrayLike]) -> Candidates:
-        """Candidates in 64 bits, checked for their shapes."""
-        space = self.simulator.space
-        xs = tree.each(_widened, space, tree.matching(name, space, xs))
-        tree.check_rows(name, space, xs)
-        return xs
+        return wide_rows(name, self.simulator.space, xs)
 
     def repair(self, xs: Candidates) -> Candidates:
         simulator, xs = self.simulator, self.rows("xs", xs)
@@ -75,56 +99,76 @@ class Session:
                 raise ValueError("repair(x) returned None; it must return the repaired candidate")
             return fixed
 
-        given = self._giver(xs)
+        given = self.giver(xs)
         with calls.as_caller():
             if simulator.batched:
                 return self.rows("repair(x)", fix(given(slice(None))))
             rows = [tree.matching("repair(x)", simulator.space, fix(given(i))) for i in range(tree.count(xs))]
         return self.rows("repair(x)", tree.each(lambda _, *values: np.array(values), simulator.space, *rows))
 
-    def _giver(self, xs: Candidates) -> Callable[[int | slice], PyTree[np.ndarray]]:
+    def giver(self, xs: Candidates) -> Giver:
         """It gives copies of rows, since the user may write to them."""
         leaves, structure = jax.tree.flatten(xs)
-        return lambda rows: in_order(self._order, jax.tree.unflatten(structure, [leaf[rows].copy() for leaf in leaves]))
 
-    def evaluate(self, groups: Sequence[Candidates], keys: Sequence[Words], first: bool = False) -> list[Evaluation]:
-        """The values of each group of candidates. All groups share the executor at once.
+        def given(rows: Rows | slice) -> PyTree[np.ndarray]:
+            x = in_order(self._order, jax.tree.unflatten(structure, [leaf[rows].copy() for leaf in leaves]))
+            return x if self._options is None else shown(self._options, x)
 
-        With `first`, a simulator that fails on every candidate has its error raised.
-        """
-        groups = [self.rows("xs", xs) for xs in groups]
-        counts, batched = self.simulator.counts, self.simulator.batched
-        tables = [np.full((tree.count(xs), sum(counts)), np.nan) for xs in groups]
-        todo: list[Call] = [(g, slice(0, len(table))) for g, table in enumerate(tables)]
+        return given
+
+    def evaluate(self: "Session[None]", xs: Candidates, words: Words) -> Evaluation:
+        xs, counts = self.rows("xs", xs), self.simulator.counts
+        table, failures = np.full((tree.count(xs), sum(counts)), np.nan), []
+        extras = np.full(len(table), None)
         with calls.as_caller():
-            if batched:
-                # A batch that fails runs again row by row, so that only the guilty rows are lost.
-                todo = [call for call, _ in self._fill(tables, groups, keys, todo)]
-            todo = [(g, slice(i, i + 1) if batched else i) for g, _ in todo for i in range(len(tables[g]))]
-            failures = [failure for _, failure in self._fill(tables, groups, keys, todo)]
-        if failures:
-            self._report(failures, fatal=first and len(failures) == sum(map(len, tables)))
-        return [named(Evaluation(*np.split(each, np.cumsum(counts[:2]), 1)), self.keys) for each in tables]
+            self.submit(None, self.giver(xs), np.arange(len(table)), words)
+            while self.queue:
+                _, rows, values, extra, _ = self.collect()
+                if isinstance(values, Failure):
+                    failures.append(values)
+                else:
+                    table[rows], extras[np.atleast_1d(rows)] = values, extra
+        self.report(failures)
+        told = Evaluation(
+            *np.split(table, np.cumsum(counts[:2]), 1), extra=stacked(list(extras), self.seen.extra or ())
+        )
+        return named(told, self.seen)
 
-    def _fill(
-        self, tables: list[np.ndarray], groups: Sequence[Candidates], keys: Sequence[Words], todo: list[Call]
-    ) -> list[tuple[Call, Failure]]:
-        simulate = partial(_simulate, self._parcel, self.simulator.counts, self.simulator.names)
-        given = list(map(self._giver, groups))
-        tasks = [partial(simulate, given[g](rows), _key(keys[g], rows), rows) for g, rows in todo]
-        unsent: list[Call] = []
-        failed, why = [], None
-        for (g, rows), outcome in zip(todo, self._dispatcher.run(tasks), strict=True):
+    def submit(self, tag: K, given: Giver, rows: np.ndarray, words: Words, urgent: bool = False) -> None:
+        """A call for each of `rows`, or one for them all. Like `collect`, it needs the caller's settings."""
+        for each in [rows] if self.simulator.batched and len(rows) else rows.tolist():
+            self._put(_Request(tag, given, each, words, self._parcel), urgent)
+
+    def _put(self, request: _Request[K], urgent: bool = False) -> None:
+        _, given, rows, words, parcel = request
+        size = None if isinstance(rows, int) else len(rows)
+        task = partial(
+            simulate, parcel, self.simulator.counts, self.simulator.labels, given(rows), _key(words, rows), size
+        )
+        self.queue.put(request, task, urgent)
+
+    def collect(self) -> Answer[K]:
+        """The next call to end."""
+        while True:
+            request, outcome, seconds = self.queue.get()
             if isinstance(outcome, (NotThere, Outdated)):
-                unsent, why = [*unsent, (g, rows)], outcome
-            elif isinstance(aligned := outcome if isinstance(outcome, Failure) else self._aligned(*outcome), Failure):
-                failed.append(((g, rows), aligned))
-            else:
-                tables[g][rows] = aligned
-        if why is not None:
-            self._send_otherwise(why)
-            failed += self._fill(tables, groups, keys, unsent)
-        return failed
+                if request.parcel is self._parcel:
+                    self._send_otherwise(outcome)
+                self._put(request._replace(parcel=self._parcel))
+                continue
+            answer = self._answer(request, outcome, seconds)
+            if isinstance(rows := request.rows, int) or len(rows) == 1 or not isinstance(answer.values, Failure):
+                return answer
+            for row in rows[:, None]:  # so that a batch loses only its guilty rows
+                self._put(request._replace(rows=row))
+
+    def _answer(self, request: _Request[K], outcome: Reading | Failure, seconds: float) -> Answer[K]:
+        if isinstance(outcome, Failure):
+            return Answer(request.tag, request.rows, outcome, None, seconds)
+        values, keys, extra = outcome
+        return Answer(
+            request.tag, request.rows, values if keys is None else self._aligned(values, keys), extra, seconds
+        )
 
     def _send_otherwise(self, why: NotThere | Outdated) -> None:
         old, contents = self._parcel, self._parcel.open()
@@ -142,92 +186,65 @@ class Session:
                 "they can import, and open connections inside it or in the pool's initializer"
             )
 
-    def _aligned(self, values: np.ndarray, keys: Names) -> np.ndarray | Failure:
-        """Objectives by name come in the order in which they first came."""
-        self.keys = self.keys or keys
-        if keys is None or self.keys is None or keys == self.keys:
+    def _aligned(self, values: np.ndarray, keys: Labels) -> np.ndarray | Failure:
+        """Values by name come in the declared order, or else in the order in which they first came."""
+        extras = tuple(dict.fromkeys([*(self.seen.extra or ()), *(keys.extra or ())]))
+        self.seen = self.seen.over(keys)._replace(extra=extras or None)
+        wanted = self.labels._replace(f=self.seen.f)
+        if keys[:3] == wanted[:3]:
             return values
-        if sorted(keys) != sorted(self.keys):
-            return Failure.of(ValueError(f"fn returned the objectives {keys}, and earlier {self.keys}"))
-        return values[..., [*map(keys.index, self.keys), *range(len(keys), values.shape[-1])]]
+        if keys.f and wanted.f and sorted(keys.f) != sorted(wanted.f):
+            return Failure.of(ValueError(f"fn returned the objectives {keys.f}, and earlier {wanted.f}"))
+        columns: list[int] = []
+        for given, order, count in zip(keys, wanted, self.simulator.counts, strict=False):
+            places = map(given.index, order) if given and order and sorted(given) == sorted(order) else range(count)
+            columns += [len(columns) + place for place in places]
+        return values[..., columns]
 
-    def _report(self, failures: list[Failure], fatal: bool) -> None:
-        """The commonest kind comes first, since a rare crash would hide a mistake that every call makes."""
-        kinds = Counter(failure.kind for failure in failures).most_common(4)
-        examples = {failure.kind: failure for failure in reversed(failures)}
-        commonest = examples[kinds[0][0]]
-        text = commonest.text + "".join(f"\nAlso, in {n}: {examples[kind].summary}" for kind, n in kinds[1:])
+    def report(self, failures: Sequence[Failure], fatal: bool = False) -> None:
+        """With `fatal` it raises, as for a simulator that failed on all of the first population."""
+        if not failures:
+            return
+        commonest, count, text = explained(failures)
         if fatal:
             error = commonest.error()
-            error.add_note(f"The simulator failed on the whole first population, in {kinds[0][1]} calls with:\n{text}")
+            error.add_note(f"The simulator failed on the whole first population, in {count} calls with:\n{text}")
             raise error
         if not self._warned:
             self._warned = True
-            warnings.warn(
-                f"an evaluation failed; the run goes on, and later failures are only counted.\n{text}", stacklevel=2
-            )
+            calls.warn(f"an evaluation failed; the run goes on, and later failures are only counted.\n{text}")
+
+
+def explained(failures: Sequence[Failure]) -> tuple[Failure, int, str]:
+    """The commonest kind comes first, since a rare crash would hide a mistake that every call makes."""
+    kinds = Counter(failure.kind for failure in failures).most_common(4)
+    examples = {failure.kind: failure for failure in reversed(failures)}
+    commonest = examples[kinds[0][0]]
+    others = "".join(f"\nAlso, in {n}: {examples[kind].summary}" for kind, n in kinds[1:])
+    return commonest, kinds[0][1], commonest.text + others
+
+
+def wide_rows(name: str, space: Spaces, xs: PyTree[ArrayLike]) -> Candidates:
+    """Candidates in 64 bits, checked for their shapes."""
+    xs = tree.each(_widened, space, tree.indexed(name, space, xs))
+    tree.check_rows(name, space, xs)
+    return xs
 
 
 def _widened(leaf: Space, value: ArrayLike) -> np.ndarray:
     given, kind = np.asarray(value), tree.example(leaf).dtype.kind
-    array = given.astype({"f": np.float64, "i": np.int64, "b": bool}[kind])
+    is_rough = given.dtype.kind == "f" and given.shape[1:] == tree.example(leaf).shape and given.ndim > 0
+    array = (tree.exact(leaf, given.astype(np.float64)) if is_rough else given).astype(
+        {"f": np.float64, "i": np.int64, "b": bool}[kind]
+    )
     if given.dtype == np.float32 and kind == "f" and (bounds := tree.declared_bounds(leaf)):
         for bound in bounds if given.shape[1:] == bounds[0].shape else ():
             array = np.where(given == bound.astype(np.float32), bound, array)  # it may have been rounded outward
     return array
 
 
-def _key(words: Words, rows: int | slice) -> np.ndarray | None:
+def _key(words: Words, rows: Rows) -> np.ndarray | None:
     if words is None:
         return None
-    row = rows.start if isinstance(rows, slice) else rows
+    row = rows if isinstance(rows, int) else int(rows[0])
     return np.random.SeedSequence(np.asarray(words).tolist(), spawn_key=(row,)).generate_state(2)
-
-
-def _simulate(
-    parcel: Parcel, counts: Counts, names: Names, x: PyTree, key: Words, rows: int | slice
-) -> tuple[np.ndarray, Names] | NotThere | Outdated:
-    """One call, as a row of f, g and h or a row for each of a batch's `rows`, with the objectives' keys."""
-    try:
-        fn, args = parcel.open()
-    except (NotThere, Outdated) as refusal:
-        return refusal
-    out, n = call_objective(fn, x, args, key), rows.stop - rows.start if isinstance(rows, slice) else None
-    if n is None and (row := _plain_row((out, None, None), counts)) is not None:
-        return row, None
-    told, blocks = as_evaluation(out, names), []
-    keys = keys if (keys := objective_names(told)) and len(keys) == counts[0] else None
-    if n is None and (row := _plain_row((told.f, told.g, told.h), counts)) is not None:
-        return row, keys
-    for name, value, count, count_name in zip("fgh", (told.f, told.g, told.h), counts, _COUNT_NAMES, strict=True):
-        parts = value if isinstance(value, list | tuple) else () if value is None else [value]
-        block = np.concatenate([np.empty((n or 1, 0)), *(_columns(name, part, n) for part in parts)], axis=1)
-        if block.shape[1] != count:
-            hint = f"; {USE_EVALUATION}" if name == "f" and block.shape[1] > count else ""
-            raise ValueError(f"fn returned {block.shape[1]} values in {name}, but {count_name}={count}{hint}")
-        blocks.append(block)
-    table = np.concatenate(blocks, axis=1)
-    return table[0] if n is None else table, keys
-
-
-def _plain_row(parts: tuple[object, object, object], counts: Counts) -> np.ndarray | None:
-    """The usual answer, of floats alone, read in less time than a cheap simulator takes."""
-    row: list[float] = []
-    for part, count in zip(parts, counts, strict=True):
-        if type(part) is np.ndarray and part.dtype == np.float64 and part.ndim == 1:
-            part = part.tolist()
-        values: PyTree = () if part is None else part
-        if type(values) not in (list, tuple) or len(values) != count or not _FLOATS.issuperset(map(type, values)):
-            return None
-        row += values
-    return np.array(row)
-
-
-def _columns(name: str, part: object, n: int | None) -> np.ndarray:
-    if type(part) in _FLOATS and n is None:
-        return np.full((1, 1), part)
-    check_numbers(name, [np.asarray(leaf).dtype for leaf in jax.tree.leaves(part)])
-    values = filled(part)
-    if n is not None and values.shape[:1] != (n,):
-        raise ValueError(f"{name} must have a row for each of the {n} candidates, got shape {values.shape}")
-    return values.reshape(n or 1, -1)

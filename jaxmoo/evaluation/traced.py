@@ -5,17 +5,27 @@ from functools import partial
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 
 from jaxmoo._typing import Array, PyTree
 from jaxmoo.core import Evaluation, Function, Record, Spaces, option, tree
 from jaxmoo.core.checks import explain_tracing_errors
-from jaxmoo.core.evaluation import Names, as_pieces, as_table, joined, named, objective_names
+from jaxmoo.core.columns import Labels, Names
+from jaxmoo.core.evaluation import as_pieces, as_table, joined, named
 from jaxmoo.core.live.calls import warn
 from jaxmoo.core.live.traces import anew
 from jaxmoo.core.module import Static
 from jaxmoo.core.order import Order, in_order
 from jaxmoo.core.types import Candidates, Key
-from jaxmoo.evaluation.outputs import USE_EVALUATION, as_evaluation, bound_repair, call_objective, may_hold_constraints
+from jaxmoo.evaluation.outputs import (
+    USE_EVALUATION,
+    as_evaluation,
+    bound_repair,
+    call_objective,
+    column_labels,
+    may_hold_constraints,
+)
 
 
 class Orders(NamedTuple):
@@ -34,14 +44,16 @@ class Callee(Record):
 
 def evaluated(callee: Callee, xs: Candidates, args: PyTree[Array], keys: Array | None) -> Evaluation:
     def values(x: PyTree[Array], key: Key | None) -> Evaluation:
-        parts, names = _outputs(callee, x, args, key)
-        return named(Evaluation(*(parts if callee.batched else map(joined, parts))), names.value)
+        parts, extra, labels = _outputs(callee, x, args, key)
+        return named(Evaluation(*(parts if callee.batched else map(joined, parts)), extra=extra), labels.value)
 
     return (values if callee.batched else jax.vmap(values))(xs, keys)
 
 
 @anew
-def _outputs(callee: Callee, x: PyTree[Array], args: PyTree[Array], key: Key | None) -> tuple[PyTree, Static[Names]]:
+def _outputs(
+    callee: Callee, x: PyTree[Array], args: PyTree[Array], key: Key | None
+) -> tuple[PyTree, dict[str, Array], Static[Labels]]:
     """The pieces of one candidate's f, g and h, or with `batched` their tables. Every call pays for tracing this."""
     with explain_tracing_errors("the objective function", callee.fn, "; or run the code as it is with HostProblem"):
         out = call_objective(callee.fn, in_order(callee.orders.x, x), in_order(callee.orders.args, args), key)
@@ -49,7 +61,23 @@ def _outputs(callee: Callee, x: PyTree[Array], args: PyTree[Array], key: Key | N
         warn(f"all that {callee.fn!r} returns counts as objectives; {USE_EVALUATION}, and if not, Evaluation(f)")
     told = as_evaluation(out, callee.names)
     convert = partial(as_table, n=tree.count(x), lists_are_columns=True) if callee.batched else as_pieces
-    return [convert(name, getattr(told, name)) for name in "fgh"], Static(objective_names(told))
+    parts, rows = [convert(name, getattr(told, name)) for name in "fgh"], tree.count(x) if callee.batched else None
+    extra = {name: _extra(name, value, rows) for name, value in (told.extra or {}).items()}
+    return parts, extra, Static(column_labels(told, callee.batched))
+
+
+def _extra(name: str, value: PyTree, rows: int | None) -> Array:
+    try:
+        array = jnp.asarray(value)
+        array = jnp.asarray(array, np.dtype(array.dtype))  # without a weak type
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"extra[{name!r}] must be a number or an array in a traced function, got {value!r:.80}; "
+            "a HostProblem keeps text too"
+        ) from error
+    if rows is not None and array.ndim and len(array) != rows:
+        raise ValueError(f"extra[{name!r}] must have a row for each of the {rows} candidates, got shape {array.shape}")
+    return array if rows is None or array.ndim else jnp.broadcast_to(array, rows)
 
 
 def repaired(callee: Callee, space: Spaces, xs: Candidates, args: PyTree[Array]) -> Candidates:

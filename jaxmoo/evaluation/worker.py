@@ -19,6 +19,7 @@ from jaxmoo.evaluation import processes
 
 T = TypeVar("T")
 _GRACE_SECONDS = 1.0
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _THIS_THREAD = threading.local()
 
 
@@ -36,8 +37,10 @@ class Failure(NamedTuple):
             pickled = pickle.dumps(error)
         except Exception:
             pickled = b""
-        place = [f"{frame.filename}:{frame.lineno}" for frame in traceback.extract_tb(error.__traceback__)[-1:]]
-        text = "".join(traceback.format_exception(error)).rstrip()
+        frames = traceback.extract_tb(error.__traceback__)
+        place = [f"{frame.filename}:{frame.lineno}" for frame in frames[-1:]]
+        is_ours = all(frame.filename.startswith(_PACKAGE) for frame in frames) and not error.__cause__
+        text = "".join((traceback.format_exception_only if is_ours else traceback.format_exception)(error)).rstrip()
         # A SyntaxError starts with its indented place.
         said = next(part for part in traceback.format_exception_only(error) if not part.startswith(" "))
         name, colon, message = said.strip().partition(": ")

@@ -22,10 +22,10 @@ def resume(runner: Runner, checkpoint: Checkpoint) -> None:
 
 
 def _save(runner: Runner, checkpoint: Checkpoint) -> None:
-    runs = runner.snapshot()  # every process takes part in gathering
+    runs, steps, notes = runner.progress()  # every process takes part in gathering
     if runner.writes:
-        history = jax.tree.map(lambda table: table[:, : max(runner.steps - 1, 1)], runs.history)
-        checkpoint.save(runs._replace(history=history), runner.steps, runner.names)
+        history = jax.tree.map(lambda table: table[:, : max(steps - 1, 1)], runs.history)
+        checkpoint.save(runs._replace(history=history), steps, notes)
 
 
 def drive(
@@ -43,6 +43,7 @@ def drive(
     """
     if checkpoint is None and seconds is None and callback is None:
         runner.advance(budget, report)
+        runner.settle()
         return False
     began = saved_at = runner.clock()
     saved_steps, chunk, called_off = runner.steps, 1, False
@@ -57,7 +58,7 @@ def drive(
         if checkpoint is not None and (due or saved_steps == 0):
             _save(runner, checkpoint)
             saved_steps, saved_at = runner.steps, runner.clock()
-        if callback is not None and runner.steps > 1:
+        if callback is not None and runner.steps > 1 and runner.outage is None:
             try:
                 called_off = runner.agreed(callback(runner.populations()))
             except BaseException:
@@ -68,7 +69,7 @@ def drive(
         if called_off or left <= 0:
             break
         chunk = next_chunk(steps, now - before, min(left, _SAVE_SECONDS) / 2)
-    if checkpoint is not None and saved_steps != runner.steps:
+    if (runner.settle() or saved_steps != runner.steps) and checkpoint is not None:
         _save(runner, checkpoint)
     return called_off
 

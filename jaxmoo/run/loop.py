@@ -13,16 +13,26 @@ from jax.sharding import Mesh, NamedSharding
 
 from jaxmoo._typing import Array, PyTree, UInt32
 from jaxmoo.algorithms.base.algorithm import explain_mistakes
-from jaxmoo.algorithms.base.state import OPERATOR, REPAIR, marked, occupied_places, strays_of, with_order
+from jaxmoo.algorithms.base.state import (
+    OPERATOR,
+    REPAIR,
+    keeping_outputs,
+    marked,
+    members_outputs,
+    occupied_places,
+    strays_of,
+    with_order,
+)
 from jaxmoo.algorithms.islands import AnyAlgorithm, Islands
 from jaxmoo.core import Evaluation, Function, Population, Record, default_float, option, per_objective, tree
-from jaxmoo.core.evaluation import failed, from_inside, named
+from jaxmoo.core.evaluation import failed, from_inside, keeping, named, outputs_of
 from jaxmoo.core.live import cache
 from jaxmoo.core.live.fingerprint import calls_out
 from jaxmoo.core.live.traces import has_user_class, has_user_code
 from jaxmoo.core.module import Static
 from jaxmoo.core.parallel import WHOLE, as_stage, between_stages, either, inlined, unfused
 from jaxmoo.core.pareto import non_dominated_rank
+from jaxmoo.core.population import unknown_outputs, with_outputs
 from jaxmoo.core.random import THREEFRY
 from jaxmoo.core.types import Candidates, Count, Key, Point, Scores
 from jaxmoo.evaluation.problem import Problem, evaluate, evaluate_across, labels, repair, result_shapes, variable_order
@@ -30,7 +40,7 @@ from jaxmoo.run.initial import with_initial
 from jaxmoo.run.stop import Rule, check_each
 from jaxmoo.run.watching import applied
 from jaxmoo.selection.archive import best_of
-from jaxmoo.storage.result import Result
+from jaxmoo.storage.result import Result, labelled
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -50,6 +60,7 @@ class Job(Record):
     history_rows: int = option(default=0, static=True)
     mesh: Mesh | None = option(default=None, static=True)  # the devices that one run divides its work among
     compact: bool | None = option(default=None, static=True)  # `is_compact`, in an eager run, whose steps have stages
+    keeps_outputs: bool = option(default=True, static=True)  # the algorithm's members carry constraints and extras
 
 
 class Run(NamedTuple):
@@ -77,12 +88,15 @@ def start(job: Job, words: UInt32[Array, "2"]) -> Run:
     n_constraints = shapes.g.shape[1] + shapes.h.shape[1]
     state = _init(job.algorithm, key, problem.space, Static((shapes.f.shape[1], n_constraints)))
     population, zero = with_order(variable_order(problem), state.population), jnp.zeros((), jnp.int32)
+    if (outputs := outputs_of(shapes)) is not None and job.keeps_outputs:
+        state = keeping_outputs(state, outputs)
     history = archive = None
     if job.record is not None:
         row = applied("record", job.record, population)
         history = jax.tree.map(lambda leaf: jnp.zeros((job.history_rows, *leaf.shape), leaf.dtype), row)
     if job.archive_size is not None:
         archive = population.take(jnp.zeros(job.archive_size, jnp.int32))  # not evaluated, so empty
+        archive = with_outputs(archive, unknown_outputs(outputs, (job.archive_size,)))
     memories = [rule._first_memory(population) for rule in job.rules]
     return Run(state, jax.random.fold_in(key, _SIDE_STREAM), zero, zero, zero, zero, memories, archive, history, zero)
 
@@ -196,7 +210,8 @@ def ask(job: Job, run: Run, initial: Candidates | None = None) -> tuple[Run, Ask
 
 def tell(job: Job, run: Run, x: Candidates, told: Evaluation, outside: Scores | None) -> Run:
     """`outside` is how far a repair had put each candidate outside the space."""
-    told = from_inside(told, outside)
+    outputs = outputs_of(told)
+    told = keeping(from_inside(told, outside), outputs if job.keeps_outputs else None)
     if outside is not None:
         run = run._replace(strays=marked(run.strays, REPAIR, outside))
     state = _tell(job.algorithm, run.state, x, told)
@@ -208,11 +223,12 @@ def tell(job: Job, run: Run, x: Candidates, told: Evaluation, outside: Scores | 
         recorded = applied("record", job.record, population)
         run = run._replace(history=jax.tree.map(lambda old, new: old.at[row].set(new), run.history, recorded))
     if run.archive is not None:
-        seen = run.archive.join(_replicated(job, Population(x, told.f, jnp.where(broken, jnp.inf, told.violation))))
+        rows = with_outputs(Population(x, told.f, jnp.where(broken, jnp.inf, told.violation)), outputs)
+        seen = run.archive.join(_replicated(job, rows))
         chosen, counts = best_of(seen.f * _sign(job, seen)[None], seen.feasible, len(run.archive.f))
         best = seen.take(chosen)
         f, violation = jnp.where(counts[:, None], best.f, jnp.nan), jnp.where(counts, best.violation, jnp.nan)
-        run = run._replace(archive=Population(best.x, f, violation))
+        run = run._replace(archive=best._replace(f=f, violation=violation))
     if job.rules:
         holds, memories = check_each(job.rules, run.rule_memories, population, _sign(job, population), run.steps)
         stopped = jnp.where(holds.any(), holds.argmax().astype(jnp.int32) + 1, 0)
@@ -242,7 +258,9 @@ def finish(job: Job, run: Run, budget: int | Count) -> Result:
     rank = non_dominated_rank(jnp.where(jnp.isfinite(cost), cost, jnp.nan), population.violation)
     # A run that stopped early repeats its last row, so that curves over seeds stay comparable.
     rows = jnp.minimum(jnp.arange(job.history_rows, dtype=jnp.int32), jnp.maximum(run.steps - 2, 0))
-    return Result(
+    outputs = outputs_of(result_shapes(job.problem, population.size))
+    kept = outputs is not None and job.keeps_outputs
+    result = Result(
         x=population.x,
         f=population.f,
         violation=population.violation,
@@ -254,7 +272,9 @@ def finish(job: Job, run: Run, budget: int | Count) -> Result:
         history=jax.tree.map(lambda table: table[rows], history) if job.history_rows else history,
         archive=run.archive and with_order(variable_order(job.problem), run.archive),
         stop_code=jnp.where(run.stopped > 0, run.stopped + 1, (run.steps < budget).astype(jnp.int32)),
-        names=labels(job.problem, job.algorithm.pop_size),
+        names=None,
         maximize=per_objective(job.problem.maximize, cost.shape[1]),
         _reasons=(*_HOST_REASONS, *(rule._reason for rule in job.rules)),
+        _outputs=_replicated(job, members_outputs(run.state)) if kept else unknown_outputs(outputs, rank.shape),
     )
+    return labelled(result, labels(job.problem, job.algorithm.pop_size), tree.options(job.problem.space))

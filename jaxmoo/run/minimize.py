@@ -1,7 +1,7 @@
 """The front door."""
 
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import partial
 
 import jax
@@ -16,18 +16,19 @@ from jaxmoo.core.module import Static
 from jaxmoo.core.order import rows_of
 from jaxmoo.core.parallel import padded
 from jaxmoo.core.types import ArrayLike, Candidates, FilePath, Seeds
-from jaxmoo.evaluation.host import HostProblem
+from jaxmoo.evaluation.host import HostProblem, check_callable
 from jaxmoo.evaluation.problem import Problem
 from jaxmoo.run import loop, outline, plan
 from jaxmoo.run.drive import drive, progress_bar, resume
 from jaxmoo.run.hardware import layouts, memory
 from jaxmoo.run.hardware.devices import Devices, as_mesh
+from jaxmoo.run.host import call as host
 from jaxmoo.run.initial import Initial, initial_rows
 from jaxmoo.run.seeds import Words, key_words
 from jaxmoo.run.stop import Stop, as_rules
 from jaxmoo.storage import files
 from jaxmoo.storage.checkpoint import Checkpoint
-from jaxmoo.storage.result import Result, stopped_by_callback
+from jaxmoo.storage.result import Result, stopped_by
 
 
 def minimize(
@@ -39,13 +40,16 @@ def minimize(
     evaluations: int | None = None,
     record: Callable[[Population], PyTree] | None = None,
     progress: bool = False,
-    initial: Result | PyTree[ArrayLike] | None = None,
+    initial: Result | FilePath | PyTree[ArrayLike] | None = None,
     stop: Stop | Sequence[Stop] | None = None,
     archive: int | None = None,
     checkpoint: FilePath | None = None,
     checkpoint_every: int | None = None,
     devices: Devices | None = None,
     callback: Callable[[Population], object] | None = None,
+    journal: FilePath | None = None,
+    asynchronous: bool = False,
+    retry_failed: bool = False,
 ) -> Result:
     """Run `algorithm` on `problem`. It is pure, so it also works inside `jit`, `vmap` and `scan`.
 
@@ -59,7 +63,9 @@ def minimize(
         record: `record(population)` returns a pytree, stacked into `result.history` with a row for
             each generation. It is traced.
         progress: Show a progress bar. It changes no number in the result.
-        initial: Known solutions to start from, with a row each, or an earlier `Result`.
+        initial: Known solutions to start from: rows, an earlier `Result` or its `front()`, a journal, or a table by
+            name, as a CSV or xlsx file, a DataFrame or a list of dicts. For a `HostProblem`, the rows of a front, a
+            journal or a table that have their results are not evaluated, and do not count against the budget.
         stop: A rule from `jaxmoo.stop`, a predicate on the population, or a list of which any suffices.
         archive: Keep up to this many of the best points of the whole run; `front()` then gives those.
         checkpoint: A file to save the run in. The same call resumes from it.
@@ -68,6 +74,10 @@ def minimize(
             divide the islands of an `Islands` model, or else the evaluations.
         callback: Plain Python, called after every generation with the population in NumPy arrays, which
             have a leading axis for a sequence of seeds. If it returns `True`, the whole call stops.
+        journal: For a `HostProblem`, an SQLite file that keeps each evaluation as it ends. The same call resumes
+            from it, and no design in it is evaluated again unless the problem is stochastic.
+        asynchronous: A worker gets its next design as soon as it is free. The run then depends on their timing.
+        retry_failed: Evaluate again the designs of this run that the journal has as failures.
 
     >>> import jaxmoo as moo
     >>> result = minimize(moo.problems.get("sch"), moo.NSGA2(pop_size=20), seed=range(3), evaluations=2000)
@@ -84,42 +94,59 @@ def minimize(
         raise ValueError(f"callback must be a function of the population, got {callback!r}")
     if devices is not None and isinstance(problem, HostProblem):
         raise ValueError("devices cannot spread a HostProblem, whose function runs in Python; give it an executor")
+    check_callable(problem)
+    costly = host.Costly(journal, asynchronous, retry_failed)
+    costly.check(problem, checkpoint)
     open_ended = generations is None and evaluations is None
     may_stop = bool(rules) or seconds is not None or callback is not None
     if open_ended and (record is not None or not may_stop):
         raise ValueError("no budget: pass generations= or evaluations=")
     eager = calls.is_eager() and not calls.jit_is_off()
     on_host = {"progress": progress or None, "checkpoint": checkpoint, "WallTime": seconds, "callback": callback}
-    for name, used in on_host.items():
+    for name, used in (on_host | {"journal": journal, "asynchronous": asynchronous or None}).items():
         if used is not None and not eager:
             raise ValueError(f"{name} needs the host, so it cannot be used inside jit, vmap or scan")
 
-    with plan.calling(given, own_devices=devices is not None) as job:
-        mesh, batch = None if devices is None else as_mesh(devices), words.reshape(-1, 2)
+    with plan.calling(given, own_devices=devices is not None) as job, ExitStack() as stack:
+        mesh, batch, ledger = None if devices is None else as_mesh(devices), words.reshape(-1, 2), None
+        if eager and isinstance(problem, HostProblem):
+            ledger, initial = stack.enter_context(host.opened(job, np.asarray(batch), initial, costly))
+        else:
+            initial = host.designs_of(initial, job.problem)
         rows, file = initial_rows(initial, job.problem.space, len(batch)), None
         if checkpoint is not None:
             batch, path = np.asarray(batch), files.writable("checkpoint", checkpoint)
             earlier = partial(plan.first_release_identity, given, batch, initial)
             file = Checkpoint(path, job.problem, plan.identity(job, batch, rows), earlier, plan.code(given))
-        first = file.first_size(outline.batch_size(job)) if file and file.resumes else plan.first_size(job, rows)
-        budget = plan.steps(job, first, generations, evaluations, may_stop)
+            file.resumes &= not retry_failed  # the journal then takes the run from its start
+        first = (file and file.first_size(outline.batch_size(job))) or plan.first_size(job, rows)
+        schedule = plan.schedule(job, first, ledger.free if ledger else 0, generations, evaluations, may_stop)
+        budget = schedule.steps
         job = job._replace(history_rows=0 if record is None else budget - 1)
         memory.check_fits(job, len(batch))
         if not eager:
             return _traced(job, words, rows, budget, mesh)
         if file is not None:
             file.check_budget(budget)
+        if ledger is not None:
+            ledger.begin(schedule, job.algorithm, rows, is_saved=file is not None)
 
-        with closing(plan.runner(job, np.asarray(batch), rows, mesh, watched=callback is not None)) as runner:
-            runner.start()
-            if file is not None:
-                resume(runner, file)
-            watch = None if callback is None else partial(_call_back, callback, words.ndim == 2)
-            with progress_bar(progress, None if open_ended else budget, runner.steps) as report:
-                called_off = drive(runner, budget, seconds, file, checkpoint_every, report, watch)
-            result = runner.result(budget)
+        runner = stack.enter_context(
+            closing(plan.runner(job, np.asarray(batch), rows, mesh, callback is not None, ledger))
+        )
+        runner.start()
+        if file is not None:
+            resume(runner, file)
+        watch = None if callback is None else partial(_call_back, callback, words.ndim == 2)
+        with progress_bar(progress, None if open_ended else budget, runner.steps) as report:
+            called_off = drive(runner, budget, seconds, file, checkpoint_every, report, watch)
+        result = runner.result(budget)
         plan.check_precision(job.problem, result)
-        result = plan.for_the_caller(stopped_by_callback(result) if called_off else result)
+        if runner.outage is not None:
+            host.warn_of_outage(runner.outage, resumes=journal is not None or file is not None)
+        if called_off or runner.outage is not None:
+            result = stopped_by(result, "callback" if called_off else "outage")
+        result = plan.for_the_caller(result)
         return result if words.ndim == 2 else result[0]
 
 

@@ -21,7 +21,7 @@ def engine(job: Job) -> Job:
 
 def evaluation_only(job: Job) -> Job:
     """What `evaluating` needs on one device. All algorithms then share its program."""
-    return job._replace(algorithm=None, record=None, rules=(), archive_size=None, history_rows=0)
+    return job._replace(algorithm=None, record=None, rules=(), archive_size=None, history_rows=0, keeps_outputs=True)
 
 
 def is_compact(job: Job) -> bool:

@@ -2,18 +2,19 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from jaxmoo.algorithms.base.algorithm import check_options_traceable
-from jaxmoo.algorithms.islands import AnyAlgorithm
+from jaxmoo.algorithms.base.algorithm import Algorithm, check_options_traceable
+from jaxmoo.algorithms.islands import AnyAlgorithm, Islands
 from jaxmoo.core import tree, whole
+from jaxmoo.core.evaluation import outputs_of
 from jaxmoo.core.live import cache, calls
-from jaxmoo.core.live.traces import has_user_code
+from jaxmoo.core.live.traces import has_user_class, has_user_code
 from jaxmoo.core.precision import in_default_float, kept_whole
 from jaxmoo.evaluation.audit import audit
 from jaxmoo.evaluation.host import HostProblem
@@ -24,7 +25,9 @@ from jaxmoo.run.compiled.program import launch
 from jaxmoo.run.hardware import layouts, memory
 from jaxmoo.run.hardware.runner import Runner
 from jaxmoo.run.hardware.staged import StagedRunner
-from jaxmoo.run.hardware.stepping import HostRunner, SteppingRunner
+from jaxmoo.run.hardware.stepping import SteppingRunner
+from jaxmoo.run.host.ledger import Ledger, Schedule
+from jaxmoo.run.host.runner import HostRunner
 from jaxmoo.run.initial import Initial, Known, initial_rows
 from jaxmoo.run.stop import Rule
 from jaxmoo.run.watching import population_function
@@ -54,7 +57,28 @@ def calling(job: loop.Job, own_devices: bool = False) -> Iterator[loop.Job]:
     """The settings that the engine runs `job` under, and the job in their precision."""
     on_host = isinstance(job.problem, HostProblem) and calls.is_eager() and not calls.jit_is_off()
     with calls.call(on_host and _can_widen(job), calls.is_eager() and (own_devices or on_host or calls.debugging())):
-        yield _in_precision(job)
+        job = _in_precision(job)
+        yield job._replace(keeps_outputs=_can_keep_outputs(job))
+
+
+def _can_keep_outputs(job: loop.Job) -> bool:
+    """A user's algorithm may build populations of its own, which have no room for them."""
+    is_ours = isinstance(job.algorithm, Algorithm | Islands)
+    if is_ours and not has_user_class(job.algorithm):
+        return True
+    told = result_shapes(job.problem, job.algorithm.pop_size)
+    if outputs_of(told) is None:
+        return True
+    with warnings.catch_warnings(action="ignore"), suppress(Exception):  # the run itself shows any mistake
+        before, after = cache.shapes(_blind_step, outline.engine(job))
+        if is_ours and len({*map(jax.tree.structure, (before, after))}) == 1:
+            return True
+    if told.extra:
+        calls.warn(
+            f"{type(job.algorithm).__name__} builds populations of its own, so the result's extras and constraints are "
+            "unknown; make the members with take, join and put, or pass archive="
+        )
+    return False
 
 
 def _in_precision(job: loop.Job) -> loop.Job:
@@ -66,6 +90,7 @@ def _can_widen(job: loop.Job) -> bool:
     """A user's algorithm, operator or rule may be written for 32 bits alone."""
     if jax.enable_x64.value or not has_user_code(job._replace(problem=job.problem.space)):
         return True
+    job = job._replace(keeps_outputs=False)
     with warnings.catch_warnings(action="ignore"):  # the run itself gives them
         try:
             with calls.call(x64=True, own_devices=True):
@@ -79,10 +104,10 @@ def _can_widen(job: loop.Job) -> bool:
     return False
 
 
-def _blind_step(job: loop.Job) -> loop.Run:
-    run, (x, _) = loop.ask(job, loop.start(job, jax.numpy.zeros(2, np.uint32)))
+def _blind_step(job: loop.Job) -> tuple[loop.Run, loop.Run]:
+    run, (x, _) = loop.ask(job, fresh := loop.start(job, jax.numpy.zeros(2, np.uint32)))
     told = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), result_shapes(job.problem, tree.count(x)))
-    return loop.ask(job, loop.tell(job, run, x, told, None))[0]
+    return fresh, loop.ask(job, loop.tell(job, run, x, told, None))[0]
 
 
 def first_size(job: loop.Job, initial: Initial) -> int:
@@ -102,6 +127,18 @@ def steps(job: loop.Job, first: int, generations: int | None, evaluations: int |
     if not may_stop and min(limits) > most:
         raise ValueError(f"the budget passes the limit of {_MAX_EVALUATIONS:,} evaluations a run")
     return 1 + min([*limits, most])
+
+
+def schedule(
+    job: loop.Job, first: int, free: int, generations: int | None, evaluations: int | None, may_stop: bool
+) -> Schedule:
+    """`free` rows of the first population cost nothing. What they leave of the budget pays for part of a generation."""
+    size = outline.batch_size(job)
+    count = steps(job, first - free, generations, evaluations, may_stop)
+    left = 0 if evaluations is None else int(evaluations) - (first - free) - (count - 1) * size
+    if free and 0 < left < size and (generations is None or count <= generations):
+        return Schedule(first, size, count + 1, left)
+    return Schedule(first, size, count)
 
 
 def identity(job: loop.Job, words: np.ndarray, initial: Initial) -> dict[str, object]:
@@ -133,9 +170,10 @@ def runner(
     initial: Initial,
     mesh: Mesh | None,
     watched: bool = False,
+    ledger: Ledger | None = None,
 ) -> Runner:
     if isinstance(job.problem, HostProblem):
-        return HostRunner(job, words, initial, watched)
+        return HostRunner(job, words, initial, watched, ledger)
     if calls.debugging():
         return SteppingRunner(job, words, initial, watched)
     layout = layouts.choose(mesh, len(words), memory.needs(job))

@@ -1,28 +1,40 @@
 """Saving a run, or an ask/tell state, and taking it up again."""
 
 import glob
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxmoo._typing import PyTree
 from jaxmoo.algorithms.base.state import AnyState, space_of
 from jaxmoo.core import Population, default_float, tree
-from jaxmoo.core.evaluation import Names
+from jaxmoo.core.columns import Labels
 from jaxmoo.core.live import cache, calls, source
 from jaxmoo.core.types import AnyArray, FilePath
+from jaxmoo.evaluation.extras import Extra
 from jaxmoo.evaluation.host import HostProblem
 from jaxmoo.evaluation.problem import Problem, in_sorted_order, variable_order
 from jaxmoo.storage import container, settings
 from jaxmoo.storage.container import Mismatch
-from jaxmoo.storage.names import VERSION, by_name, is_stored, run_by_name
+from jaxmoo.storage.names import VERSION, by_name, is_output, is_stored, run_by_name
 from jaxmoo.storage.settings import Identity
 
 S = TypeVar("S", bound=AnyState)
 R = TypeVar("R", bound=tuple[PyTree, ...])  # the progress of every seed, with the algorithm's states first
+
+CHECKPOINT_VERSION = 3  # it has the names of version 2, the members' outputs, and a simulator's notes
+
+
+class Notes(NamedTuple):
+    """What a simulator's run keeps on the host."""
+
+    labels: Labels = Labels()
+    extras: Mapping[str, Extra] = {}
+    arrays: Mapping[str, PyTree[np.ndarray]] = {}
 
 
 class Checkpoint:
@@ -46,12 +58,13 @@ class Checkpoint:
             self._read(call, in_version_1)
 
     def _read(self, call: Identity, in_version_1: Callable[[], Identity]) -> None:
-        with container.read(self._path, "checkpoint", VERSION) as (version, header, fields):
+        with container.read(self._path, "checkpoint", CHECKPOINT_VERSION) as (version, header, fields):
             settings.check_same(self._path, header["settings"], in_version_1() if version == 1 else call, version)
             self._probe, self._stored_code = fields["probe"], dict(header.get("code", {}))
             self._doubt = self._check_function(version)
             self._runs, self._version, self._steps = dict(fields["runs"]), version, int(header["steps"])
-            self._names = tuple(map(str, header.get("names") or ())) or None
+            labels = Labels.of(header.get("labels") or [header.get("names")])
+            self._notes = Notes(labels, dict(header.get("extras", {})), dict(fields.get("host", {})))
             self._widens = header["settings"]["precision"] != default_float().name
             self._spent = int(self._runs[".evaluations"][0]), int(self._runs[".steps"][0])
             self._changed = source.changes(self._stored_code, self._code_at_start)
@@ -73,16 +86,16 @@ class Checkpoint:
                 return "fn gives other values on every call; to draw random numbers, use stochastic=True and its key"
         raise Mismatch(f"{self._path} is from other settings: the objective function gives other values")
 
-    def first_size(self, batch_size: int) -> int:
-        """How many candidates the stored run's first step evaluated."""
-        return self._spent[0] - (self._spent[1] - 1) * batch_size
+    def first_size(self, batch_size: int) -> int | None:
+        """How many candidates the stored run's first step evaluated, if it took one."""
+        return self._spent[0] - (self._spent[1] - 1) * batch_size if self.resumes and self._spent[1] else None
 
     def check_budget(self, budget: int) -> None:
         if self.resumes and self._steps > budget:
             raise Mismatch(f"{self._path} is already at generation {self._steps - 1}, past this budget of {budget - 1}")
 
-    def restore(self, like: R) -> tuple[R, int, Names]:
-        """The stored progress in the shapes of a fresh start, its number of steps, and its objectives' keys."""
+    def restore(self, like: R) -> tuple[R, int, Notes]:
+        """The stored progress in the shapes of a fresh start, its number of steps, and the host's notes."""
         wanted, stored, self._runs = run_by_name(like, self._version), self._runs, {}
         runs = _restored(self._path, like, wanted, _widened(stored, wanted) if self._widens else stored)
         if self._changed:
@@ -95,8 +108,9 @@ class Checkpoint:
                 f"the members in {self._path} keep their stored values, but {self._doubt}. "
                 "The run goes on; to start anew, use another path"
             )
-        calls.say(f"resuming {self._path} after generation {stored['.steps'].max() - 1}")
-        return self._within_bounds(runs) if self._widens else runs, self._steps, self._names
+        done = stored[".steps"].max()
+        calls.say(f"resuming {self._path} " + (f"after generation {done - 1}" if done else "in its first population"))
+        return self._within_bounds(runs) if self._widens else runs, self._steps, self._notes
 
     def _within_bounds(self, runs: R) -> R:
         space = self._problem.space
@@ -113,16 +127,21 @@ class Checkpoint:
         for draft in self._path.parent.glob(f".{glob.escape(self._path.name)}.????????.tmp"):
             draft.unlink(missing_ok=True)
 
-    def save(self, runs: tuple[PyTree, ...], steps: int, names: Names) -> None:
+    def save(self, runs: tuple[PyTree, ...], steps: int, notes: Notes) -> None:
         if self._probe is None and not isinstance(self._problem, HostProblem):
             x = [np.asarray(leaf) for leaf in jax.tree.leaves(_first_population(runs[0]).x)]
             self._probe = {"x": x, "values": _values(self._problem, x)}
         now = source.describe(self._code).parts
         code = source.steady(self._code_at_start, now) | self._stored_code
-        header = {"settings": self._settings, "steps": steps, "code": code, "names": names}
-        container.write(
-            self._path, "checkpoint", VERSION, header, {"runs": _stored(run_by_name(runs)), "probe": self._probe}
-        )
+        header = {
+            "settings": self._settings,
+            "steps": steps,
+            "code": code,
+            "labels": notes.labels,
+            "extras": notes.extras,
+        }
+        fields = {"runs": _stored(run_by_name(runs)), "probe": self._probe, "host": dict(notes.arrays)}
+        container.write(self._path, "checkpoint", CHECKPOINT_VERSION, header, fields)
 
 
 def _values(problem: Problem, leaves: list[np.ndarray]) -> np.ndarray:
@@ -174,6 +193,10 @@ def _stored(leaves: dict[str, AnyArray]) -> dict[str, AnyArray]:
 
 def _restored(path: FilePath, like: PyTree, wanted: dict[str, AnyArray], stored: dict[str, np.ndarray]) -> PyTree:
     stored = {name: np.zeros(leaf.shape, leaf.dtype) for name, leaf in wanted.items() if not is_stored(name)} | stored
+    # A file from before a function had an output, or before outputs were kept, leaves them unknown.
+    stored = {name: leaf for name, leaf in stored.items() if name in wanted or not is_output(name)}
+    unknown = (name for name, leaf in wanted.items() if is_output(name) and jnp.issubdtype(leaf.dtype, jnp.floating))
+    stored = {name: np.full(wanted[name].shape, np.nan, wanted[name].dtype) for name in unknown} | stored
     if different := sorted(wanted.keys() ^ stored.keys()):
         raise Mismatch(f"{path} is from other settings: only one of the two has {different[0]}")
     leaves = []

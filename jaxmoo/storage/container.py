@@ -22,6 +22,7 @@ import numpy as np
 from jaxmoo._typing import PyTree
 from jaxmoo._version import __version__
 from jaxmoo.core import Population
+from jaxmoo.core.population import Outputs, kept_outputs, with_outputs
 from jaxmoo.core.random import is_key
 from jaxmoo.core.types import FilePath
 from jaxmoo.storage.files import replacing
@@ -109,7 +110,7 @@ def _outline(node: PyTree, name: str, arrays: dict[str, np.ndarray]) -> Json | N
     if node is None:
         return None
     if isinstance(node, Population):
-        return {"type": "population", "items": within((node.x, node.f, node.violation))}
+        return {"type": "population", "items": within((node.x, node.f, node.violation, *(kept_outputs(node) or ())))}
     if isinstance(node, tuple) and hasattr(node, "_fields"):
         return {"type": "namedtuple", "name": type(node).__name__, "keys": node._fields, "items": within(node)}
     if isinstance(node, list | tuple):
@@ -124,7 +125,7 @@ def _outline(node: PyTree, name: str, arrays: dict[str, np.ndarray]) -> Json | N
     if is_key(node):
         return {"type": "key", "impl": str(jax.random.key_impl(node)), "items": within([jax.random.key_data(node)])}
     array = np.asarray(node)
-    arrays[name] = array if array.dtype.isbuiltin == 1 else array.view(f"V{array.itemsize}")
+    arrays[name] = array if array.dtype.isbuiltin == 1 or array.dtype.kind == "U" else array.view(f"V{array.itemsize}")
     return {"type": "array", "name": name, "dtype": array.dtype.name}
 
 
@@ -145,7 +146,7 @@ def _rebuild(node: Json | None, members: _Members) -> PyTree:
         case "namedtuple":
             return namedtuple(node["name"], node["keys"], rename=True)(*items)
         case "population":
-            return Population(*items)
+            return with_outputs(Population(*items[:3]), Outputs(*items[3:]) if items[3:] else None)
         case "key":
             return jax.random.wrap_key_data(items[0], impl=node["impl"])
     raise ValueError(f"it has a node of unknown type {node['type']!r}")

@@ -11,12 +11,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
-import jax
 import numpy as np
 
-from jaxmoo.core.types import Candidates, FilePath
+from jaxmoo.core.columns import Columns
+from jaxmoo.core.types import FilePath
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8)  # seconds between tries to replace a file that is in use
 _ACL = "system.posix_acl_access"
@@ -105,25 +108,32 @@ def writable(name: str, path: object) -> Path:
     return Path(path)
 
 
-def variable_columns(x: Candidates) -> list[tuple[str, np.ndarray]]:
-    """A named column for each variable: x1, x2, ... or, in a pytree, `size`, `layers.0.w[1]`, ..."""
-    columns = []
-    for path, leaf in jax.tree.leaves_with_path(x):
-        name = jax.tree_util.keystr(path, simple=True, separator=".")
-        for i, index in enumerate(np.ndindex(leaf.shape[1:])):
-            label = name + (str(list(index)) if index else "") if path else f"x{i + 1}"
-            column = leaf[(slice(None), *index)]
-            columns.append((label, column.astype(int) if column.dtype == bool else column))
-    return columns
+def data_frame(columns: Columns) -> "DataFrame":
+    try:
+        from pandas import DataFrame
+    except ImportError as error:
+        raise ImportError("to_pandas needs pandas: run `pip install pandas`, or use to_csv") from error
+    return DataFrame(dict(columns))
 
 
-def write_csv(path: FilePath, columns: Sequence[tuple[str, Iterable[object]]]) -> None:
+def write_csv(path: FilePath, columns: Sequence[tuple[str, Iterable[object]]], missing: str | None = None) -> None:
+    with replacing(path) as stream:
+        stream.write(csv_text(columns, missing).encode(errors="backslashreplace"))
+
+
+def csv_text(columns: Sequence[tuple[str, Iterable[object]]], missing: str | None = None) -> str:
+    """`missing` stands for None and NaN."""
     text = io.StringIO()
     table = csv.writer(text)
     table.writerow(_cell(name) for name, _ in columns)
-    table.writerows(map(_cell, row) for row in zip(*(values for _, values in columns), strict=True))
-    with replacing(path) as stream:
-        stream.write(text.getvalue().encode())
+    table.writerows(zip(*(_cells(values, missing) for _, values in columns), strict=True))
+    return text.getvalue()
+
+
+def _cells(values: Iterable[object], missing: str | None) -> Iterator[str]:
+    if isinstance(values, np.ndarray) and values.dtype in (np.float64, np.int64):
+        values = values.tolist()
+    return (_cell(each) if missing is None or (each is not None and each == each) else missing for each in values)
 
 
 def _cell(value: object) -> str:

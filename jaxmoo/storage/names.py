@@ -3,6 +3,8 @@
 A class's names stand in the order of its fields. Changing a name here, or that order, makes a new format version.
 """
 
+import re
+
 import jax
 
 from jaxmoo._typing import PyTree
@@ -12,10 +14,11 @@ from jaxmoo.algorithms.base.state import State
 from jaxmoo.algorithms.classic import dpga, microga, mogls, mpaes, predatorprey
 from jaxmoo.algorithms.islands import Archipelago, IslandState
 from jaxmoo.core import Population
+from jaxmoo.core.population import Outputs
 from jaxmoo.core.types import AnyArray
 from jaxmoo.evaluation.pymoo import Adapter
 
-VERSION = 2  # of checkpoints and states
+VERSION = 2  # of the names, and of states
 _RUN = {
     1: "state key steps evaluations failures stopped watch archive history strays",
     2: "state key steps evaluations failures stopped stop archive history strays",
@@ -24,7 +27,8 @@ NAMES: dict[type, str] = {
     State: "key space members memory asked maximize started strays",
     IslandState: "islands space tells",
     Archipelago: "states",
-    Population: "x f violation codes excess actual",
+    Population: "x f violation codes excess actual outputs",
+    Outputs: "g h extra",
     Adapter: "problem batched",
     Working: "population",
     nsga3.Normalisation: "units ideal extremes scale",
@@ -39,7 +43,7 @@ NAMES: dict[type, str] = {
 _NAMES_1 = NAMES | {
     State: "_key _space _members _memory _asked _maximize _started strays",
     IslandState: "_islands _space _tells",
-    Population: "x f violation _codes _excess _actual",
+    Population: "x f violation _codes _excess _actual outputs",
 }
 
 
@@ -54,6 +58,10 @@ def is_stored(name: str) -> bool:
     return not name.endswith(".strays")
 
 
+def is_output(name: str) -> bool:
+    return re.search(r"\.outputs\.(g$|h$|extra\[)", name) is not None
+
+
 def by_name(node: PyTree, version: int = VERSION, name: str = "", ours: list[str] | None = None) -> dict[str, AnyArray]:
     """The leaves of a pytree, in its order, under their paths in a file."""
     if jax.tree_util.all_leaves([node]):
@@ -66,4 +74,4 @@ def by_name(node: PyTree, version: int = VERSION, name: str = "", ours: list[str
 
 
 def run_by_name(run: tuple[PyTree, ...], version: int = VERSION) -> dict[str, AnyArray]:
-    return by_name(run, version, ours=_RUN[version].split())
+    return by_name(run, version, ours=_RUN[min(version, VERSION)].split())

@@ -2,8 +2,8 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
-from typing import Any, Self, TypeAlias
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -11,13 +11,20 @@ import numpy as np
 
 from jaxmoo._typing import Array, Bool, Float, Int, PyTree
 from jaxmoo.core import Population, Record, is_traced, option
+from jaxmoo.core.columns import Columns, Labels, distinct, extra_columns, variable_columns
 from jaxmoo.core.front import Pair, remembered
 from jaxmoo.core.order import Order, in_order, order_of, rows_of
+from jaxmoo.core.pareto import exact_ranks
+from jaxmoo.core.population import Outputs, kept_outputs, with_outputs
 from jaxmoo.core.random import is_key
+from jaxmoo.core.spaces.options import Named, Options, shown
 from jaxmoo.core.types import AnyArray, FilePath
 from jaxmoo.storage import container, files
 
-_FORMAT, _VERSION = "result", 1
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_FORMAT, _VERSION = "result", 2
 _STORED = "x f violation rank optimal generations evaluations failures history archive stop_code".split()  # noqa: SIM905
 Index: TypeAlias = Any  # whatever indexes a NumPy array
 # Where a pickled result of the first release looks for its classes.
@@ -42,8 +49,10 @@ class Result(Record):
     """The last population of one run, or of many along a leading axis. It is a pytree.
 
     Attributes:
-        x: The candidates, a row each.
+        x: The candidates, a row each. Options that are not numbers are indices here, and values in `front()`.
         f: Their objectives, in the user's signs.
+        g, h: Their constraints.
+        extra: A dict of their other outputs.
         violation: Their constraint violation: 0 if feasible, infinite if the evaluation failed.
         rank: Their front; 0 is the best.
         optimal: Which are feasible and non-dominated.
@@ -72,6 +81,9 @@ class Result(Record):
     names: tuple[str, ...] | None = option(static=True)
     maximize: tuple[bool, ...] = option(static=True)
     _reasons: tuple[str, ...] = option(static=True)
+    _outputs: Outputs | None = option(default=None)
+    _labels: Labels = option(default=Labels(), static=True)  # but for the objectives', which are `names`
+    _options: Named = option(default=None, static=True)
 
     def _flatten(self) -> tuple[list[object], tuple[object, ...]]:
         children, structure = super()._flatten()
@@ -87,8 +99,20 @@ class Result(Record):
         return result
 
     @property
+    def g(self) -> Float[AnyArray, "*runs n inequalities"]:
+        return _parts(self._outputs, self.f, self._labels)[0]
+
+    @property
+    def h(self) -> Float[AnyArray, "*runs n equalities"]:
+        return _parts(self._outputs, self.f, self._labels)[1]
+
+    @property
+    def extra(self) -> dict[str, AnyArray]:
+        return _parts(self._outputs, self.f, self._labels)[2]
+
+    @property
     def stop_reason(self) -> str | list[str]:
-        """Why the run ended: "budget", "wall time", "callback" or a rule's name. Many runs give a list."""
+        """Why it ended: "budget", "wall time", "callback", "outage" or a rule's name. Many runs give a list."""
         return np.array(self._reasons)[np.asarray(self.stop_code)].tolist()
 
     def __len__(self) -> int:
@@ -118,27 +142,35 @@ class Result(Record):
         Many runs are pooled, and only what no other run dominates is kept. With an archive, the
         points are the archive's. Indicators, plots and `choose` know this pair's `maximize` and `names`.
         """
+        x, f, outputs = self._front()
+        return remembered((x, f), self.maximize, self.names, outputs)
+
+    def _front(self) -> tuple[PyTree[np.ndarray], np.ndarray, Outputs | None]:
         if is_traced(self):
             raise ValueError("front() has no fixed size, so it cannot be traced; use the mask `optimal` instead")
         from moocore import is_nondominated
 
         source, mask = (self, self.optimal) if self.archive is None else (self.archive, self.archive.feasible)
-        x, f = jax.tree.map(lambda leaf: np.asarray(leaf)[np.asarray(mask)], (source.x, source.f))
+        outputs = self._outputs if self.archive is None else kept_outputs(self.archive)
+        x, f, outputs = jax.tree.map(lambda leaf: np.asarray(leaf)[np.asarray(mask)], (source.x, source.f, outputs))
         x = in_order(order_of(self.x), x)
         if not len(f):
-            warnings.warn(f"the front is empty: {why_empty(self)}", stacklevel=2)
-            return remembered((x, f), self.maximize, self.names)
+            warnings.warn(f"the front is empty: {why_empty(self)}", stacklevel=3)
+            return shown(self._options, x), f, outputs
         cost = np.where(self.maximize, -f, f).astype(np.float64)
         rows = np.flatnonzero(is_nondominated(np.tile(cost, 2) if f.shape[1] == 1 else cost, keep_weakly=True))
         designs = np.hstack([leaf[rows].reshape(len(rows), -1).copy().view(np.uint8) for leaf in jax.tree.leaves(x)])
         rows = rows[np.unique(designs, axis=0, return_index=True)[1]]
         rows = rows[np.lexsort(f[rows].T[::-1])]
-        return remembered(rows_of((x, f), rows), self.maximize, self.names)
+        return shown(self._options, rows_of(x, rows)), f[rows], rows_of(outputs, rows)
+
+    def to_pandas(self) -> "DataFrame":
+        """The front as a table by name: the variables, the objectives, the constraints and the extras."""
+        return files.data_frame(front_table(self, repeats=False))
 
     def to_csv(self, path: FilePath) -> None:
-        """Write `front()` with a header: the variables, then the objectives."""
-        x, f = self.front()
-        files.write_csv(path, [*files.variable_columns(x), *zip(labels(self), f.T, strict=True)])
+        """Write the front with a header, in the columns of `to_pandas()`. It needs no pandas."""
+        files.write_csv(path, front_table(self, repeats=True))
 
     def save(self, path: FilePath) -> None:
         """Write everything to one file, which `jaxmoo.load` reads. It is an `.npz` without pickle."""
@@ -162,9 +194,62 @@ class Result(Record):
         return f"Result({', '.join(parts)})"
 
 
-def stopped_by_callback(result: Result) -> Result:
+def _parts(outputs: Outputs | None, f: AnyArray, labels: Labels) -> tuple[AnyArray, AnyArray, dict[str, AnyArray]]:
+    g, h, extra = outputs or (None, None, None)
+    none, kept = np.zeros((*f.shape[:-1], 0), f.dtype), extra or {}
+    return (
+        none if g is None else g,
+        none if h is None else h,
+        {name: kept[name] for name in (*(labels.extra or ()), *kept) if name in kept},
+    )
+
+
+def front_table(result: Result, repeats: bool) -> Columns:
+    """With `repeats`, an objective keeps a name that a variable has too."""
+    x, f, outputs = result._front()
+    variables, (g, h, extra) = variable_columns(x), _parts(outputs, f, result._labels)
+    wanted = result._labels._replace(f=result.names).listed([each.shape[1] for each in (f, g, h)])
+    extras = extra_columns({name: np.asarray(rows) for name, rows in extra.items()})
+    names = distinct((name for name, _ in variables), [*wanted, *(("extra", name) for name, _ in extras)])
+    names[: f.shape[1]] = labels(result) if repeats else names[: f.shape[1]]
+    return [*variables, *zip(names, [*f.T, *g.T, *h.T, *(column for _, column in extras)], strict=True)]
+
+
+def labelled(result: Result, labels: Labels, options: Named) -> Result:
+    return result._replace(names=labels.f, _labels=labels._replace(f=None), _options=options)
+
+
+def of_points(
+    x: PyTree[np.ndarray],
+    f: np.ndarray,
+    violation: np.ndarray,
+    maximize: tuple[bool, ...],
+    outputs: Outputs | None = None,
+) -> Result:
+    """Evaluated points that are no run's last population."""
+    rank = exact_ranks(np.where(maximize, -f, f), violation)
+    counts = {"generations": 0, "evaluations": len(f), "failures": np.isinf(violation).sum(), "stop_code": 0}
+    fields: dict[str, PyTree] = {name: np.asarray(count, np.int32) for name, count in counts.items()}
+    fields |= {"x": x, "f": f, "violation": violation, "rank": rank, "optimal": (rank == 0) & (violation <= 0)}
+    return Result(
+        **fields, history=None, archive=None, names=None, maximize=maximize, _reasons=("budget",), _outputs=outputs
+    )
+
+
+def with_extra(result: Result, extra_of: Callable[[PyTree, AnyArray], dict[str, np.ndarray]]) -> Result:
+    """With the extras that `extra_of(x, f)` finds for the members, and for the archive's points."""
+
+    def completed(outputs: Outputs | None, rows: Result | Population) -> Outputs | None:
+        extra = extra_of(rows.x, rows.f)
+        return (outputs or Outputs(None, None, None))._replace(extra=extra) if extra else outputs
+
+    archive = result.archive and with_outputs(result.archive, completed(kept_outputs(result.archive), result.archive))
+    return result._replace(_outputs=completed(result._outputs, result), archive=archive)
+
+
+def stopped_by(result: Result, reason: str) -> Result:
     """The second reason is that of the host, which is otherwise the clock."""
-    return result._replace(_reasons=(result._reasons[0], "callback", *result._reasons[2:]))
+    return result._replace(_reasons=(result._reasons[0], reason, *result._reasons[2:]))
 
 
 def why_empty(result: Result) -> str:
@@ -202,7 +287,9 @@ def _on_host(leaf: jax.Array) -> bool:
 
 def write(result: Result, path: FilePath, **notes: object) -> None:
     settings = {"names": result.names, "maximize": result.maximize, "reasons": result._reasons}
-    container.write(path, _FORMAT, _VERSION, settings | notes, {name: getattr(result, name) for name in _STORED})
+    options = result._options and [each and each.plain for each in result._options]
+    fields = {name: getattr(result, name) for name in _STORED} | {"outputs": result._outputs and list(result._outputs)}
+    container.write(path, _FORMAT, _VERSION, settings | {"labels": result._labels, "options": options} | notes, fields)
 
 
 def load(path: FilePath) -> Result:
@@ -219,9 +306,12 @@ def read(path: FilePath) -> tuple[Result, container.Json]:
             names=None if names is None else tuple(map(str, names)),
             maximize=maximize,
             _reasons=tuple(map(str, settings["reasons"])),
+            _outputs=Outputs(*fields["outputs"]) if fields.get("outputs") else None,
+            _labels=Labels.of(settings.get("labels", ())),
+            _options=tuple(each and Options(each) for each in settings.get("options") or ()) or None,
         )
         members = result.f.shape[:-1]
-        per_member = jax.tree.leaves((result.x, result.violation, result.rank, result.optimal))
+        per_member = jax.tree.leaves((result.x, result.violation, result.rank, result.optimal, result._outputs))
         if result.f.shape[-1] != len(maximize) or any(leaf.shape[: len(members)] != members for leaf in per_member):
             raise ValueError("its arrays do not fit each other")
     return result, settings

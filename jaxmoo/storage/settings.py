@@ -19,7 +19,8 @@ from jaxmoo.core.evaluation import maximized
 from jaxmoo.core.module import fields
 from jaxmoo.core.random import is_key
 from jaxmoo.core.types import FilePath, Key
-from jaxmoo.evaluation.host import HostProblem, open_session
+from jaxmoo.evaluation.command import Command, files_of
+from jaxmoo.evaluation.host import HostProblem, simulator_of
 from jaxmoo.evaluation.problem import Problem, repair_function, result_shapes
 from jaxmoo.storage.container import Mismatch
 from jaxmoo.storage.names import VERSION, stored_names
@@ -32,7 +33,7 @@ def of_problem(problem: Problem, pop_size: int) -> dict[str, object]:
     return {
         "precision": default_float().name,
         "space": problem.space,
-        "args": open_session(problem).simulator.args if isinstance(problem, HostProblem) else problem.args,
+        "args": simulator_of(problem).args if isinstance(problem, HostProblem) else problem.args,
         "maximize": maximized(result_shapes(problem, pop_size)),
         "eq_tol": problem.eq_tol,
         "repair": repair_function(problem),
@@ -44,7 +45,8 @@ def of_problem(problem: Problem, pop_size: int) -> dict[str, object]:
 def host_code(problem: Problem) -> dict[str, object]:
     if not isinstance(problem, HostProblem):
         return {}
-    return {"fn": problem.fn, "args": open_session(problem).simulator.args}
+    files = files_of(problem.fn) if isinstance(problem.fn, Command) else {}
+    return {"fn": problem.fn, "args": simulator_of(problem).args} | files
 
 
 def as_text(parts: dict[str, object], version: int = VERSION, within: tuple[object, ...] = ()) -> dict[str, str]:

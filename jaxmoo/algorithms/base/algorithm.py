@@ -12,13 +12,13 @@ from jaxmoo._typing import Array, Bool, Int, PyTree
 from jaxmoo.algorithms.base.state import OPERATOR, TELL, Memory, State, flip, marked, warn_of_strays
 from jaxmoo.core import Population, Spaces, default_float, integer, per_objective, random, tree, whole
 from jaxmoo.core.checks import check_traceable
-from jaxmoo.core.evaluation import Evaluation, Values, as_told, excess, failed, is_from_inside, maximized
+from jaxmoo.core.evaluation import Evaluation, Values, as_told, excess, failed, is_from_inside, maximized, to_keep
 from jaxmoo.core.live import cache, calls
 from jaxmoo.core.live.traces import has_user_code
 from jaxmoo.core.module import Record, Static, fields, option
 from jaxmoo.core.order import Order, in_order, order_of
 from jaxmoo.core.parallel import either
-from jaxmoo.core.population import constraint_count, detailed
+from jaxmoo.core.population import constraint_count, detailed, with_outputs
 from jaxmoo.core.precision import in_default_float
 from jaxmoo.core.types import AnyArray, Beats, Candidates, Count, Genes, Indices, Key, KeyLike, Maximize
 from jaxmoo.selection import survival
@@ -278,7 +278,7 @@ def _tell(algorithm: Algorithm, state: State, x: Candidates, told: Evaluation) -
     violation = jnp.minimum(told.violation, jnp.finfo(told.f.dtype).max)
     children = Population(x, flip(told.f, maximize), jnp.where(failed(told.f, violation), jnp.inf, violation))
     violations = None if (kept := constraint_count(state._members)) is None else excess(told)[:, :kept]
-    children = detailed(children, tree.encode(state._space, x, *state._asked), violations)
+    children = with_outputs(detailed(children, tree.encode(state._space, x, *state._asked), violations), to_keep(told))
     state, children = state._replace(_maximize=maximize), algorithm.constraint_rule.penalised(children)
     return admit(algorithm, state, children, bred=children.size == algorithm.ask_size)
 

@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoo._typing import Array, Bool
+from jaxmoo._typing import Array, Bool, PyTree
 from jaxmoo.core import Population, Record, Spaces, is_traced, option
 from jaxmoo.core.live.calls import call, warn
 from jaxmoo.core.order import Order, in_order
-from jaxmoo.core.population import as_evaluated
-from jaxmoo.core.types import AnyArray, Candidates, Count, Genes, Key, Mask, Objectives, Scores
+from jaxmoo.core.population import Outputs, as_evaluated, is_population, kept_outputs, unknown_outputs, with_outputs
+from jaxmoo.core.types import AnyArray, Candidates, Count, Genes, Indices, Key, Mask, Objectives, Scores
 from jaxmoo.selection import order
 
 if TYPE_CHECKING:  # the default lets a user subclass a bare `Algorithm`
@@ -57,10 +57,17 @@ class State(Record, Generic[Memory]):
     def _population(self) -> Population:
         if self._started.ndim:
             return jax.vmap(State._population)(self)
-        members, occupied = self._members, self._occupied
-        f, violation = as_evaluated(members)
-        rows = jnp.where(occupied | ~occupied.any(), order.indices(members.size), occupied.argmax().astype(jnp.int32))
-        return Population(members.x, flip(f, self._maximize), violation).take(rows)
+        f, violation = as_evaluated(self._members)
+        return Population(self._members.x, flip(f, self._maximize), violation).take(self._shown)
+
+    @property
+    def _shown(self) -> Indices:
+        occupied = self._occupied
+        return jnp.where(occupied | ~occupied.any(), order.indices(len(occupied)), occupied.argmax().astype(jnp.int32))
+
+    @property
+    def _outputs(self) -> Outputs | None:
+        return kept_outputs(self._members.take(self._shown))
 
     @property
     def _occupied(self) -> Mask:
@@ -79,9 +86,29 @@ def space_of(state: Any) -> Spaces:
     return state._space
 
 
+def maximize_of(state: PyTree) -> Bool[Array, "... m"]:
+    return state._maximize
+
+
 def occupied_places(state: AnyState) -> Mask | bool:
     """Which rows of `state.population` are members in their own right."""
     return getattr(state, "_occupied", True)
+
+
+def keeping_outputs(state: PyTree[Array], like: Outputs) -> PyTree[Array]:
+    """A fresh state in which every candidate, wherever the algorithm holds it, has room for its outputs."""
+
+    def widen(node: object) -> object:
+        if not isinstance(node, Population) or node.x is None:
+            return node
+        return with_outputs(node, unknown_outputs(like, node.violation.shape))
+
+    return jax.tree.map(widen, state, is_leaf=is_population)
+
+
+def members_outputs(state: AnyState) -> Outputs | None:
+    """Those of the rows of `state.population`."""
+    return getattr(state, "_outputs", None)
 
 
 def with_order(order: Order, rows: Population) -> Population:

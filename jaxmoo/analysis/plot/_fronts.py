@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from jaxmoo.analysis.objectives import Points
+from jaxmoo.analysis.objectives import Points, reads_results
 from jaxmoo.analysis.plot import _canvas, _inputs
 from jaxmoo.analysis.plot._canvas import COLORS, LITERAL
 from jaxmoo.analysis.plot._inputs import EMPTY, FrontLike
-from jaxmoo.core.front import Front, reads_fronts
+from jaxmoo.core.front import Front
 from jaxmoo.core.types import ArrayLike, Maximize
 from jaxmoo.storage.result import Result
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.typing import ColorType
 
 
-@reads_fronts
+@reads_results
 def front(
     result: FrontLike,
     *,
@@ -61,7 +61,7 @@ def _scatter(ax: Any, f: Points, style: _canvas.Style, scale: float = 1) -> "Pat
     return ax.scatter(*f.T, s=area, color=style.color, marker=style.marker, alpha=0.85, linewidths=0, **shading)
 
 
-@reads_fronts
+@reads_results
 def matrix(
     result: FrontLike,
     other: FrontLike | None = None,
@@ -136,7 +136,7 @@ def _grid(axes: object, n_obj: int) -> np.ndarray:
     return grid
 
 
-@reads_fronts
+@reads_results
 def parallel(
     result: FrontLike,
     *,

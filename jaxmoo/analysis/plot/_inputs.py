@@ -6,12 +6,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from jaxmoo.analysis.objectives import Pair, Points, maximized
+from jaxmoo.analysis.objectives import Pair, Points, Source, maximized
 from jaxmoo.core.front import Front
 from jaxmoo.core.types import ArrayLike, Maximize
 from jaxmoo.storage.result import Result
 
-FrontLike: TypeAlias = Result | Pair | ArrayLike
+FrontLike: TypeAlias = Source | Pair | ArrayLike
 EMPTY = "the front is empty"
 
 

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxmoo.analysis.objectives import Points, masked_front
+from jaxmoo._typing import PyTree
+from jaxmoo.analysis.objectives import Points, Source, masked_front, reads_results
 from jaxmoo.analysis.plot import _canvas, _inputs
 from jaxmoo.analysis.plot._inputs import EMPTY
-from jaxmoo.core.front import Front, reads_fronts
+from jaxmoo.core.front import Front
 from jaxmoo.core.types import ArrayLike, Maximize
 from jaxmoo.storage.result import Result, why_empty
 
@@ -19,9 +20,9 @@ if TYPE_CHECKING:
     from matplotlib.typing import ColorType
 
 
-@reads_fronts
+@reads_results
 def attainment(
-    result: Result | ArrayLike,
+    result: Source | ArrayLike,
     *,
     percentiles: Sequence[float] = (0, 50, 100),
     true_front: ArrayLike | None = None,
@@ -89,7 +90,7 @@ def _fronts(source: object) -> list[Front]:
     return fronts if len(fronts) == len(runs) else []
 
 
-def _runs(source: Result | ArrayLike) -> list[Points]:
+def _runs(source: PyTree) -> list[Points]:
     """Each run's points."""
     if isinstance(source, Result):
         objectives, mask = masked_front(source)

@@ -91,6 +91,8 @@ def _run(ready: _Ready, report: Report) -> Result:
         runner.start()
         for step in np.unique(np.linspace(0, ready.steps, _SNAPSHOTS + 1)[1:].round().clip(1).astype(int)):
             runner.advance(int(step) - runner.steps, lambda steps: report(steps / ready.steps))
+            if runner.outage is not None:
+                raise RuntimeError(f"the simulator stopped working, also on a design that had worked:\n{runner.outage}")
             result = jax.device_get(runner.result(ready.steps))
             front = np.where(result.optimal[..., None], result.f, np.nan)
             snapshots.append({"f": front, "evaluations": result.evaluations})

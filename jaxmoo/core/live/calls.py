@@ -4,10 +4,11 @@ import logging
 import threading
 import warnings
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from sys import _getframe
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import jax
 from jax.extend.core import get_opaque_trace_state
@@ -15,6 +16,7 @@ from jax.sharding import Mesh
 
 P = ParamSpec("P")
 T = TypeVar("T")
+Resumed: TypeAlias = Callable[[], AbstractContextManager[None]]
 
 _SETTINGS = {name: each for name, each in vars(jax).items() if isinstance(each, type(jax.enable_x64))}
 _LIBRARIES = tuple(str(Path(file).parent) for file in (Path(__file__).parents[1], jax.__file__))
@@ -68,16 +70,26 @@ def call(x64: bool = False, own_devices: bool = False) -> Iterator[Call]:
 
 
 @contextmanager
-def as_caller() -> Iterator[None]:
-    """Step out of the call, to run the user's Python under the user's settings."""
+def as_caller() -> Iterator[Resumed]:
+    """Step out of the call, to run the user's Python under the user's settings. What it gives steps back in."""
     paused = _THREAD.call
     if paused is not None:
         paused.leave()
     try:
-        yield
+        yield partial(_within, paused)
     finally:
         if paused is not None:
             paused.enter()
+
+
+@contextmanager
+def _within(paused: Call | None) -> Iterator[None]:
+    assert paused is not None
+    paused.enter()
+    try:
+        yield
+    finally:
+        paused.leave()
 
 
 def warn(message: str) -> None:

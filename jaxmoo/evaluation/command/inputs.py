@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from jaxmoo._typing import PyTree
+from jaxmoo.core.columns import variable_columns
 from jaxmoo.core.types import AnyArray
 
 Plain: TypeAlias = int | float | str
@@ -84,21 +85,11 @@ def _named(x: PyTree) -> tuple[dict[str, Plain], dict[str, list[Plain]]]:
     singles, arrays = {}, {}
     for part in _in_declared_order(x):
         row = jax.tree.map(_with_row_axis, part, is_leaf=_is_value)
-        singles.update({name: _plain(column[0]) for name, column in _variable_columns(row)})
+        singles.update({name: _plain(column[0]) for name, column in variable_columns(row)})
         for path, leaf in jax.tree.leaves_with_path(row):
             if leaf.ndim > 1 or not path:
                 arrays[jax.tree_util.keystr(path, simple=True, separator=".") or "x"] = list(map(_plain, leaf.flat))
     return singles, arrays
-
-
-def _variable_columns(x: PyTree) -> list[tuple[str, np.ndarray]]:
-    columns = []
-    for path, leaf in jax.tree.leaves_with_path(x):
-        name = jax.tree_util.keystr(path, simple=True, separator=".")
-        for i, index in enumerate(np.ndindex(leaf.shape[1:])):
-            label = name + (str(list(index)) if index else "") if path else f"x{i + 1}"
-            columns.append((label, leaf[(slice(None), *index)]))
-    return columns
 
 
 def _in_declared_order(x: PyTree) -> Iterator[PyTree]:

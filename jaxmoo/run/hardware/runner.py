@@ -13,8 +13,7 @@ from jax.experimental import multihost_utils
 
 from jaxmoo._typing import Array, PyTree, UInt32
 from jaxmoo.algorithms.base.state import warn_of_strays, with_order
-from jaxmoo.core import Population
-from jaxmoo.core.evaluation import Names
+from jaxmoo.core import Population, tree
 from jaxmoo.core.live import calls
 from jaxmoo.core.live.traces import has_user_code
 from jaxmoo.core.types import Candidates, Count
@@ -26,7 +25,8 @@ from jaxmoo.run.compiled.program import Arrays, Program, arrays_of, program, tre
 from jaxmoo.run.hardware import devices
 from jaxmoo.run.hardware.layouts import Layout
 from jaxmoo.run.initial import Initial
-from jaxmoo.storage.result import Result
+from jaxmoo.storage.checkpoint import Notes
+from jaxmoo.storage.result import Result, labelled
 
 _BRIEF_MEMBERS = 1000  # of all seeds together
 _CHUNK_SECONDS = 0.2  # how long Ctrl-C or a progress bar may have to wait
@@ -113,8 +113,8 @@ class Runner:
             each.wait()
 
     @property
-    def names(self) -> Names:
-        """Of the objectives, where only evaluating shows them."""
+    def outage(self) -> str | None:
+        """Why a simulator has stopped working, if it has."""
         return None
 
     @property
@@ -158,13 +158,21 @@ class Runner:
 
     @property
     def all_stopped(self) -> bool:
-        return all(map(self._stopped, self._runs))
+        return self.outage is not None or all(map(self._stopped, self._runs))
 
     def snapshot(self) -> loop.Run:
         """Every seed's progress, along a leading axis."""
         return tree_of(self._run, self._layout.join(self._runs))
 
-    def restore(self, runs: loop.Run, steps: int, names: Names) -> None:
+    def settle(self) -> bool:
+        """Wait for the evaluations that are still under way, and say whether there were any."""
+        return False
+
+    def progress(self) -> tuple[loop.Run, int, Notes]:
+        """What a checkpoint keeps: a snapshot, its number of steps, and what the host knows."""
+        return self.snapshot(), self.steps, Notes()
+
+    def restore(self, runs: loop.Run, steps: int, notes: Notes) -> None:
         self._runs, self.steps = [arrays_of(run) for run in self._layout.split(runs)], steps
 
     def _of_every_seed(self, fn: Program, *common: np.ndarray) -> PyTree:
@@ -177,8 +185,8 @@ class Runner:
 
     def result(self, budget: int) -> Result:
         """Every seed's result, along a leading axis."""
-        names = labels(self._problem, self._job.algorithm.pop_size) or self.names
-        return self._of_every_seed(self._finish, np.asarray(budget, np.int32))._replace(names=names)
+        result = self._of_every_seed(self._finish, np.asarray(budget, np.int32))
+        return labelled(result, labels(self._problem, self._job.algorithm.pop_size), tree.options(self._problem.space))
 
     def agreed(self, flag: bool) -> bool:
         """Whether any process says so."""

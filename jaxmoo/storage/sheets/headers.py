@@ -4,10 +4,12 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import islice
+from typing import TypeVar
 
 from jaxmoo.storage.sheets.grid import Cell, Row, filled, text_of
 from jaxmoo.storage.sheets.numerals import is_number
 
+T = TypeVar("T")
 SEARCHED = 1000  # rows in which a header is looked for
 _BEYOND = 100  # rows after a header in which a better one is looked for
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\xad"))
@@ -64,6 +66,17 @@ class Expected:
         return ValueError(
             f"{source} has none of the columns {listed(self.names)}: {seen}. Give each column a header with its name"
         )
+
+
+def respelt(rows: Sequence[dict[str, T] | None], names: Sequence[str]) -> list[dict[str, T] | None]:
+    """With each key that loosely matches one of `names` spelt as that is."""
+    expected, keys = Expected(names), {key for row in rows if row for key in row}
+    renamed = {key: found[0] for key in keys.difference(names) if len(found := expected.match(key)[1]) == 1}
+    if not renamed:
+        return list(rows)
+    return [
+        row and {key if renamed.get(key) in row else renamed.get(key, key): row[key] for key in row} for row in rows
+    ]
 
 
 def listed(names: Sequence[str], most: int = 20) -> str:

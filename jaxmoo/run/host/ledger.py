@@ -1,0 +1,315 @@
+"""Filling a step's places: from what is stored where that is possible, and else by calls of the simulator."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import NamedTuple, TypeAlias
+
+import jax
+import numpy as np
+
+from jaxmoo._typing import PyTree
+from jaxmoo.core import default_float, tree
+from jaxmoo.core.columns import Labels
+from jaxmoo.core.order import rows_of
+from jaxmoo.core.types import Candidates
+from jaxmoo.evaluation.host import HostProblem, simulator_of
+from jaxmoo.evaluation.session import Answer, Rows, Session, Words
+from jaxmoo.evaluation.worker import Failure
+from jaxmoo.run.host.extras import Extras
+from jaxmoo.run.host.journaling import Journaling
+from jaxmoo.run.host.outage import Streak
+from jaxmoo.run.host.places import EMPTY, RUNNING, Places, Proposal
+from jaxmoo.run.initial import Initial
+from jaxmoo.storage.journal.entries import NOT_FINITE, Entry, Points, succeeded
+
+Propose: TypeAlias = Callable[[int, int], Proposal]  # for a seed and a step, now or ahead
+
+
+@dataclasses.dataclass(eq=False)
+class Order:
+    """Calls that were handed out together."""
+
+    places: Places
+    words: Words
+    serial: int  # of its row 0, in the order in which calls began
+    counts: bool = True  # towards the search; a check of the simulator does not
+
+
+class Failed(NamedTuple):
+    places: list[tuple[Places, int]]
+    failure: Failure | None  # None for a value that is not finite
+    entry: Entry | None
+
+
+class Schedule(NamedTuple):
+    """How many places each step has, and which of them the budget pays for."""
+
+    first: int
+    size: int
+    steps: int = 2**31
+    last: int | None = None  # of the last step's, if not all
+
+
+class Ledger:
+    """The evaluations of one call of `minimize`."""
+
+    def __init__(self, problem: HostProblem, journal: Journaling | None = None, asynchronous: bool = False) -> None:
+        simulator = simulator_of(problem)
+        self.journal, self._asynchronous = journal, asynchronous
+        self.session: Session[Order] = Session(simulator, careful=journal is not None)
+        self.extras = Extras(problem.space, default_float())
+        self.n_obj, self._width = simulator.counts[0], sum(simulator.counts)
+        self._like = self.session.rows(
+            "x", jax.tree.map(lambda s: np.zeros(s.shape, s.dtype), tree.example(problem.space, 0))
+        )
+        self._reuses = journal is not None and not problem.stochastic
+        self.schedule, self.known = Schedule(0, 0), Points(None, np.zeros((0, self._width)), [])
+        self.free = 0  # how many of the known rows the budget does not count
+        self.is_saved = False  # in a checkpoint
+        self._pinned = 0  # the first places of the first step hold the user's designs
+        self.places: dict[tuple[int, int], Places] = {}
+        self._movable: dict[
+            tuple[Places, int], Order
+        ] = {}  # asynchronous calls, which fill the earliest place they can
+        self._copies: dict[str, list[tuple[Places, int]]] = {}  # by a design under way, the other places that want it
+        self._serial, self._has_worked = 0, False
+        self.streak: Streak[Failed] = Streak()
+        self.control: tuple[Candidates, Rows, Words] | None = None  # rows that have been evaluated with success
+        self._failures: list[Failure] = []
+        self.outage: str | None = None  # its cause
+        if journal is not None:
+            self._take_over(journal)
+        if asynchronous and self.session.queue.workers is None:
+            raise ValueError(
+                "asynchronous=True must know how many workers this executor has; give HostProblem workers="
+            )
+
+    def _take_over(self, journal: Journaling) -> None:
+        header, tally, success = journal.recorder.header, journal.recorder.tally, journal.recorder.latest_success
+        self.session.seen, self.streak = header.labels._replace(f=header.keys), Streak(tally["ok"], tally["failed"])
+        if success is not None:
+            self.trust(journal.points([success]).x)
+
+    def begin(self, schedule: Schedule, algorithm: object, initial: Initial, is_saved: bool) -> None:
+        self.schedule, self.is_saved = schedule, is_saved
+        self._pinned = 0 if initial is None else jax.tree.leaves(initial)[0].shape[1]
+        if self.control is None and len(self.known.values):
+            self.control = self._as_control(rows_of(self.known.x, np.arange(1)))
+        if self.journal is not None:
+            self.journal.begin(algorithm, jax.tree.map(lambda leaf: leaf[0], initial))
+
+    def _as_control(self, x: Candidates) -> tuple[Candidates, Rows, Words]:
+        return x, np.arange(tree.count(x)), np.zeros(2, np.uint32) if self.session.simulator.stochastic else None
+
+    def trust(self, x: Candidates) -> None:
+        """The simulator has worked for this design."""
+        self.control, self._has_worked = self._as_control(x), True
+
+    @property
+    def labels(self) -> Labels:
+        return self.session.labels
+
+    def at(self, seed: int, step: int) -> Places:
+        if (places := self.places.get((seed, step))) is not None:
+            return places
+        first, size, steps, last = self.schedule
+        places = self.places[seed, step] = Places(seed, step, self._like, size if step else first, self._width)
+        places.wanted = last if last is not None and step == steps - 1 else places.wanted
+        if not step and len(self.known.values):
+            self._put(places, np.arange(len(self.known.values)), self.known)
+        if self.journal is not None and (stored := self.journal.stored(places)):
+            rows, outside, entries = zip(*stored, strict=True)
+            self._put(places, np.array(rows), self.journal.points(entries), np.array(outside))
+            places.state[[i for i, entry in zip(rows, entries, strict=True) if not self.journal.holds(entry)]] = EMPTY
+        return places
+
+    def _put(self, places: Places, rows: np.ndarray, known: Points, outside: np.ndarray | None = None) -> None:
+        places.choose(rows, known.x, outside)
+        places.fill(rows, known.values)
+        self.extras.add(known.x, known.values[:, : self.n_obj], known.extra)
+
+    def gather(self, seeds: Sequence[int], step: int, propose: Propose) -> list[Places]:
+        """Each seed's places, full unless there is an outage. Evaluating needs the caller's settings."""
+        current = [self.at(seed, step) for seed in seeds]
+        for places in current:
+            if not self._asynchronous:
+                self._start(places, places.empty(), propose)
+            while self._asynchronous and not self.outage and not places.is_full:
+                self._keep_busy(seeds, step, propose)
+                if self.session.queue and not places.is_full:
+                    self._record(self.session.collect())
+        if self.outage or not self._asynchronous:
+            self.settle()
+        self._report(current if not step else [])
+        return current
+
+    def _keep_busy(self, seeds: Sequence[int], step: int, propose: Propose) -> None:
+        queue = self.session.queue
+        workers = queue.workers or 1
+        # Only a slow call holds a step back, and the next in its place overtakes it. So this is far enough.
+        ahead = range(step, min(step + 4 + 10 * math.ceil(workers / self.schedule.size), self.schedule.steps))
+        for later in ahead if workers > 1 else [step]:
+            for seed in seeds:
+                while len(queue) < workers and not queue.held and len(empty := self.at(seed, later).empty()):
+                    self._start(self.at(seed, later), empty[:1], propose)
+                if len(queue) >= workers or queue.held:
+                    return
+
+    def _start(self, places: Places, rows: np.ndarray, propose: Propose) -> None:
+        if not len(rows):
+            return
+        is_free = self._asynchronous and not places.chosen[rows[0]] and (places.step or rows[0] >= self._pinned)
+        places.take(rows, proposal := propose(places.seed, places.step))
+        places.state[rows], words = RUNNING, proposal.words
+        if self._reuses and not len(rows := self._unknown(places, rows)):
+            return
+        if self._asynchronous and words is not None:  # asking ahead does not move the noise on
+            words = np.append(words, [places.step, self.journal.recorder.last if self.journal else 0, self._serial])
+        order = Order(places, words, self._serial - int(rows[0]))
+        self._serial += int(rows[-1] - rows[0]) + 1
+        if is_free:
+            self._movable[places, int(rows[0])] = order
+        self.session.submit(order, self.session.giver(places.x), rows, words)
+
+    def _unknown(self, places: Places, rows: np.ndarray) -> np.ndarray:
+        """The rows that must be paid for. The journal fills the others, or a call that is under way will."""
+        assert self.journal is not None
+        new, found = [], {}
+        for i, design in zip(rows.tolist(), self.journal.variables.texts(places.rows(rows)), strict=True):
+            if design in self._copies:
+                self._copies[design].append((places, i))
+            elif (entry := self.journal.find(design)) is not None:
+                found[i] = entry
+            else:
+                self._copies[design] = []
+                new.append(i)
+        self.journal.repeats += len(rows) - len(new)
+        if found:
+            known = np.array([*found])
+            self._put(places, known, self.journal.points([*found.values()]), places.outside[known])
+            self.journal.reuse((places, i, entry) for i, entry in found.items())
+        return np.array(new, int)
+
+    def _record(self, answer: Answer[Order]) -> None:
+        order, rows, outcome, extra, _ = answer
+        if self._movable:
+            self._move_up(order, int(np.ravel(rows)[0]))
+        places, failure = order.places, outcome if isinstance(outcome, Failure) else None
+        places.fill(rows, np.nan if isinstance(outcome, Failure) else outcome)
+        is_usual = failure is None and type(rows) is int and math.isfinite(sum(places.values[rows].tolist()))
+        if is_usual and extra is None and self.journal is None and order.counts:  # a cheap simulator must not wait
+            self.streak.succeeded(order.serial + int(rows))
+            self.control, self._has_worked = (places.x, rows, order.words), True
+            return
+        rows = np.atleast_1d(rows)
+        if extra is not None:
+            self.extras.add(places.rows(rows), places.values[rows, : self.n_obj], extra)
+        filled, entries = self._store(answer, rows)
+        good = succeeded(places.values[rows], self.n_obj)
+        if good.any():
+            self.streak.succeeded(order.serial + int(rows[good][-1]), int(good.sum()))
+            self.control, self._has_worked = (places.x, rows, order.words), True
+        if not order.counts:
+            self._conclude(None if good.any() else Failed([], failure, entries[0]))
+        elif not good.any():
+            self._failures += [] if failure is None else [failure]
+            for k, i in enumerate(rows):
+                self.streak.failed(
+                    order.serial + int(i), Failed([(p, j) for p, j, of in filled if of == k], failure, entries[k])
+                )
+            if self.streak.is_suspicious and self.control is not None and not self.session.queue.held:
+                self.session.queue.held = True
+                self._aside(rows_of(self.control[0], np.atleast_1d(self.control[1])), self.control[2])
+
+    def _move_up(self, order: Order, place: int) -> None:
+        """A result goes to the earliest step that still waits in its place, so that a slow call delays no step."""
+        own = order.places
+        if self._movable.pop((own, place), None) is None:
+            return
+        waiting = [each for each, i in self._movable if i == place and each.seed == own.seed and each.step < own.step]
+        if waiting:
+            earliest = min(waiting, key=lambda each: each.step)
+            slow = self._movable[own, place] = self._movable.pop((earliest, place))
+            own.swap(earliest, place)
+            order.places, slow.places = earliest, own
+
+    def _store(
+        self, answer: Answer[Order], rows: np.ndarray
+    ) -> tuple[list[tuple[Places, int, int]], Sequence[Entry | None]]:
+        """The places that the answer fills, each with the index of its row; and the journal's entries."""
+        order, places = answer.tag, answer.tag.places
+        filled = [(places, int(i), k) for k, i in enumerate(rows)] if order.counts else []
+        if self.journal is None:
+            return filled, [None] * len(rows)
+        designs = self.journal.variables.texts(places.rows(rows))
+        for k, design in enumerate(designs if order.counts else ()):
+            for other, i in self._copies.pop(design, ()):
+                other.fill(i, places.values[rows[k]])
+                filled.append((other, i, k))
+        seed = places.seed if order.counts else None
+        return filled, self.journal.add(answer, designs, seed, filled, (self.labels, self.session.seen))
+
+    def _aside(self, x: Candidates, words: Words) -> Places:
+        """Start evaluating rows that are no part of the search."""
+        rows = np.arange(tree.count(x))
+        places = Places(0, 0, self._like, len(rows), self._width)
+        places.choose(rows, x)
+        self.session.submit(Order(places, words, self._serial, counts=False), self.session.giver(x), rows, words, True)
+        return places
+
+    def try_out(self, x: Candidates) -> np.ndarray:
+        """The values of one design, before the search begins."""
+        places = self._aside(x, self._as_control(x)[2])
+        self.settle()
+        return places.values[0]
+
+    def _conclude(self, control: Failed | None) -> None:
+        queue = self.session.queue
+        if control is not None and queue.held and self.streak.is_suspicious:
+            self.streak.failed(self._serial, control)
+            self.outage = NOT_FINITE if control.failure is None else control.failure.text
+            queue.drop_waiting()
+        queue.held = self.outage is not None
+
+    def settle(self) -> None:
+        """Wait for the calls that are under way, since they have been paid for."""
+        while self.session.queue:
+            self._record(self.session.collect())
+            if self.outage:
+                self.session.queue.drop_waiting()
+
+    def _report(self, first: list[Places]) -> None:
+        failures, self._failures = self._failures, []
+        calls = [failed for _, failed in self.streak.calls]
+        never_works = bool(first and calls) and not self._has_worked and all(each.failure for each in calls)
+        if self.outage or never_works:
+            for places, i in (place for failed in calls for place in failed.places):
+                places.state[i] = EMPTY
+            if self.journal is not None:
+                self.journal.excuse((failed.entry for failed in calls if failed.entry), self._last_sound_step())
+        if never_works or not self.outage:
+            self.session.report(failures, fatal=never_works)
+
+    def unsettled(self, step: int) -> int:
+        """The first step that an outage would have to take again."""
+        return min([step, *(places.step for _, failed in self.streak.calls for places, _ in failed.places)])
+
+    def _last_sound_step(self) -> int:
+        """Later ones were bred from an outage's failures. Without them, the run goes on as if it had had none."""
+        return self.schedule.steps if self._asynchronous else self.unsettled(self.schedule.steps)
+
+    def stored(self, step: int) -> list[dict[str, PyTree[np.ndarray]]]:
+        """The places that a run needs to go on from `step`."""
+        last = self._last_sound_step() if self.outage else self.schedule.steps
+        return [places.stored() for places in self.places.values() if step - 1 <= places.step <= last]
+
+    def forget(self, before: int) -> None:
+        self.places = {key: places for key, places in self.places.items() if places.step >= before}
+
+    def close(self) -> None:
+        with suppress(OSError):  # the error that ends the run says more
+            for answer in self.session.close():
+                if not isinstance(answer.values, Failure) and succeeded(answer.values, self.n_obj).any():
+                    self._record(answer)

@@ -1,0 +1,78 @@
+"""Beginning a simulator's run from designs whose results are known."""
+
+import numpy as np
+
+from jaxmoo.core import per_objective
+from jaxmoo.core.live import calls
+from jaxmoo.core.order import rows_of
+from jaxmoo.core.pareto import best_rows
+from jaxmoo.core.types import Candidates
+from jaxmoo.evaluation.host import HostProblem
+from jaxmoo.run.host.ledger import Ledger
+from jaxmoo.storage.designs import Variables
+from jaxmoo.storage.journal.contents import violations
+from jaxmoo.storage.journal.entries import Points, succeeded
+from jaxmoo.storage.known import Known
+from jaxmoo.storage.rows import Results
+
+_MOST_TOLD = 1000  # or twice the population; more would only be ranked and dropped
+
+
+def take_known(ledger: Ledger, problem: HostProblem, known: Known, pop_size: int) -> tuple[Candidates, int]:
+    """The designs to start from, those with results first; and how many of them cost nothing."""
+    counts = ledger.session.simulator.counts
+    if known.labels is not None:
+        fitting = known.labels.fitting(counts)
+        ledger.session.seen = ledger.session.seen.over(fitting._replace(f=None if problem.names else fitting.f))
+    results, tried = _results(ledger, known)
+    done = succeeded(results.values, counts[0])
+    _announce(known, results, done)
+    if ledger.journal is not None:
+        ledger.journal.add_known(*_rows(known, results, np.flatnonzero(done)))
+    # Each design once, and with its results if any of its rows has them.
+    designs, order = Variables(ledger.session.simulator.space).texts(known.x), np.argsort(~done, kind="stable")
+    rows = np.array(list({designs[i]: i for i in order[::-1]}.values()), int)
+    free, unknown = np.sort(rows[done[rows]]), np.sort(rows[~done[rows]])
+    cost = results.values[free, : counts[0]] * np.where(per_objective(problem.maximize, counts[0]), -1, 1)
+    violation = violations(results.values[free], counts, np.asarray(problem.eq_tol).tolist())
+    free = free[best_rows(cost, violation, max(_MOST_TOLD, 2 * pop_size))]
+    ledger.known = _rows(known, results, free)
+    return rows_of(known.x, np.concatenate([free, unknown])), len(free) - (tried and bool(done[0]))
+
+
+def _rows(known: Known, results: Results, rows: np.ndarray) -> Points:
+    return Points(rows_of(known.x, rows), results.values[rows], [results.extra[i] for i in rows])
+
+
+def _results(ledger: Ledger, known: Known) -> tuple[Results, bool]:
+    """Also whether its first row is paid for, to learn the keys under which the function returns its values."""
+    simulator = ledger.session.simulator
+    results = known.results(simulator.labels, simulator.counts)
+    declared = {name for names in simulator.labels for name in names or ()}
+    spare = {name for row in results.extra for name in row or ()}
+    if known.labels is not None:
+        return known.results(ledger.labels, simulator.counts), False
+    if not 0 < len(results.missing) <= len(spare) or declared & {*results.missing}:
+        return results, False
+    first = rows_of(known.x, np.arange(1))
+    stored = ledger.journal and ledger.journal.find(ledger.journal.variables.texts(first)[0])
+    if ledger.journal is not None and stored:
+        tried = ledger.journal.points([stored]).values[0]
+    else:
+        with calls.as_caller():
+            tried = ledger.try_out(first)
+    results = known.results(ledger.labels, simulator.counts)
+    results.values[0] = tried
+    return results, True
+
+
+def _announce(known: Known, results: Results, done: np.ndarray) -> None:
+    n, width = results.values.shape
+    if n and len(results.missing) > 0 and (len(results.missing) < width or any(results.extra)):
+        calls.warn(
+            f"{known.source} has no column for {', '.join(map(repr, results.missing))}, so its {n:,} designs are "
+            "evaluated again; to use their results, give it a column for each objective and constraint"
+        )
+    elif done.any():
+        rest = "" if done.all() else f", and {n - done.sum():,} more are to be evaluated"
+        calls.say(f"{known.source} has the results of {done.sum():,} designs{rest}")

@@ -1,0 +1,1 @@
+"""The journal of a simulator's evaluations, in SQLite."""

@@ -1,0 +1,83 @@
+"""All that a journal holds, as tables and as a result."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from jaxmoo.core import tree
+from jaxmoo.core.columns import Columns, distinct, extra_columns, variable_columns
+from jaxmoo.core.order import in_order, order_of
+from jaxmoo.core.population import Outputs
+from jaxmoo.core.spaces.options import shown
+from jaxmoo.evaluation.extras import stacked
+from jaxmoo.storage import spaces
+from jaxmoo.storage.designs import Variables
+from jaxmoo.storage.journal.entries import NOTES, Entry, Points, points, succeeded
+from jaxmoo.storage.journal.file import reading
+from jaxmoo.storage.journal.header import Header
+from jaxmoo.storage.result import Result, labelled, of_points
+from jaxmoo.storage.sheets import respelt
+
+
+class Contents:
+    def __init__(self, header: Header, entries: list[Entry]) -> None:
+        self.header, self.entries = header, entries
+        self.variables = Variables(spaces.rebuilt(header.space))
+        self.results = distinct(self.variables.names, header.labels.listed(header.counts))  # the columns' names
+        self.notes = dict(zip(NOTES, self._beside([], [("journal", name) for name in NOTES]), strict=True))
+
+    @classmethod
+    def of(cls, path: Path) -> "Contents":
+        with reading(path) as file:
+            if (header := file.header()) is None:
+                raise ValueError(f"{path} is empty; give the problem to begin a journal there")
+            return cls(header, [entry for entry in file.entries() if entry.status != "replaced"])
+
+    def _beside(self, taken: list[str], wanted: list[tuple[str, str]]) -> list[str]:
+        return distinct([*self.variables.names, *self.results, *taken], wanted)
+
+    def only(self, *statuses: str) -> "Contents":
+        return Contents(self.header, [entry for entry in self.entries if entry.status in statuses])
+
+    @cached_property
+    def points(self) -> Points:
+        return points(self.entries, self.variables, self.header.counts)
+
+    @cached_property
+    def extra(self) -> dict[str, np.ndarray]:
+        rows, own = respelt(self.points.extra, self.header.labels.extra or ()), self.header.labels.extra or ()
+        found = dict.fromkeys(name for row in rows if row for name in row)
+        return stacked(rows, dict.fromkeys([*(name for name in own if name in found), *found]))
+
+    def table(self, notes: bool = True) -> Columns:
+        """The id, the variables, the results and the extras, and then perhaps how each evaluation went."""
+        extras = extra_columns(self.extra)
+        names = self._beside([*self.notes.values()], [("extra", name) for name, _ in extras])
+        about = [(self.notes[name], _note(name, self.entries)) for name in NOTES[: None if notes else 1]]
+        variables = variable_columns(shown(tree.options(self.variables.space), self.points.x))
+        values = zip([*self.results, *names], [*self.points.values.T, *(each for _, each in extras)], strict=True)
+        return [about[0], *variables, *values, *about[1:]]
+
+    def result(self) -> Result:
+        header, space, (x, values, _) = self.header, self.variables.space, self.points
+        f, g, h = np.split(values, np.cumsum(header.counts[:2]), 1)
+        outputs = Outputs(g if g.shape[1] else None, h if h.shape[1] else None, self.extra or None)
+        violation = violations(values, header.counts, header.eq_tol)
+        violation[[entry.status != "ok" for entry in self.entries]] = np.inf
+        result = of_points(in_order(order_of(space), x), f, violation, header.maximize, outputs)
+        return labelled(result, header.labels._replace(extra=tuple(self.extra) or None), tree.options(space))
+
+
+def violations(values: np.ndarray, counts: tuple[int, int, int], eq_tol: float | list[float]) -> np.ndarray:
+    """Infinite only for a failure."""
+    _, g, h = np.split(values, np.cumsum(counts[:2]), 1)
+    total = np.maximum(np.hstack([g, np.abs(h) - eq_tol]), 0).sum(1)
+    return np.where(succeeded(values, counts[0]), np.minimum(total, np.finfo(float).max), np.inf)
+
+
+def _note(name: str, entries: list[Entry]) -> np.ndarray:
+    values = [getattr(entry, name) for entry in entries]
+    if name == "seconds":
+        return np.array(values, float)
+    return np.array(values, object if None in values or name not in ("id", "seed") else np.int64)

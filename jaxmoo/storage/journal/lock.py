@@ -1,0 +1,54 @@
+"""One writer at a time, and what the file system allows."""
+
+import os
+import sqlite3
+import time
+from contextlib import suppress
+from pathlib import Path
+
+_SHARED_DISKS = ("nfs", "cifs", "smb", "lustre", "gpfs", "beegfs", "ceph", "panfs", "afs", "9p", "fuse", "virtiofs")
+
+
+class Lock:
+    """A file beside the journal, locked through SQLite: that works on every system, and ends with its process."""
+
+    def __init__(self, journal: Path, patience: float) -> None:
+        self._path, end = journal.with_name(f"{journal.name}-lock"), time.monotonic() + patience
+        while not self._acquired():
+            if time.monotonic() > end:
+                raise ValueError(
+                    f"{journal} is in use: another run is writing to it. Wait for that to end, or give this one a "
+                    "journal of its own; reading is always possible"
+                )
+            time.sleep(0.05)
+
+    def _acquired(self) -> bool:
+        self._db = sqlite3.connect(self._path, timeout=0, isolation_level=None, check_same_thread=False)
+        try:
+            self._db.execute("pragma journal_mode = off")
+            before = os.stat(self._path)
+            self._db.execute("begin exclusive")
+            if os.path.samestat(before, os.stat(self._path)):  # or its last holder has just removed it
+                return True
+        except FileNotFoundError:
+            pass
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY and self._path.exists():
+                self._db.close()
+                raise
+        self._db.close()
+        return False
+
+    def release(self) -> None:
+        with suppress(OSError):  # Windows keeps a file that is open
+            self._path.unlink()
+        self._db.close()
+
+
+def is_on_shared_disk(path: Path) -> bool:
+    """SQLite's write-ahead log needs memory that all readers share, which machines on a network do not."""
+    with suppress(OSError):
+        mounts = [line.split()[1:3] for line in Path("/proc/mounts").read_text(errors="replace").splitlines()]
+        kinds = {Path(point.replace("\\040", " ")): kind for point, kind in mounts}
+        return next((kinds[folder] for folder in path.parents if folder in kinds), "").startswith(_SHARED_DISKS)
+    return str(path).startswith("\\\\")
