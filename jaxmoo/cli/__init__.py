@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from jaxmoo import algorithms, problems
 from jaxmoo._version import __version__
-from jaxmoo.cli import compare, doctor, run
+from jaxmoo.cli import compare, doctor, journal, run
 from jaxmoo.cli.inputs import USER_FILES
 from jaxmoo.core.spaces.tree import variable_count
 from jaxmoo.problems.builtin import summary
@@ -30,6 +30,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     run.add_arguments(commands.add_parser("run", help="optimise a problem and write its front"))
     compare.add_arguments(commands.add_parser("compare", help="run algorithms on problems and write a report"))
+    journal.add_ask(commands.add_parser("ask", help="write new designs to evaluate by hand, as CSV"))
+    journal.add_tell(commands.add_parser("tell", help="record the results in CSV or xlsx files in a journal"))
+    journal.add_show(commands.add_parser("show", help="summarise a journal, and write its tables"))
     commands.add_parser("list", help="show the built-in problems and algorithms").set_defaults(command=_list)
     check = commands.add_parser("doctor", help="check and time this machine's device", description=doctor.DESCRIPTION)
     check.set_defaults(command=doctor.run)

@@ -14,6 +14,8 @@ from jaxmoo.analysis import plot
 from jaxmoo.analysis.objectives import Points, masked_front
 from jaxmoo.cli import inputs
 from jaxmoo.core.types import ArrayLike, FilePath
+from jaxmoo.evaluation.host import HostProblem, with_limits
+from jaxmoo.evaluation.problem import Problem
 from jaxmoo.problems.builtin import BuiltinProblem
 from jaxmoo.run import stop
 from jaxmoo.run.minimize import minimize
@@ -40,14 +42,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--wall-time", type=inputs.amount, metavar="SECONDS", help="stop after this long, compilation not counted")
     add("--checkpoint", type=Path, metavar="FILE", help="save the run here; the same command resumes it")
     add("--checkpoint-every", type=inputs.count(1), metavar="G", help="default: about every ten seconds")
+    add(
+        "--initial",
+        type=Path,
+        metavar="FILE",
+        help="start from the designs in a CSV or xlsx file, a journal or a result",
+    )
+    add = parser.add_argument_group("for a HostProblem").add_argument
+    add("--journal", type=Path, metavar="FILE", help="keep every evaluation here; the same command resumes from it")
+    add("--retry-failed", action="store_true", help="evaluate again the designs that the journal has as failures")
+    add("--asynchronous", action="store_true", help="give a worker its next design as soon as it is free")
+    add(
+        "--workers",
+        type=inputs.count(1),
+        metavar="N",
+        help="the most calls at once; threads, unless it has an executor",
+    )
+    add("--timeout", type=inputs.amount, metavar="SECONDS", help="how long one call may run")
     parser.set_defaults(command=run)
 
 
-def run(options: argparse.Namespace) -> None:
-    problem = inputs.problem(options.problem)
+def run(options: argparse.Namespace) -> int:
+    problem = _with_limits(inputs.problem(options.problem), options)
     algorithm = inputs.algorithm(options.algorithm, options.pop_size)
     out = files.writable("--out", options.out / "result.npz").parent
-    _check_checkpoint(options)
+    _check_files(options)
     truth = problem.pareto_front() if isinstance(problem, BuiltinProblem) else None
     began = time.perf_counter()
     result = minimize(
@@ -61,6 +80,10 @@ def run(options: argparse.Namespace) -> None:
         archive=options.archive,
         checkpoint=options.checkpoint,
         checkpoint_every=options.checkpoint_every,
+        initial=options.initial,
+        journal=options.journal,
+        asynchronous=options.asynchronous,
+        retry_failed=options.retry_failed,
     )
     seconds = time.perf_counter() - began
     result.save(out / "result.npz")
@@ -71,16 +94,27 @@ def run(options: argparse.Namespace) -> None:
         result.to_csv(out / "front.csv")
         save_front(out / "front.png", result, truth, f"{options.algorithm} on {Path(options.problem).name}")
     print(f"{options.algorithm} on {options.problem}: {seconds:.1f} s, compilation included")
-    print(result, *_summary(result, front, truth), sep="\n")
+    print(result, *summary(result, front, truth), sep="\n")
     print(f"Wrote front.csv, front.png and result.npz to {out}")
+    return int("outage" in np.ravel(result.stop_reason))
 
 
-def _check_checkpoint(options: argparse.Namespace) -> None:
-    if options.checkpoint is None:
-        if options.checkpoint_every is not None:
-            raise ValueError("--checkpoint-every needs a file to save in: pass --checkpoint")
-    elif options.checkpoint.resolve() in [(options.out / name).resolve() for name in _WRITTEN]:
-        raise ValueError(f"the results would overwrite --checkpoint {options.checkpoint}; give it another name")
+def _with_limits(problem: Problem, options: argparse.Namespace) -> Problem:
+    if options.workers is None and options.timeout is None:
+        return problem
+    if not isinstance(problem, HostProblem):
+        raise ValueError(f"--workers and --timeout are for a HostProblem, and {options.problem} is traced by JAX")
+    return with_limits(problem, options.workers, options.timeout)
+
+
+def _check_files(options: argparse.Namespace) -> None:
+    if options.checkpoint is None and options.checkpoint_every is not None:
+        raise ValueError("--checkpoint-every needs a file to save in: pass --checkpoint")
+    if options.journal is None and options.retry_failed:
+        raise ValueError("--retry-failed needs the journal that has the failures: pass --journal")
+    for name in ("checkpoint", "journal", "initial"):
+        if (path := getattr(options, name)) and path.resolve() in [(options.out / each).resolve() for each in _WRITTEN]:
+            raise ValueError(f"the results would overwrite --{name} {path}; give it another name, or change --out")
 
 
 def _rules(options: argparse.Namespace, truth: Points | None) -> Iterator[stop.Stop]:
@@ -114,7 +148,7 @@ def save_front(path: FilePath, result: Result, truth: Points | None, title: str)
         figure.savefig(stream, format="png", dpi=130)
 
 
-def _summary(result: Result, front: Points, truth: Points | None) -> Iterator[str]:
+def summary(result: Result, front: Points, truth: Points | None) -> Iterator[str]:
     yield f"Front: {len(front):,} points" + (", pooled over the seeds" if result.f.ndim > 2 else "")
     if not len(front):
         return
