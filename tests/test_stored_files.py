@@ -6,11 +6,13 @@ import re
 import zipfile
 from pathlib import Path
 
+import bracket
 import corrected_calls
 import jax
 import numpy as np
 import pytest
 import stored_calls
+import stored_outputs
 from helpers import FLOAT, assert_same_bits, slow_except
 from stored_calls import ALGORITHMS, CALLS, GENERATIONS, PROBLEM, STUDIES
 
@@ -162,6 +164,45 @@ def test_the_format_names_every_class_of_ours_in_a_state(name):
     found = classes(outline.shapes_of(plan.job(PROBLEM, ALGORITHMS[name])).state)
     ours = {kind for kind in found if kind.__module__.startswith("jaxmoo") and kind.__name__ not in moo.__all__}
     assert ours and ours <= set(names.NAMES)
+
+
+@pytest.fixture
+def outputs(tmp_path):
+    with zipfile.ZipFile(Path(__file__).parent / "data" / "outputs.zip") as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def test_results_and_a_journal_with_outputs_open_whole(outputs):
+    table = moo.Journal(outputs / "journal.sqlite").to_pandas()
+    assert dict(table["status"].value_counts()) == {"ok": 35, "outage": 11, "failed": 1, "asked": 1}
+    assert table["error"][2] == "ConnectionError: no licence"
+    bracket.assert_true_to_physics(table[table["status"] == "ok"])
+    stopped = moo.load(outputs / "host-result.npz")
+    assert stopped.stop_reason == "outage"
+    bracket.assert_true_to_physics(stopped.to_pandas())
+    table = moo.load(outputs / "traced-result.npz").to_pandas()
+    np.testing.assert_allclose(
+        table["f1"], table["material"].map(bracket.DENSITY) * table["sheet"] * table["width"], 1e-6
+    )
+    np.testing.assert_allclose(table[["thin", "pairs"]], np.transpose([1.2 - table["sheet"], table["ribs"] // 2]), 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*changed since")  # the tests' own helpers may be edited
+@pytest.mark.parametrize("files", [{"journal": "journal.sqlite"}, {"checkpoint": "host-checkpoint.npz"}], ids=str)
+def test_a_stored_run_goes_on_after_its_outage(outputs, files):
+    result = stored_outputs.simulated(
+        solver := bracket.Solver(), **{name: outputs / file for name, file in files.items()}
+    )
+    assert (result.evaluations, result.stop_reason) == (60, "budget") and 15 < len(solver.calls) <= 25
+    bracket.assert_true_to_physics(result.to_pandas())
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(FLOAT is np.float64, reason="it was stored without x64")
+def test_a_traced_checkpoint_with_outputs_gives_its_result(outputs):
+    now = stored_outputs.traced(generations=3, checkpoint=outputs / "traced-checkpoint.npz")
+    assert_same_bits(now, moo.load(outputs / "traced-result.npz"))
 
 
 def test_a_result_that_the_first_release_pickled_opens():
