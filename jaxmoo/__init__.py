@@ -14,7 +14,6 @@ from jaxmoo.algorithms import (
 from jaxmoo.algorithms.islands import Islands
 from jaxmoo.core import Binary, BinaryCoded, Choice, Evaluation, Integer, Ordered, Permutation, Population, Real, field
 from jaxmoo.core.pareto import crowding_distance, dominance_matrix, non_dominated_rank
-from jaxmoo.evaluation.command import Command
 from jaxmoo.evaluation.host import HostProblem
 from jaxmoo.evaluation.problem import Problem
 from jaxmoo.evaluation.pymoo import from_pymoo
@@ -22,7 +21,6 @@ from jaxmoo.run import stop
 from jaxmoo.run.minimize import minimize
 from jaxmoo.selection import constraints, directions
 from jaxmoo.storage.checkpoint import load_state, save_state
-from jaxmoo.storage.journal.public import Journal
 from jaxmoo.storage.result import Result, load
 from jaxmoo.variation.permutation import InversionMutation, OrderCrossover, SwapMutation
 from jaxmoo.variation.real import SBX, PolynomialMutation
@@ -33,13 +31,16 @@ from jaxmoo.variation.strings import (
 if _TYPE_CHECKING:
     from jaxmoo.analysis import choose, plot
     from jaxmoo.analysis.study.compare import Study, compare
+    from jaxmoo.evaluation.command import Command
+    from jaxmoo.storage.journal.public import Journal
 else:
     def __getattr__(name: str) -> object:
-        """A first answer does not wait for the code that analyses it."""
+        """A first answer does not wait for code that it does not need."""
         if name in ("choose", "plot"):
             return _import_module(f"jaxmoo.analysis.{name}")
-        if name in ("Study", "compare"):
-            return getattr(_import_module("jaxmoo.analysis.study.compare"), name)
+        homes = dict.fromkeys(["Study", "compare"], "analysis.study.compare")
+        if home := (homes | {"Command": "evaluation.command", "Journal": "storage.journal.public"}).get(name):
+            return getattr(_import_module(f"jaxmoo.{home}"), name)
         raise AttributeError(f"module 'jaxmoo' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

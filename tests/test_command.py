@@ -22,7 +22,8 @@ import pytest
 
 import jaxmoo as moo
 from jaxmoo.evaluation import processes, worker
-from jaxmoo.evaluation.command import Command, evaluate, files_of
+from jaxmoo.evaluation.command import Command
+from jaxmoo.evaluation.outputs import files_of
 from jaxmoo.evaluation.worker import Failure, Limit, guarded
 
 pytestmark = pytest.mark.skipif(not Path("/proc/self/stat").exists(), reason="the tests look for processes in /proc")
@@ -31,6 +32,7 @@ HOSTILE = "a b; echo {x1} 'q' \"d\" $(echo no) `echo no` \\1 *"
 # These note their processes in the file $1.
 HANG = 'echo meshing >&2; sleep 60 & echo $$ $! >> "$1"; wait'
 STUBBORN = 'trap "" TERM; echo meshing >&2; sh -c \'sleep 60 & echo $PPID $$ $! >> "$0"; wait\' "$1" & wait'
+evaluate = Command._values
 Metal = enum.IntEnum("Metal", "steel")
 
 

@@ -17,8 +17,7 @@ from jaxmoo.core.live.callbacks import pure_callback
 from jaxmoo.core.module import FixedFunction
 from jaxmoo.core.precision import kept_whole
 from jaxmoo.core.types import Candidates, Key, Maximize, Number
-from jaxmoo.evaluation.command import Command
-from jaxmoo.evaluation.outputs import Objective, Repair
+from jaxmoo.evaluation.outputs import External, Objective, Repair
 from jaxmoo.evaluation.problem import Problem, counted_shapes
 from jaxmoo.evaluation.session import Session, Simulator, Words
 
@@ -83,7 +82,7 @@ class HostProblem(Problem):
             raise ValueError(f"executor must be a concurrent.futures.Executor, got {executor!r}{hint}")
         counts = (whole("n_obj", n_obj, 1), whole("n_ieq", n_ieq, 0), whole("n_eq", n_eq, 0))
         seconds = _seconds(timeout)
-        if isinstance(fn, Command) and self.batched:
+        if isinstance(fn, External) and self.batched:
             raise ValueError("a Command runs one design a call, so it cannot go with batched=True")
         labels = _labels(self.names, constraint_names, counts)
         most = None if workers is None else whole("workers", workers, 1)

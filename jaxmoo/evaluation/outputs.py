@@ -18,6 +18,24 @@ Repair: TypeAlias = Callable[..., Candidates]
 USE_EVALUATION = "if some are constraints, return jaxmoo.Evaluation(f, g)"
 
 
+class External:
+    """A function that is told which values are wanted, and whose code is in files. `Command` is one."""
+
+    def _values(
+        self, x: PyTree, args: object, key: AnyArray | None, columns: tuple[str, ...]
+    ) -> tuple[list[float], Mapping[str, object]]:
+        """The values of `columns` in their order, and the other named outputs."""
+        raise NotImplementedError
+
+    def _digests(self) -> dict[str, str]:
+        raise NotImplementedError
+
+
+def files_of(fn: Objective) -> dict[str, str]:
+    """A digest of each of a program's files, by base name."""
+    return fn._digests() if isinstance(fn, External) else {}
+
+
 def call_objective(fn: Objective, x: PyTree, args: object, key: AnyArray | None) -> Evaluation | Values:
     """Call `fn` with what it takes."""
     out = fn(x, *(() if args is None else (args,)), **({} if key is None else {"key": key}))

@@ -9,9 +9,8 @@ from jaxmoo._typing import PyTree
 from jaxmoo.core import Evaluation
 from jaxmoo.core.columns import Counts, Labels
 from jaxmoo.core.evaluation import check_numbers, filled, labels_of
-from jaxmoo.evaluation import command
 from jaxmoo.evaluation.extras import Extra, plain
-from jaxmoo.evaluation.outputs import USE_EVALUATION, as_evaluation, call_objective, column_labels
+from jaxmoo.evaluation.outputs import USE_EVALUATION, External, as_evaluation, call_objective, column_labels
 from jaxmoo.evaluation.parcel import NotThere, Outdated, Parcel
 
 # A row of f, g and h, or a batch's rows; the keys that they came under; and each row's extras.
@@ -28,9 +27,13 @@ def simulate(
         fn, args = parcel.open()
     except (NotThere, Outdated) as refusal:
         return refusal
-    if type(fn) is command.Command:
-        values, extra = command.evaluate(fn, x, args, key, tuple(name for _, name in declared.listed(counts)))
-        return np.array(values, float), Labels(extra=tuple(extra) or None), [dict(extra)] if extra else None
+    if isinstance(fn, External):
+        values, extra = fn._values(x, args, key, tuple(name for _, name in declared.listed(counts)))
+        return (
+            np.array(values, float),
+            Labels(extra=tuple(extra) or None),
+            [{k: plain(v) for k, v in extra.items()}] if extra else None,
+        )
     out = call_objective(fn, x, args, key)
     if n is None and (row := _plain_row((out, None, None), counts)) is not None:
         return row, None, None

@@ -22,7 +22,7 @@ from jaxmoo.run import loop, outline, plan
 from jaxmoo.run.drive import drive, progress_bar, resume
 from jaxmoo.run.hardware import layouts, memory
 from jaxmoo.run.hardware.devices import Devices, as_mesh
-from jaxmoo.run.host import call as host
+from jaxmoo.run.host.options import Costly, warn_of_outage
 from jaxmoo.run.initial import Initial, initial_rows
 from jaxmoo.run.seeds import Words, key_words
 from jaxmoo.run.stop import Stop, as_rules
@@ -95,7 +95,7 @@ def minimize(
     if devices is not None and isinstance(problem, HostProblem):
         raise ValueError("devices cannot spread a HostProblem, whose function runs in Python; give it an executor")
     check_callable(problem)
-    costly = host.Costly(journal, asynchronous, retry_failed)
+    costly = Costly(journal, asynchronous, retry_failed)
     costly.check(problem, checkpoint)
     open_ended = generations is None and evaluations is None
     may_stop = bool(rules) or seconds is not None or callback is not None
@@ -110,9 +110,13 @@ def minimize(
     with plan.calling(given, own_devices=devices is not None) as job, ExitStack() as stack:
         mesh, batch, ledger = None if devices is None else as_mesh(devices), words.reshape(-1, 2), None
         if eager and isinstance(problem, HostProblem):
-            ledger, initial = stack.enter_context(host.opened(job, np.asarray(batch), initial, costly))
-        else:
-            initial = host.designs_of(initial, job.problem)
+            from jaxmoo.run.host.call import opened
+
+            ledger, initial = stack.enter_context(opened(job, np.asarray(batch), initial, costly))
+        elif initial is not None:
+            from jaxmoo.storage.known import designs_of
+
+            initial = designs_of(initial, job.problem.space)
         rows, file = initial_rows(initial, job.problem.space, len(batch)), None
         if checkpoint is not None:
             batch, path = np.asarray(batch), files.writable("checkpoint", checkpoint)
@@ -143,7 +147,7 @@ def minimize(
         result = runner.result(budget)
         plan.check_precision(job.problem, result)
         if runner.outage is not None:
-            host.warn_of_outage(runner.outage, resumes=journal is not None or file is not None)
+            warn_of_outage(runner.outage, resumes=journal is not None or file is not None)
         if called_off or runner.outage is not None:
             result = stopped_by(result, "callback" if called_off else "outage")
         result = plan.for_the_caller(result)

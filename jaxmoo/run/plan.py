@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import jax
 import numpy as np
@@ -26,13 +26,15 @@ from jaxmoo.run.hardware import layouts, memory
 from jaxmoo.run.hardware.runner import Runner
 from jaxmoo.run.hardware.staged import StagedRunner
 from jaxmoo.run.hardware.stepping import SteppingRunner
-from jaxmoo.run.host.ledger import Ledger, Schedule
-from jaxmoo.run.host.runner import HostRunner
+from jaxmoo.run.host.options import Schedule
 from jaxmoo.run.initial import Initial, Known, initial_rows
 from jaxmoo.run.stop import Rule
 from jaxmoo.run.watching import population_function
 from jaxmoo.storage import settings
 from jaxmoo.storage.result import Result
+
+if TYPE_CHECKING:
+    from jaxmoo.run.host.ledger import Ledger
 
 T = TypeVar("T")
 _MAX_EVALUATIONS = 2**31 - 1
@@ -170,9 +172,11 @@ def runner(
     initial: Initial,
     mesh: Mesh | None,
     watched: bool = False,
-    ledger: Ledger | None = None,
+    ledger: "Ledger | None" = None,
 ) -> Runner:
     if isinstance(job.problem, HostProblem):
+        from jaxmoo.run.host.runner import HostRunner
+
         return HostRunner(job, words, initial, watched, ledger)
     if calls.debugging():
         return SteppingRunner(job, words, initial, watched)

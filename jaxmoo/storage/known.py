@@ -24,7 +24,7 @@ from jaxmoo.storage.designs import Variables
 from jaxmoo.storage.journal.contents import Contents
 from jaxmoo.storage.journal.entries import NOTES, points
 from jaxmoo.storage.journal.file import is_journal
-from jaxmoo.storage.result import Result
+from jaxmoo.storage.result import Result, load
 from jaxmoo.storage.rows import Results, results_of
 
 
@@ -33,6 +33,17 @@ class Known(NamedTuple):
     x: Candidates
     results: Callable[[Labels, Counts], Results]  # under a problem's names
     labels: Labels | None = None  # its own names for them; None for a table, whose columns could be anything
+
+
+def loaded(initial: PyTree) -> PyTree:
+    """A result's file as the result."""
+    return load(initial) if isinstance(initial, str | os.PathLike) and Path(initial).suffix == ".npz" else initial
+
+
+def designs_of(initial: PyTree, space: Spaces) -> PyTree:
+    """`initial` for a run that evaluates every row itself."""
+    found = read(initial := loaded(initial), space, [])
+    return initial if found is None else found.x
 
 
 def read(initial: PyTree, space: Spaces, wanted: list[str], until: int | None = None) -> Known | None:

@@ -57,7 +57,7 @@ class Result(Record):
         rank: Their front; 0 is the best.
         optimal: Which are feasible and non-dominated.
         generations: Rounds after the first population.
-        evaluations: Calls of the objective function.
+        evaluations: Calls of the objective function, with those that a journal spared.
         failures: Evaluations with a NaN or infinite objective, a NaN constraint or a simulator's error.
         history: What `record` returned, with a row per generation; otherwise None.
         archive: With `archive=`, the best points of the whole run as `.x`, `.f` and the mask

@@ -19,8 +19,8 @@ from jaxmoo.core.evaluation import maximized
 from jaxmoo.core.module import fields
 from jaxmoo.core.random import is_key
 from jaxmoo.core.types import FilePath, Key
-from jaxmoo.evaluation.command import Command, files_of
 from jaxmoo.evaluation.host import HostProblem, simulator_of
+from jaxmoo.evaluation.outputs import files_of
 from jaxmoo.evaluation.problem import Problem, repair_function, result_shapes
 from jaxmoo.storage.container import Mismatch
 from jaxmoo.storage.names import VERSION, stored_names
@@ -45,8 +45,7 @@ def of_problem(problem: Problem, pop_size: int) -> dict[str, object]:
 def host_code(problem: Problem) -> dict[str, object]:
     if not isinstance(problem, HostProblem):
         return {}
-    files = files_of(problem.fn) if isinstance(problem.fn, Command) else {}
-    return {"fn": problem.fn, "args": simulator_of(problem).args} | files
+    return {"fn": problem.fn, "args": simulator_of(problem).args} | files_of(problem.fn)
 
 
 def as_text(parts: dict[str, object], version: int = VERSION, within: tuple[object, ...] = ()) -> dict[str, str]:

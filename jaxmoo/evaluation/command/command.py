@@ -16,13 +16,14 @@ from jaxmoo.core.types import AnyArray, FilePath
 from jaxmoo.evaluation.command import program
 from jaxmoo.evaluation.command.inputs import Values
 from jaxmoo.evaluation.command.results import Output, Results, Unreadable, read
+from jaxmoo.evaluation.outputs import External
 from jaxmoo.evaluation.processes import STREAMS
 
 T = TypeVar("T")
 _LONGEST_NAME, _LARGEST_FILE = 80, 2**26
 
 
-class Command:
+class Command(External):
     """An external program as the function of a `HostProblem`.
 
     Every call runs it in a new folder, without a shell, and ends all that it started. Its results are a JSON
@@ -115,27 +116,24 @@ class Command:
             except Unreadable as lack:
                 raise program.failure(folder, f"{self._output or 'the output'} of {name} {lack}") from None
 
+    def _values(
+        self, x: PyTree, args: object, key: AnyArray | None, columns: tuple[str, ...]
+    ) -> tuple[list[float], dict[str, Output]]:
+        (values, others), folder = self._run(x, args, key, columns, lambda results: results.chosen(columns))
+        extras = {name: value for name, value in others.items() if isinstance(value, int | float | str | list)}
+        return values, extras if self._folder is None else {**extras, "folder": str(folder)}
 
-def evaluate(
-    command: Command, x: PyTree, args: object, key: AnyArray | None, columns: tuple[str, ...]
-) -> tuple[list[float], dict[str, Output]]:
-    """The values of `columns` in their order, and the other named outputs."""
-    (values, others), folder = command._run(x, args, key, columns, lambda results: results.chosen(columns))
-    extras = {name: value for name, value in others.items() if isinstance(value, int | float | str | list)}
-    return values, extras if command._folder is None else {**extras, "folder": str(folder)}
-
-
-def files_of(command: Command) -> dict[str, str]:
-    """A digest of the template and of each argument's file, by base name. Python and large files are left out."""
-    digests: dict[str, str] = {}
-    for path in dict.fromkeys((command._template, *command._arguments)):
-        with suppress(OSError):
-            if isinstance(path, Path) and not _is_python(path) and path.stat().st_size <= _LARGEST_FILE:
-                with open(path, "rb") as file:
-                    earlier = digests.get(path.name, "").encode()  # files in two folders may share a name
-                    digest = hashlib.file_digest(file, partial(hashlib.sha256, earlier))
-                digests[path.name] = digest.hexdigest()[:16]
-    return digests
+    def _digests(self) -> dict[str, str]:
+        """Of the template and of each argument's file. Python and large files are left out."""
+        digests: dict[str, str] = {}
+        for path in dict.fromkeys((self._template, *self._arguments)):
+            with suppress(OSError):
+                if isinstance(path, Path) and not _is_python(path) and path.stat().st_size <= _LARGEST_FILE:
+                    with open(path, "rb") as file:
+                        earlier = digests.get(path.name, "").encode()  # files in two folders may share a name
+                        digest = hashlib.file_digest(file, partial(hashlib.sha256, earlier))
+                    digests[path.name] = digest.hexdigest()[:16]
+        return digests
 
 
 def _text(what: str, value: object) -> str:

@@ -19,6 +19,7 @@ from jaxmoo.evaluation.session import Answer, Rows, Session, Words
 from jaxmoo.evaluation.worker import Failure
 from jaxmoo.run.host.extras import Extras
 from jaxmoo.run.host.journaling import Journaling
+from jaxmoo.run.host.options import Schedule
 from jaxmoo.run.host.outage import Streak
 from jaxmoo.run.host.places import EMPTY, RUNNING, Places, Proposal
 from jaxmoo.run.initial import Initial
@@ -41,15 +42,6 @@ class Failed(NamedTuple):
     places: list[tuple[Places, int]]
     failure: Failure | None  # None for a value that is not finite
     entry: Entry | None
-
-
-class Schedule(NamedTuple):
-    """How many places each step has, and which of them the budget pays for."""
-
-    first: int
-    size: int
-    steps: int = 2**31
-    last: int | None = None  # of the last step's, if not all
 
 
 class Ledger:

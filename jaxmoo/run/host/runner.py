@@ -18,7 +18,8 @@ from jaxmoo.evaluation.session import Words
 from jaxmoo.run import loop, outline
 from jaxmoo.run.compiled.program import Arrays, tree_of
 from jaxmoo.run.hardware.stepping import SteppingRunner
-from jaxmoo.run.host.ledger import Ledger, Schedule
+from jaxmoo.run.host.ledger import Ledger
+from jaxmoo.run.host.options import Schedule
 from jaxmoo.run.host.places import DONE, Proposal
 from jaxmoo.run.initial import Initial
 from jaxmoo.storage import result as results

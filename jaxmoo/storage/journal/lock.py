@@ -23,10 +23,14 @@ class Lock:
             time.sleep(0.05)
 
     def _acquired(self) -> bool:
+        try:
+            before = os.stat(self._path)
+        except FileNotFoundError:
+            sqlite3.connect(self._path).close()  # which makes it
+            return self._acquired()
         self._db = sqlite3.connect(self._path, timeout=0, isolation_level=None, check_same_thread=False)
         try:
             self._db.execute("pragma journal_mode = off")
-            before = os.stat(self._path)
             self._db.execute("begin exclusive")
             if os.path.samestat(before, os.stat(self._path)):  # or its last holder has just removed it
                 return True
