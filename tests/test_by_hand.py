@@ -83,6 +83,25 @@ def test_a_wrong_table_records_nothing(journal, change, message):
     assert statuses(journal) == ["asked", "asked"]
 
 
+def test_a_row_without_an_id_may_be_rounded_and_corrected(journal):
+    first, second = answered(journal.ask(2))
+    row = {name: value for name, value in first.items() if name != "id"} | {"width": round(first["width"], 1)}
+    assert journal.tell(row) == 1 == journal.tell(row | {"mass": 1e6}) and journal.tell(row | {"mass": 1e6}) == 0
+    assert journal.tell({"id": second["id"], "error": "cracked"}) == 1
+    assert statuses(journal) == ["ok", "failed"] and journal.to_pandas()["mass"][0] == 1e6
+    with pytest.raises(ValueError, match=r"index 1 has the design of .*index 0 with other results"):
+        journal.tell([row, row | {"mass": 5}])
+
+
+def test_whole_arrays_in_records_and_grades_that_look_like_numbers(tmp_path):
+    space = {"alloy": moo.Choice(["316L", "1.4404"]), "cut": {"depth": moo.Real(0, 1, 2)}}
+    journal = moo.Journal(tmp_path / "j", moo.HostProblem(None, space, n_obj=1))
+    journal.tell({"alloy": "316L", "cut": {"depth": np.array([0.1, 0.2])}, "f1": 3})
+    (tmp_path / "t.csv").write_text("alloy;cut.depth[0];cut.depth[1];f1\n1.4404;0,3;0,4;2,5\n")
+    journal.tell(tmp_path / "t.csv")
+    assert journal.to_pandas().iloc[:, 1:5].values.tolist() == [["316L", 0.1, 0.2, 3], ["1.4404", 0.3, 0.4, 2.5]]
+
+
 def test_jobs_may_tell_at_once(journal):
     rows = answered(journal.ask(12))
     with ThreadPoolExecutor(4) as pool:

@@ -184,9 +184,12 @@ def test_a_project_can_move(tmp_path, monkeypatch):
     [
         ('{\n "a": 1.5,\n "b": [1, "c"]\n}', {"a": 1.5, "b": [1, "c"]}),
         ('step = 1\n{"a": -inf, "b": 1.0D+3, "c": "1d3"}\n\n', {"a": -np.inf, "b": 1000.0, "c": "1d3"}),
-        ("Solver 2.1\na = 9\r\n  a =  1.0D+3 kg\nb: -inf\nstatus: fine\nat: 12:30", {"a": 1000.0, "b": -np.inf}),
+        (
+            "Solver 2.1\na = 9\r\n  a =  1.0D+3 kg\nb: -inf\nstatus: fine\nat: 12:30",
+            {"a": 1000.0, "b": -np.inf, "status": "fine"},
+        ),
         ("[info] a=1 b=2, max b = .5;\nstep 3: c = 4 m/s2", {"a": 1, "b": 2, "max b": 0.5, "c": 4}),
-        ('\ufeffa,"b",c\r\n1,2.5e0,ok\r\n', {"a": 1, "b": 2.5}),
+        ('\ufeffa,"b",c\r\n1,2.5e0,ok\r\n', {"a": 1, "b": 2.5, "c": "ok"}),
         ("starting\n[1, 2.5]", [1, 2.5]),
         ("1 2 3\n4 5d0\ndone", [4, 5]),
         ("starting\n1.5", [1.5]),
@@ -215,11 +218,22 @@ def test_unclear_bare_numbers_hide_earlier_ones(line, to_file):
         printing(f"3 4\n{line}\n", to_file)(X)
 
 
+def test_a_file_left_from_a_trial_by_hand_is_not_shared(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("scratch.dat").write_text("7\n")
+    command = Command(["sh", "-c", 'echo {x1} >> "$0"; echo "lines = $(wc -l < "$0")"', "scratch.dat"])
+    assert [command(X), command(X)] == [{"lines": 2}] * 2 and Path("scratch.dat").read_text() == "7\n"
+
+
+def test_named_text_is_kept():
+    assert printing("cost,regime,alloy\n1,turbulent,316L")(X) == {"cost": 1, "regime": "turbulent", "alloy": "316L"}
+
+
 def test_columns_and_extras():
     def read(text, *columns, to_file=False):
         return evaluate(printing(text, to_file), X, None, None, columns)
 
-    assert read("T = 1\nt = 2\nMASS = 3\nn = 4\nok = yes", "mass", "t", "T") == ([3, 2, 1], {"n": 4})
+    assert read("T = 1\nt = 2\nMASS = 3\nn = 4\nok = yes", "mass", "t", "T") == ([3, 2, 1], {"n": 4, "ok": "yes"})
     assert read('{"a": 1, "s": "ok", "l": [1], "t": true, "n": null}', "a") == ([1], {"s": "ok", "l": [1], "t": True})
     assert read("n = 4\n1,5", "a", "b") == ([1, 5], {"n": 4})
     assert read("results\n1 2\n3\n", "a", "b", "c", to_file=True) == ([1, 2, 3], {})

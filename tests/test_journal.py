@@ -81,8 +81,9 @@ def test_the_same_call_resumes_and_ends_as_an_unbroken_one(file, tmp_path, stoch
         with pytest.raises(KeyboardInterrupt):
             run(solver := Solver(interrupt_at(number)), file, **options)
         calls += solver.calls[:-1]
-    for evaluations in (40, 60, 60):
+    for evaluations in (44, 60, 60):
         result = run(solver := Solver(), file, evaluations, **options)
+        assert result.evaluations == evaluations
         calls += solver.calls
     assert calls == whole.calls and not solver.calls
     assert_same_bits(result, expected)

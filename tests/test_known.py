@@ -80,6 +80,7 @@ def test_what_a_run_gave_starts_another_for_nothing(tmp_path):
         earlier.front(),
         tmp_path / "j",
         moo.Journal(tmp_path / "j"),
+        moo.Journal(tmp_path / "j").result(),
         tmp_path / "front.csv",
         tmp_path / "all.csv",
     ):

@@ -69,9 +69,13 @@ def _journal(options: argparse.Namespace) -> Journal:
     return Journal(options.journal, problem)
 
 
+def _check_new(flag: str, path: Path | None) -> None:
+    if path is not None and files.writable(flag, path).is_file():
+        raise ValueError(f"{path} exists, and may hold results; give {flag} a new name")
+
+
 def ask(options: argparse.Namespace) -> None:
-    if options.out is not None and files.writable("--out", options.out).is_file():
-        raise ValueError(f"{options.out} exists, and may hold results; give --out a new name")
+    _check_new("--out", options.out)
     algorithm = inputs.algorithm(options.algorithm or "nsga2", options.pop_size or 20)
     designs = _journal(options).ask(options.n, algorithm=algorithm, seed=options.seed)
     contents = Contents.of(options.journal)
@@ -100,6 +104,7 @@ def show(options: argparse.Namespace) -> None:
     wanted = {name: path for name in ("all", "front", "open", "plot") if (path := getattr(options, name))}
     if len({path.resolve() for path in (options.journal, *wanted.values())}) <= len(wanted):
         raise ValueError("the journal and each file to write need a name of their own")
+    _check_new("--open", options.open)
     contents = Contents.of(options.journal)
     result = contents.only("ok", "failed", "outage").result()
     print(f"{options.journal}: {_counts(contents)}", *_costs(contents), sep="\n")

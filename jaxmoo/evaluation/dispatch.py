@@ -12,8 +12,8 @@ from functools import cached_property, partial
 from queue import Empty, SimpleQueue
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
-from jaxmoo.core.live.calls import Settings
-from jaxmoo.evaluation import processes
+from jaxmoo.core.live.calls import Settings, say
+from jaxmoo.evaluation import executors, processes
 from jaxmoo.evaluation.worker import Failure, Limit, guarded
 
 K = TypeVar("K")
@@ -21,6 +21,7 @@ T = TypeVar("T")
 Timed: TypeAlias = tuple[T | Failure, float]
 _BRIEF = 0.005  # seconds: after shorter calls, a worker would mostly wait for its next
 _RECOUNT = 1.0  # seconds between counts of a cluster's workers
+_PATIENCE = 20  # counts without a worker, before that is said
 _ENDING = 0.7  # seconds that abandoned programs need
 
 
@@ -42,7 +43,7 @@ class Dispatcher(Generic[K, T]):
         self._given = self._executor = executor
         if executor is None and (workers or 1) > 1:
             self._executor = futures.ThreadPoolExecutor(workers)
-        self.initialises, self._session = _has_initializer(executor), uuid.uuid4().hex
+        self.initialises, self._session = executors.has_initializer(executor), uuid.uuid4().hex
         self._limit = None if timeout is None else Limit(timeout, os.getpid(), self.initialises, self._session)
         self._cap, self._careful, self._brief = workers, careful, False
         self._counted: tuple[float, int | None] = (-_RECOUNT, None)
@@ -59,8 +60,8 @@ class Dispatcher(Generic[K, T]):
         if self._cap is not None or self._executor is None:
             return self._cap or 1
         if time.monotonic() - self._counted[0] > _RECOUNT:
-            self._counted = time.monotonic(), _worker_count(self._executor)
-        return self._counted[1]
+            self._counted = time.monotonic(), executors.worker_count(self._executor)
+        return None if self._counted[1] is None else max(self._counted[1], 1)
 
     def __len__(self) -> int:
         return len(self._waiting) + len(self._running) + len(self._lost)
@@ -81,11 +82,15 @@ class Dispatcher(Generic[K, T]):
         if self._executor is None:
             job = self._waiting.popleft()
             return job.tag, *_timed(job.task, self._limit)
+        deserted = 0
         while True:
             self._start_more()
             try:
                 future = self._ended.get(timeout=_RECOUNT)
             except Empty:
+                deserted = deserted + 1 if self.workers and self._counted[1] == 0 else 0
+                if deserted == _PATIENCE:
+                    say("the cluster has no workers; the run waits for some")
                 continue
             job = self._running.pop(future)
             try:
@@ -119,7 +124,9 @@ class Dispatcher(Generic[K, T]):
             return True
         most = self.workers or sys.maxsize
         # An adaptive cluster grows only while it has a queue.
-        return len(self._running) < (2 * most + 2 if self._cap is None and _client(self._executor) else most)
+        return len(self._running) < (
+            2 * most + 2 if self._cap is None and executors.dask_client(self._executor) else most
+        )
 
     def _runs_alone(self) -> bool:
         return next(iter(self._running.values())).alone
@@ -141,11 +148,11 @@ class Dispatcher(Generic[K, T]):
         pool = self._executor
         assert pool is not None
         try:
-            return pool.submit(call)
+            return executors.submit(pool, call)
         except BrokenExecutor:
             if type(pool) is not ProcessPoolExecutor:
                 raise
-        self._executor = _pool_like(pool)
+        self._executor = executors.pool_like(pool)
         return self._executor.submit(call)
 
     def close(self) -> list[tuple[K, T | Failure, float]]:
@@ -173,30 +180,3 @@ def _error_of(future: Future[T]) -> BaseException | None:
         return future.exception()
     except CancelledError as error:
         return error
-
-
-def _client(executor: Executor | None) -> Any:
-    """Dask's."""
-    client = getattr(executor, "_client", None)
-    return client if hasattr(client, "nthreads") else None
-
-
-def _worker_count(executor: Executor) -> int | None:
-    if (client := _client(executor)) is not None:
-        return max(sum(client.nthreads().values()), 1)
-    count = getattr(executor, "_max_workers", None) or getattr(executor, "num_workers", None)
-    return count if isinstance(count, int) else None
-
-
-def _has_initializer(executor: Executor | None) -> bool:
-    # From Python 3.14, a thread pool keeps it in the arguments of its workers' context.
-    context = getattr(executor, "_create_worker_context", None)
-    return (
-        getattr(executor, "_initializer", None) is not None
-        or getattr(context and context(), "initializer", None) is not None
-    )
-
-
-def _pool_like(pool: Any) -> ProcessPoolExecutor:
-    settings = (pool._max_workers, pool._mp_context, pool._initializer, pool._initargs)
-    return ProcessPoolExecutor(*settings, max_tasks_per_child=pool._max_tasks_per_child)

@@ -124,7 +124,8 @@ def minimize(
             file = Checkpoint(path, job.problem, plan.identity(job, batch, rows), earlier, plan.code(given))
             file.resumes &= not retry_failed  # the journal then takes the run from its start
         first = (file and file.first_size(outline.batch_size(job))) or plan.first_size(job, rows)
-        schedule = plan.schedule(job, first, ledger.free if ledger else 0, generations, evaluations, may_stop)
+        free = ledger.free if ledger else 0
+        schedule = plan.schedule(job, first, free, generations, evaluations, may_stop, bool(free or any(costly)))
         budget = schedule.steps
         job = job._replace(history_rows=0 if record is None else budget - 1)
         memory.check_fits(job, len(batch))

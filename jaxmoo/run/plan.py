@@ -132,13 +132,19 @@ def steps(job: loop.Job, first: int, generations: int | None, evaluations: int |
 
 
 def schedule(
-    job: loop.Job, first: int, free: int, generations: int | None, evaluations: int | None, may_stop: bool
+    job: loop.Job,
+    first: int,
+    free: int,
+    generations: int | None,
+    evaluations: int | None,
+    may_stop: bool,
+    whole_budget: bool,
 ) -> Schedule:
-    """`free` rows of the first population cost nothing. What they leave of the budget pays for part of a generation."""
+    """`free` rows of the first population cost nothing. To spend the `whole_budget`, the last generation is short."""
     size = outline.batch_size(job)
     count = steps(job, first - free, generations, evaluations, may_stop)
     left = 0 if evaluations is None else int(evaluations) - (first - free) - (count - 1) * size
-    if free and 0 < left < size and (generations is None or count <= generations):
+    if whole_budget and 0 < left < size and (generations is None or count <= generations):
         return Schedule(first, size, count + 1, left)
     return Schedule(first, size, count)
 

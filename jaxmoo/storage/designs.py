@@ -15,7 +15,7 @@ from jaxmoo.core import Space, Spaces, tree
 from jaxmoo.core.columns import variable_columns
 from jaxmoo.core.spaces.options import Options, Plain
 from jaxmoo.core.types import Candidates
-from jaxmoo.storage.sheets import Sheet
+from jaxmoo.storage.sheets import Sheet, read
 
 Design: TypeAlias = dict[str, Plain]
 _WIDE = {"f": np.float64, "i": np.int64, "b": bool}
@@ -72,6 +72,11 @@ class Variables:
                 inside &= _is_inside(leaf, _shaped(leaf, np.array(numbers, float)))
         rows = np.flatnonzero(inside)
         return self._settled(jax.tree.leaves(self.of_designs([designs[i] for i in rows.tolist()]))), rows
+
+    def sheet(self, table: object, others: Sequence[str], name: str) -> Sheet:
+        """A user's table of designs, which may have the columns `others` too."""
+        words = {each for _, options, names in self._parts() if options for each in names}
+        return read(table, [*self.names, *others], name, words)
 
     def missing(self, sheet: Sheet) -> list[str]:
         return [name for name in self.names if sheet.find(name) is None]

@@ -15,6 +15,7 @@ from jaxmoo.core import Spaces, is_traced, tree
 from jaxmoo.core.columns import Counts, Labels, distinct
 from jaxmoo.core.front import Front, recognised
 from jaxmoo.core.live import calls
+from jaxmoo.core.order import rows_of
 from jaxmoo.core.population import Outputs
 from jaxmoo.core.types import Candidates
 from jaxmoo.evaluation.extras import Extra, plain
@@ -24,7 +25,7 @@ from jaxmoo.storage.designs import Variables
 from jaxmoo.storage.journal.contents import Contents
 from jaxmoo.storage.journal.entries import NOTES, points
 from jaxmoo.storage.journal.file import is_journal
-from jaxmoo.storage.result import Result, load
+from jaxmoo.storage.result import Result, is_of_journal, load
 from jaxmoo.storage.rows import Results, results_of
 
 
@@ -47,7 +48,11 @@ def designs_of(initial: PyTree, space: Spaces) -> PyTree:
 
 
 def read(initial: PyTree, space: Spaces, wanted: list[str], until: int | None = None) -> Known | None:
-    """None for plain rows or a `Result`. `wanted` are the results' names, and `until` is a journal's last row."""
+    """None for plain rows or a run's `Result`. `wanted` are the results' names, and `until` is a journal's last row."""
+    if isinstance(initial, Result) and is_of_journal(initial):
+        good = np.isfinite(initial.violation)
+        x, f, outputs = rows_of((initial.x, initial.f, Outputs(initial.g, initial.h, initial.extra)), good)
+        return _of_pair((x, f), space, Labels(initial.names), outputs)
     if initial is None or isinstance(initial, Result):
         return None
     if isinstance(initial, str | os.PathLike):
@@ -79,12 +84,12 @@ def _are_rows(value: PyTree, space: Spaces) -> bool:
 def _names_all(table: object, space: Spaces) -> bool:
     with suppress(ValueError):
         variables = Variables(space)
-        return not variables.missing(sheets.read(table, variables.names, "initial"))
+        return not variables.missing(variables.sheet(table, [], "initial"))
     return False
 
 
 def _of_table(table: object, variables: Variables, wanted: list[str]) -> Known:
-    sheet = sheets.read(table, [*variables.names, *wanted], "initial")
+    sheet = variables.sheet(table, wanted, "initial")
 
     def results(labels: Labels, counts: Counts) -> Results:
         return results_of(sheet, distinct(variables.names, labels.listed(counts)), [*variables.names, *NOTES])

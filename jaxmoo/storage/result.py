@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _FORMAT, _VERSION = "result", 2
 _STORED = "x f violation rank optimal generations evaluations failures history archive stop_code".split()  # noqa: SIM905
+JOURNAL = "journal"  # the stop reason of a journal's result
 Index: TypeAlias = Any  # whatever indexes a NumPy array
 # Where a pickled result of the first release looks for its classes.
 sys.modules["jaxmoo.run.result"] = sys.modules[__name__]
@@ -225,6 +226,7 @@ def of_points(
     violation: np.ndarray,
     maximize: tuple[bool, ...],
     outputs: Outputs | None = None,
+    reason: str = "budget",
 ) -> Result:
     """Evaluated points that are no run's last population."""
     rank = exact_ranks(np.where(maximize, -f, f), violation)
@@ -232,8 +234,12 @@ def of_points(
     fields: dict[str, PyTree] = {name: np.asarray(count, np.int32) for name, count in counts.items()}
     fields |= {"x": x, "f": f, "violation": violation, "rank": rank, "optimal": (rank == 0) & (violation <= 0)}
     return Result(
-        **fields, history=None, archive=None, names=None, maximize=maximize, _reasons=("budget",), _outputs=outputs
+        **fields, history=None, archive=None, names=None, maximize=maximize, _reasons=(reason,), _outputs=outputs
     )
+
+
+def is_of_journal(result: Result) -> bool:
+    return result._reasons == (JOURNAL,)
 
 
 def with_extra(result: Result, extra_of: Callable[[PyTree, AnyArray], dict[str, np.ndarray]]) -> Result:

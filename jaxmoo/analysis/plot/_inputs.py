@@ -1,5 +1,6 @@
 """Results and plain arrays, as the numbers and labels to draw."""
 
+import os
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
@@ -37,7 +38,8 @@ def floats(name: str, value: object) -> np.ndarray:
     try:
         return np.asarray(value[1] if isinstance(value, Front) else value, np.float64)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be a regular array of numbers, got {value!r:.80}") from error
+        hint = "; open a file with jaxmoo.Journal or jaxmoo.load" if isinstance(value, str | os.PathLike) else ""
+        raise ValueError(f"{name} must be a regular array of numbers, got {value!r:.80}{hint}") from error
 
 
 def finite_rows(name: str, value: object) -> Points:

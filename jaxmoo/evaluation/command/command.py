@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import shutil
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -21,6 +22,7 @@ from jaxmoo.evaluation.processes import STREAMS
 
 T = TypeVar("T")
 _LONGEST_NAME, _LARGEST_FILE = 80, 2**26
+_SCRIPTS = {".py", ".sh", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lua", ".tcl", ".jar", ".ps1", ".bat", ".exe"}
 
 
 class Command(External):
@@ -33,7 +35,8 @@ class Command(External):
     Args:
         arguments: The program and its arguments. `{name}` or `{name:10.4f}` stands for a variable, an entry of
             `args` or the `seed`, and `{{name}}` for the braces themselves. An array, such as `{x}`, gives an
-            argument for each element. Files that exist are found from the current directory.
+            argument for each element. Programs and scripts are found from the current directory. Another
+            file there is copied into the call's folder; give its absolute path to share it instead.
         input: A file to write the variables to, in the call's folder: JSON if it ends in .json, and
             otherwise `name = value` lines.
         template: A text file with placeholders, which is filled in and written as `input`, or under its own name.
@@ -73,7 +76,8 @@ class Command(External):
         self._output = _inside("output", output)
         self._folder = None if folder is None else Path(folder).absolute()
         self._env = {name: _text(f"env[{name!r}]", value) for name, value in (env or {}).items()}
-        self._arguments = tuple(map(self._located, arguments))
+        self._copies: dict[str, Path] = {}
+        self._arguments = tuple(self._located(each, i == 0) for i, each in enumerate(arguments))
         if not self._arguments:
             raise ValueError("arguments must start with the program to run, but the list is empty")
         self.__name__ = _short(" ".join(map(_portable, self._arguments)))
@@ -86,11 +90,20 @@ class Command(External):
     def __repr__(self) -> str:
         return f"Command({self.__name__})"
 
-    def _located(self, argument: FilePath | float) -> str | Path:
-        """A file becomes a Path, whose braces are no placeholders."""
+    def _located(self, argument: FilePath | float, is_program: bool) -> str | Path:
+        """A file that all calls share becomes a Path, whose braces are no placeholders.
+
+        Any other file is copied for each call, since the program may write to it.
+        """
         text = _text("each argument", argument)
-        is_own = os.path.normpath(text) in (self._input, self._output, *STREAMS)
-        return Path(text).absolute() if not isinstance(argument, Real) and not is_own and os.path.isfile(text) else text
+        name, path = os.path.normpath(text), Path(text).absolute()
+        if isinstance(argument, Real) or name in (self._input, self._output, *STREAMS) or not os.path.isfile(text):
+            return text
+        is_code = is_program or path.suffix.lower() in _SCRIPTS or (not path.suffix and os.access(path, os.X_OK))
+        if is_code or os.path.isabs(text) or Path(name).parts[0] == "..":
+            return path
+        self._copies[name] = path
+        return text
 
     def _run(
         self, x: PyTree, args: object, key: AnyArray | None, columns: tuple[str, ...], take: Callable[[Results], T]
@@ -104,6 +117,9 @@ class Command(External):
         ]
         content = values.file(self._input) if self._input and self._template is None else values.fill(template)
         with program.new_folder(self._folder) as folder:
+            for copy, original in self._copies.items():
+                (folder / copy).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copy(original, folder / copy)
             if self._input is not None:
                 (folder / self._input).parent.mkdir(parents=True, exist_ok=True)
                 (folder / self._input).write_bytes(content.encode(errors="surrogateescape"))
@@ -126,7 +142,7 @@ class Command(External):
     def _digests(self) -> dict[str, str]:
         """Of the template and of each argument's file. Python and large files are left out."""
         digests: dict[str, str] = {}
-        for path in dict.fromkeys((self._template, *self._arguments)):
+        for path in dict.fromkeys((self._template, *self._arguments, *self._copies.values())):
             with suppress(OSError):
                 if isinstance(path, Path) and not _is_python(path) and path.stat().st_size <= _LARGEST_FILE:
                     with open(path, "rb") as file:

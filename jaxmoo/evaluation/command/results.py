@@ -20,6 +20,7 @@ _NAME = re.compile(r"(?:\[[^\]]*\]\s*|[#*>-]+\s*)*+([^\W\d][^\"{}]{0,99})")  # a
 # A number, then perhaps a unit or a remark, but nothing that could be more of the number.
 _UNIT = r"(?![edx][-+]?\d|[edx*]\s)(?:[^\W\d]|[%°(\[])\S*(?:\s+[^\s\d]+)*"
 _VALUE = re.compile(rf"({_NUMBER.pattern})(?:\s+{_UNIT}|\s+[#!].*)?\s*[,;]?", re.I)
+_WORDS = re.compile(r"[^\W\d][^:]*|\d+[^\W\d]\w*")
 _VALUE_THEN_NAME = re.compile(r"(.*)[,;]\s*([^\W\d][^,;]*)|((?:[-+.*\d]|nan\b|inf\b)\S*)\s+([^\W\d].*)", re.I)
 
 
@@ -35,7 +36,11 @@ class Results(NamedTuple):
     def all(self) -> dict[str, Output] | list[float]:
         if not self.named and not self.bare:
             raise Unreadable(f"has no results{self._found()}")
-        return self.named or self.bare
+        return self.named | self._words() if self.named else self.bare
+
+    def _words(self) -> dict[str, Output]:
+        """Named text, unless it may be a number that could not be read."""
+        return {name: text for name, text in self.unclear.items() if name and _WORDS.fullmatch(text)}
 
     def chosen(self, columns: tuple[str, ...]) -> tuple[list[float], dict[str, Output]]:
         """The values of `columns`, and the other named ones."""
@@ -43,11 +48,11 @@ class Results(NamedTuple):
         folded = {name.casefold(): name for name in known if name not in columns}
         names = [column if column in known else folded.pop(column.casefold(), None) for column in columns]
         if not any(names) and len(self.bare) == len(columns):
-            return self.bare, self.named
+            return self.bare, self.named | self._words()
         if missing := [column for column, name in zip(columns, names, strict=True) if name is None]:
             raise Unreadable(f"has no value for {', '.join(missing)}{self._found()}")
         values = [self._number(name) for name in names if name is not None]
-        return values, {name: value for name, value in self.named.items() if name not in names}
+        return values, {name: value for name, value in (self.named | self._words()).items() if name not in names}
 
     def _number(self, name: str) -> float:
         value = self.named.get(name)

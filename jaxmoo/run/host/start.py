@@ -26,13 +26,13 @@ def take_known(ledger: Ledger, problem: HostProblem, known: Known, pop_size: int
         ledger.session.seen = ledger.session.seen.over(fitting._replace(f=None if problem.names else fitting.f))
     results, tried = _results(ledger, known)
     done = succeeded(results.values, counts[0])
-    _announce(known, results, done)
     if ledger.journal is not None:
         ledger.journal.add_known(*_rows(known, results, np.flatnonzero(done)))
     # Each design once, and with its results if any of its rows has them.
     designs, order = Variables(ledger.session.simulator.space).texts(known.x), np.argsort(~done, kind="stable")
     rows = np.array(list({designs[i]: i for i in order[::-1]}.values()), int)
     free, unknown = np.sort(rows[done[rows]]), np.sort(rows[~done[rows]])
+    _announce(known, results, len(free), len(unknown))
     cost = results.values[free, : counts[0]] * np.where(per_objective(problem.maximize, counts[0]), -1, 1)
     violation = violations(results.values[free], counts, np.asarray(problem.eq_tol).tolist())
     free = free[best_rows(cost, violation, max(_MOST_TOLD, 2 * pop_size))]
@@ -66,13 +66,13 @@ def _results(ledger: Ledger, known: Known) -> tuple[Results, bool]:
     return results, True
 
 
-def _announce(known: Known, results: Results, done: np.ndarray) -> None:
+def _announce(known: Known, results: Results, free: int, unknown: int) -> None:
     n, width = results.values.shape
     if n and len(results.missing) > 0 and (len(results.missing) < width or any(results.extra)):
         calls.warn(
             f"{known.source} has no column for {', '.join(map(repr, results.missing))}, so its {n:,} designs are "
             "evaluated again; to use their results, give it a column for each objective and constraint"
         )
-    elif done.any():
-        rest = "" if done.all() else f", and {n - done.sum():,} more are to be evaluated"
-        calls.say(f"{known.source} has the results of {done.sum():,} designs{rest}")
+    elif free:
+        rest = f", and {unknown:,} more are to be evaluated" if unknown else ""
+        calls.say(f"{known.source} has the results of {free:,} designs{rest}")

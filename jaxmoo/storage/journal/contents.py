@@ -16,7 +16,7 @@ from jaxmoo.storage.designs import Variables
 from jaxmoo.storage.journal.entries import NOTES, Entry, Points, points, succeeded
 from jaxmoo.storage.journal.file import reading
 from jaxmoo.storage.journal.header import Header
-from jaxmoo.storage.result import Result, labelled, of_points
+from jaxmoo.storage.result import JOURNAL, Result, labelled, of_points
 from jaxmoo.storage.sheets import respelt
 
 
@@ -65,7 +65,7 @@ class Contents:
         outputs = Outputs(g if g.shape[1] else None, h if h.shape[1] else None, self.extra or None)
         violation = violations(values, header.counts, header.eq_tol)
         violation[[entry.status != "ok" for entry in self.entries]] = np.inf
-        result = of_points(in_order(order_of(space), x), f, violation, header.maximize, outputs)
+        result = of_points(in_order(order_of(space), x), f, violation, header.maximize, outputs, JOURNAL)
         return labelled(result, header.labels._replace(extra=tuple(self.extra) or None), tree.options(space))
 
 

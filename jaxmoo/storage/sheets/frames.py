@@ -1,7 +1,7 @@
 """Tables in memory: DataFrames, records, structured arrays and mappings of columns."""
 
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import cast
 
 import numpy as np
@@ -43,8 +43,9 @@ def _columns(source: object) -> Sequence[tuple[object, Iterable[object]]]:
     if isinstance(source, np.ndarray):
         return [(name, source.reshape(-1)[name]) for name in source.dtype.names or ()]
     if isinstance(source, list | tuple):
-        names = dict.fromkeys(name for record in source for name in record)
-        return [(name, [record.get(name) for record in source]) for name in names]
+        records = [dict(_flat(record)) for record in source]
+        names = dict.fromkeys(name for record in records for name in record)
+        return [(name, [record.get(name) for record in records]) for name in names]
     if isinstance(source, Mapping):
         return list(source.items())
     if hasattr(source, "iloc") and hasattr(source, "index") and hasattr(source, "items"):
@@ -55,6 +56,19 @@ def _columns(source: object) -> Sequence[tuple[object, Iterable[object]]]:
         return [(name, level) for name, level in levels if name not in taken] + columns
     assert hasattr(source, "to_dict")
     return [(name, each.values() if isinstance(each, Mapping) else each) for name, each in source.to_dict().items()]
+
+
+def _flat(record: Mapping[object, object], prefix: str = "") -> Iterator[tuple[object, object]]:
+    """With a column for each part of a dict, and for each element of an array."""
+    for key, value in record.items():
+        name = f"{prefix}{key}" if prefix else key
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{name}.")
+        elif isinstance(value, list) or len(getattr(value, "shape", ())):
+            array = np.array(value, object) if isinstance(value, list) else np.asarray(value)
+            yield from ((f"{name}{list(index)}", array[index]) for index in np.ndindex(array.shape))
+        else:
+            yield name, value
 
 
 def _header(name: object, expected: Expected) -> Cell:

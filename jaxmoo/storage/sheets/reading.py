@@ -1,7 +1,7 @@
 """From whatever a user gives as a table to its `Sheet`."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from jaxmoo.storage.sheets.frames import is_frame, read_frame
@@ -17,17 +17,17 @@ def is_table(source: object) -> bool:
     return isinstance(source, str | os.PathLike) or is_frame(source)
 
 
-def read(source: object, expected: Sequence[str], name: str) -> Sheet:
+def read(source: object, expected: Sequence[str], name: str, words: Collection[str] = ()) -> Sheet:
     """The table in `source`, which messages call `name` unless it is a file.
 
     The `expected` names of columns serve to find the encoding, the delimiter, the worksheet and the header. At least
-    one of them must be there.
+    one of them must be there. Those in `words` hold text, such as the grade 1.4404, which shows no decimal mark.
     """
     names = Expected(expected)
     if isinstance(source, str | os.PathLike):
-        return Sheet(_read_file(os.fsdecode(source), names), names)
+        return Sheet(_read_file(os.fsdecode(source), names), names, words)
     if is_frame(source):
-        return Sheet(read_frame(source, names, name), names)
+        return Sheet(read_frame(source, names, name), names, words)
     if isinstance(source, Mapping):
         raise ValueError(f"{name} must map each column's name to a flat list of values, all of the same length")
     raise ValueError(

@@ -1,7 +1,7 @@
 """A table's columns, as text or as numbers, and the place of each cell for messages."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from decimal import Decimal
 
@@ -19,13 +19,14 @@ _MARKS = {".": "point", ",": "comma"}
 class Sheet:
     """The data rows of a table. A row or a column is a position from 0, as `find` gives it."""
 
-    def __init__(self, grid: Grid, expected: Expected) -> None:
+    def __init__(self, grid: Grid, expected: Expected, words: Collection[str] = ()) -> None:
         self.source = grid.source
         self.names, self._columns, self._rows = table_of(grid, expected)
         self._grid, self._expected = grid, expected
         self._matches = [expected.match(name) for name in self.names]
         self._stripped: dict[int, list[str]] = {}
-        self._proofs: dict[int, list[tuple[str, int]]] = {}
+        of_words = (column for column, (_, names) in enumerate(self._matches) if {*names} & {*words})
+        self._proofs: dict[int, list[tuple[str, int]]] = {column: [] for column in of_words}
 
     def __len__(self) -> int:
         return len(self._rows)
