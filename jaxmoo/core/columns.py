@@ -39,6 +39,12 @@ class Labels(NamedTuple):
         return cls(*(None if names is None else tuple(map(str, names)) for names in parts))
 
 
+def parts(values: np.ndarray, counts: Counts) -> list[np.ndarray]:
+    """f, g and h, from a table that has them side by side."""
+    m, n, _ = counts
+    return [values[..., :m], values[..., m : m + n], values[..., m + n :]]
+
+
 def spread_out(name: str, shape: Sequence[int]) -> list[str]:
     """A name for each element of an array."""
     return [name + (str(list(index)) if index else "") for index in np.ndindex(*shape)]

@@ -24,6 +24,8 @@ EQ_TOL = 1e-4
 Table: TypeAlias = Float[Array, "n columns"]
 Values: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 
+_UNLABELLED, _SEQUENCES = Labels(), {list, tuple, np.ndarray, type(None)}
+
 
 class Evaluation(Module):
     """Objectives `f`, inequality constraints `g <= 0` and equality constraints `h == 0`.
@@ -52,12 +54,13 @@ class Evaluation(Module):
         if extra is not None and not isinstance(extra, Mapping):
             raise ValueError(f"extra must be a dict of outputs by name, got {type(extra).__name__}")
         kept = dict(_flattened(extra)) or None if extra else None
-        # A dict becomes a list at once, or JAX would sort it.
-        labels = Labels.of(part if isinstance(part, Mapping) else None for part in (f, g, h, kept))
-        parts = {k: list(v.values()) if isinstance(v, Mapping) else v for k, v in {"f": f, "g": g, "h": h}.items()}
-        super().__init__(
-            **parts, extra=kept, _eq_tol=None, _outputs=None, _maximize=None, _labels=labels, _inside=False
-        )
+        parts: dict[str, object] = {"f": f, "g": g, "h": h}
+        labels = _UNLABELLED
+        if kept or not _SEQUENCES.issuperset((type(f), type(g), type(h))):  # a cheap simulator makes one a call
+            labels = Labels.of(part if isinstance(part, Mapping) else None for part in (f, g, h, kept))
+            # A dict becomes a list at once, or JAX would sort it.
+            parts = {name: list(part.values()) if isinstance(part, Mapping) else part for name, part in parts.items()}
+        vars(self).update(parts, extra=kept, _eq_tol=None, _outputs=None, _maximize=None, _labels=labels, _inside=False)
 
     @property
     def violation(self) -> Scores:

@@ -1,5 +1,6 @@
 """A simulator's evaluations during one call, in NumPy's own types."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
@@ -11,7 +12,7 @@ import numpy as np
 
 from jaxmoo._typing import PyTree, UInt32
 from jaxmoo.core import Evaluation, Space, Spaces, tree
-from jaxmoo.core.columns import Counts, Labels
+from jaxmoo.core.columns import Counts, Labels, parts
 from jaxmoo.core.evaluation import named
 from jaxmoo.core.live import calls
 from jaxmoo.core.order import in_order, order_of
@@ -22,7 +23,7 @@ from jaxmoo.evaluation.extras import Extra, stacked
 from jaxmoo.evaluation.outputs import Objective, Repair, bound_repair
 from jaxmoo.evaluation.parcel import NotThere, Outdated, Parcel
 from jaxmoo.evaluation.readings import Reading, simulate
-from jaxmoo.evaluation.worker import Failure
+from jaxmoo.evaluation.worker import Failure, guarded
 
 K = TypeVar("K")
 Words: TypeAlias = UInt32[AnyArray, " words"] | None  # of the key for noise
@@ -129,15 +130,27 @@ class Session(Generic[K]):
                 else:
                     table[rows], extras[np.atleast_1d(rows)] = values, extra
         self.report(failures)
-        told = Evaluation(
-            *np.split(table, np.cumsum(counts[:2]), 1), extra=stacked(list(extras), self.seen.extra or ())
-        )
+        told = Evaluation(*parts(table, counts), extra=stacked(list(extras), self.seen.extra or ()))
         return named(told, self.seen)
 
     def submit(self, tag: K, given: Giver, rows: np.ndarray, words: Words, urgent: bool = False) -> None:
         """A call for each of `rows`, or one for them all. Like `collect`, it needs the caller's settings."""
         for each in [rows] if self.simulator.batched and len(rows) else rows.tolist():
             self._put(_Request(tag, given, each, words, self._parcel), urgent)
+
+    def sweep(self, tag: K, given: Giver, table: np.ndarray, words: Words) -> tuple[int, Answer[K] | None]:
+        """Fill the rows of `table` in turn, without the queue, which takes longer than a cheap simulator.
+
+        It ends at the first call that gives more or less than finite numbers, and gives that row and its answer.
+        """
+        call = partial(simulate, self._parcel, self.simulator.counts, self.simulator.labels)
+        for row in range(len(table)):
+            outcome = guarded(partial(call, given(row), _key(words, row), None), None)
+            assert not isinstance(outcome, (NotThere, Outdated))
+            if isinstance(outcome, Failure) or outcome[1] is not None or not math.isfinite(sum(outcome[0].tolist())):
+                return row, self._answer(_Request(tag, given, row, words, self._parcel), outcome, 0.0)
+            table[row] = outcome[0]
+        return len(table), None
 
     def _put(self, request: _Request[K], urgent: bool = False) -> None:
         _, given, rows, words, parcel = request

@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxmoo._typing import PyTree
 from jaxmoo.core import Spaces, is_traced, tree
-from jaxmoo.core.columns import Counts, Labels, distinct
+from jaxmoo.core.columns import Counts, Labels, distinct, parts
 from jaxmoo.core.front import Front, recognised
 from jaxmoo.core.live import calls
 from jaxmoo.core.order import rows_of
@@ -120,7 +120,7 @@ def _of_journal(path: Path, variables: Variables, until: int | None) -> Known:
         calls.say(f"{len(entries) - len(inside)} designs in {path} lie outside this space, and are left out")
     header = contents.header
     _, values, extras = points([entries[i] for i in inside], contents.variables, header.counts)
-    tables = np.split(values, np.cumsum(header.counts[:2]), 1)
+    tables = parts(values, header.counts)
     return Known(str(path), x, partial(_matched, tables, header.labels, extras), header.labels)
 
 

@@ -21,7 +21,7 @@ from jaxmoo.run.host.extras import Extras
 from jaxmoo.run.host.journaling import Journaling
 from jaxmoo.run.host.options import Schedule
 from jaxmoo.run.host.outage import Streak
-from jaxmoo.run.host.places import EMPTY, RUNNING, Places, Proposal
+from jaxmoo.run.host.places import DONE, EMPTY, RUNNING, Places, Proposal
 from jaxmoo.run.initial import Initial
 from jaxmoo.storage.journal.entries import NOT_FINITE, Entry, Points, succeeded
 
@@ -56,6 +56,8 @@ class Ledger:
         self._like = self.session.rows(
             "x", jax.tree.map(lambda s: np.zeros(s.shape, s.dtype), tree.example(problem.space, 0))
         )
+        elsewhere = simulator.executor, simulator.timeout, simulator.workers, simulator.batched, journal, asynchronous
+        self._is_plain = not any(elsewhere)
         self._reuses = journal is not None and not problem.stochastic
         self.schedule, self.known = Schedule(0, 0), Points(None, np.zeros((0, self._width)), [])
         self.free = 0  # how many of the known rows the budget does not count
@@ -163,7 +165,20 @@ class Ledger:
         self._serial += int(rows[-1] - rows[0]) + 1
         if is_free:
             self._movable[places, int(rows[0])] = order
-        self.session.submit(order, self.session.giver(places.x), rows, words)
+        given = self.session.giver(places.x)
+        if self._is_plain and len(rows) == len(places.state) and not self.session.queue:
+            done, answer = self.session.sweep(order, given, places.values, words)
+            if done:
+                places.state[:done] = DONE
+                self._worked(order, done - 1, done - 1, done)
+            if answer is not None:
+                self._record(answer)
+            rows = rows[done + 1 :]
+        self.session.submit(order, given, rows, words)
+
+    def _worked(self, order: Order, rows: Rows, last: int, count: int) -> None:
+        self.streak.succeeded(order.serial + last, count)
+        self.control, self._has_worked = (order.places.x, rows, order.words), True
 
     def _unknown(self, places: Places, rows: np.ndarray) -> np.ndarray:
         """The rows that must be paid for. The journal fills the others, or a call that is under way will."""
@@ -191,18 +206,15 @@ class Ledger:
         places, failure = order.places, outcome if isinstance(outcome, Failure) else None
         places.fill(rows, np.nan if isinstance(outcome, Failure) else outcome)
         is_usual = failure is None and type(rows) is int and math.isfinite(sum(places.values[rows].tolist()))
-        if is_usual and extra is None and self.journal is None and order.counts:  # a cheap simulator must not wait
-            self.streak.succeeded(order.serial + int(rows))
-            self.control, self._has_worked = (places.x, rows, order.words), True
-            return
+        if is_usual and extra is None and self.journal is None and order.counts:
+            return self._worked(order, rows, int(rows), 1)
         rows = np.atleast_1d(rows)
         if extra is not None:
             self.extras.add(places.rows(rows), places.values[rows, : self.n_obj], extra)
-        filled, entries = self._store(answer, rows)
         good = succeeded(places.values[rows], self.n_obj)
+        filled, entries = self._store(answer, rows) if self.journal or not good.any() else ([], [None])
         if good.any():
-            self.streak.succeeded(order.serial + int(rows[good][-1]), int(good.sum()))
-            self.control, self._has_worked = (places.x, rows, order.words), True
+            self._worked(order, rows, int(rows[good][-1]), int(good.sum()))
         if not order.counts:
             self._conclude(None if good.any() else Failed([], failure, entries[0]))
         elif not good.any():

@@ -36,7 +36,7 @@ class Places:
     def empty(self) -> np.ndarray:
         return np.flatnonzero(self.state[: self.wanted] == EMPTY)
 
-    def choose(self, places: np.ndarray, x: Candidates, outside: np.ndarray | float | None = None) -> None:
+    def choose(self, places: np.ndarray | slice, x: Candidates, outside: np.ndarray | float | None = None) -> None:
         """Give `places` the rows of `x`."""
         for own, rows in zip(jax.tree.leaves(self.x), jax.tree.leaves(x), strict=True):
             own[places] = rows
@@ -44,10 +44,12 @@ class Places:
 
     def take(self, places: np.ndarray, proposal: Proposal) -> None:
         """Give those of `places` that have no design the proposed one."""
-        free = places[~self.chosen[places]]
+        free = (
+            slice(None) if len(new := places[~self.chosen[places]]) == len(self.chosen) else new
+        )  # a slice spares a copy
         self.choose(free, self.rows(free, proposal.x), None if proposal.outside is None else proposal.outside[free])
 
-    def rows(self, places: np.ndarray, x: Candidates = None) -> Candidates:
+    def rows(self, places: np.ndarray | slice, x: Candidates = None) -> Candidates:
         return jax.tree.map(lambda leaf: leaf[places], self.x if x is None else x)
 
     def fill(self, places: np.ndarray | int, values: np.ndarray | float) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxmoo._typing import PyTree
 from jaxmoo.core import Evaluation, Population, tree
-from jaxmoo.core.columns import Labels
+from jaxmoo.core.columns import Labels, parts
 from jaxmoo.core.live import calls
 from jaxmoo.core.module import Static
 from jaxmoo.core.population import as_evaluated, is_population
@@ -77,8 +77,8 @@ class HostRunner(SteppingRunner):
         return run, self._proposal(x, words)
 
     def _proposal(self, x: Candidates, words: Words) -> Proposal:
-        x, outside = jax.device_get(self._repaired(x))
-        return Proposal(self._ledger.session.rows("x", x), outside, words)
+        x, outside = jax.tree.map(np.asarray, self._repaired(x))
+        return Proposal(x if jax.enable_x64.value else self._ledger.session.rows("x", x), outside, words)
 
     def _propose(self, resumed: calls.Resumed, seed: int, step: int) -> Proposal:
         """A later step's candidates come from asking again, as the population is now."""
@@ -95,8 +95,8 @@ class HostRunner(SteppingRunner):
         return self._asked[seed, step][1]
 
     def _outcome(self, x: Candidates, values: np.ndarray, outside: PyTree) -> loop.Outcome:
-        told = Evaluation(*np.split(values, np.cumsum(self._ledger.session.simulator.counts[:2]), 1))
-        x = jax.tree.map(lambda rows, like: rows.astype(like.dtype), x, self._stages.ask.shapes[1][0])
+        told = Evaluation(*parts(values, self._ledger.session.simulator.counts))
+        x = jax.tree.map(lambda rows, like: rows.astype(like.dtype, copy=False), x, self._stages.ask.shapes[1][0])
         return x, labelled(self._problem, told), outside if self._repairs else None
 
     def _rows_in_use(self, runs: loop.Run) -> Iterator[tuple[Candidates, AnyArray]]:

@@ -7,6 +7,7 @@ from jaxmoo.algorithms import NSGA2
 from jaxmoo.algorithms.base.state import AnyState
 from jaxmoo.algorithms.islands import AnyAlgorithm
 from jaxmoo.core import Evaluation, Spaces, tree
+from jaxmoo.core.columns import parts
 from jaxmoo.core.evaluation import with_meaning
 from jaxmoo.core.live import cache, calls
 from jaxmoo.core.module import Static
@@ -73,6 +74,6 @@ def _told(known: Contents, algorithm: AnyAlgorithm, space: Spaces, key: Key) -> 
     for leaf, own in zip(jax.tree.leaves(rows), jax.tree.leaves(x), strict=True):
         leaf[: len(best)] = own[best]
     table = np.pad(values[best], ((0, size - len(best)), (0, 0)), constant_values=np.nan)
-    told = Evaluation(*np.split(table, np.cumsum(header.counts[:2]), 1))
+    told = Evaluation(*parts(table, header.counts))
     state = algorithm.init(key, space, m, sum(header.counts[1:]))
     return algorithm.tell(state, rows, with_meaning(told, np.array(header.eq_tol), header.maximize))  # type: ignore[arg-type]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxmoo.core import tree
-from jaxmoo.core.columns import Columns, distinct, extra_columns, variable_columns
+from jaxmoo.core.columns import Columns, distinct, extra_columns, parts, variable_columns
 from jaxmoo.core.order import in_order, order_of
 from jaxmoo.core.population import Outputs
 from jaxmoo.core.spaces.options import shown
@@ -61,7 +61,7 @@ class Contents:
 
     def result(self) -> Result:
         header, space, (x, values, _) = self.header, self.variables.space, self.points
-        f, g, h = np.split(values, np.cumsum(header.counts[:2]), 1)
+        f, g, h = parts(values, header.counts)
         outputs = Outputs(g if g.shape[1] else None, h if h.shape[1] else None, self.extra or None)
         violation = violations(values, header.counts, header.eq_tol)
         violation[[entry.status != "ok" for entry in self.entries]] = np.inf
@@ -71,7 +71,7 @@ class Contents:
 
 def violations(values: np.ndarray, counts: tuple[int, int, int], eq_tol: float | list[float]) -> np.ndarray:
     """Infinite only for a failure."""
-    _, g, h = np.split(values, np.cumsum(counts[:2]), 1)
+    _, g, h = parts(values, counts)
     total = np.maximum(np.hstack([g, np.abs(h) - eq_tol]), 0).sum(1)
     return np.where(succeeded(values, counts[0]), np.minimum(total, np.finfo(float).max), np.inf)
 

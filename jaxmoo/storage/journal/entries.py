@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from jaxmoo.core.columns import Counts
+from jaxmoo.core.columns import Counts, parts
 from jaxmoo.core.types import Candidates
 from jaxmoo.evaluation.extras import Extra, Plain
 from jaxmoo.storage.designs import Variables
@@ -59,11 +59,10 @@ def succeeded(values: np.ndarray, n_obj: int) -> np.ndarray:
 
 
 def with_values(entry: Entry, values: np.ndarray, counts: Counts, extra: Extra | None) -> Entry:
-    row, (m, n, _) = values.tolist(), counts
-    f, g, h = (_json(part) if part else None for part in (row[:m], row[m : m + n], row[m + n :]))
+    f, g, h = (_json(part.tolist()) if len(part) else None for part in parts(values, counts))
     pairs = ",".join(f"{json.dumps(name)}:{_json(value)}" for name, value in (extra or {}).items())
     entry = entry._replace(status="ok", f=f, g=g, h=h, extra=f"{{{pairs}}}" if pairs else None, time=now())
-    return entry if succeeded(values, m) else with_error(entry, NOT_FINITE)
+    return entry if succeeded(values, counts[0]) else with_error(entry, NOT_FINITE)
 
 
 def with_error(entry: Entry, error: str, details: str | None = None) -> Entry:
