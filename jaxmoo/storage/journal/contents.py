@@ -22,7 +22,7 @@ from jaxmoo.storage.sheets import respelt
 
 class Contents:
     def __init__(self, header: Header, entries: list[Entry]) -> None:
-        self.header, self.entries = header, entries
+        self.header, self.entries = header, [entry for entry in entries if entry.status != "replaced"]
         self.variables = Variables(spaces.rebuilt(header.space))
         self.results = distinct(self.variables.names, header.labels.listed(header.counts))  # the columns' names
         self.notes = dict(zip(NOTES, self._beside([], [("journal", name) for name in NOTES]), strict=True))
@@ -32,7 +32,7 @@ class Contents:
         with reading(path) as file:
             if (header := file.header()) is None:
                 raise ValueError(f"{path} is empty; give the problem to begin a journal there")
-            return cls(header, [entry for entry in file.entries() if entry.status != "replaced"])
+            return cls(header, list(file.entries()))
 
     def _beside(self, taken: list[str], wanted: list[tuple[str, str]]) -> list[str]:
         return distinct([*self.variables.names, *self.results, *taken], wanted)

@@ -66,7 +66,7 @@ class Journal:
         return f"Journal({str(self._path)!r})"
 
     def _recorder(self) -> Recorder:
-        return Recorder(self._path, self._header, _PATIENCE)
+        return Recorder(self._path, self._header, _PATIENCE, keep=True)
 
     def to_pandas(self) -> "DataFrame":
         """A row for each evaluation and each open ask: its id, variables, objectives, constraints and extras by name,
@@ -91,7 +91,7 @@ class Journal:
         """
         n, seed = whole("n", n, 1, _MOST_ASKED), whole("seed", seed, 0)
         with closing(self._recorder()) as recorder:
-            contents = Contents.of(self._path)
+            contents = Contents(recorder.header, recorder.entries)
             x = asking.proposals(contents, self._problem, algorithm, n, (seed, recorder.last))
             texts, designs = contents.variables.texts(x), contents.variables.designs(x)
             asked = recorder.save([Entry(0, None, "asked", "hand", text, time=now()) for text in texts])
@@ -105,6 +105,6 @@ class Journal:
         column `error`, or with "failed" for a result, is a failure. Other columns are kept as extras.
         """
         with closing(self._recorder()) as recorder:
-            entries = telling.entries(Contents.of(self._path), table)
+            entries = telling.entries(Contents(recorder.header, recorder.entries), table)
             recorder.save(entries)
         return len(entries) - Counter(entry.status for entry in entries)["replaced"]

@@ -29,14 +29,15 @@ class Place(NamedTuple):
 class Recorder:
     """It holds the lock until it is closed. It changes nothing in a file that it refuses."""
 
-    def __init__(self, path: Path, given: Header | None, patience: float) -> None:
+    def __init__(self, path: Path, given: Header | None, patience: float, keep: bool = False) -> None:
+        self.entries: list[Entry] = []  # with `keep`, those that it was opened with
         self.path, self.last, self._flushed = path, 0, 0.0
         self.tally: Counter[str] = Counter()  # of the statuses of the rows that the function gave
         self._by_design: dict[int, int] = {}  # by the hash of its text, an id; negative for a failure
         self.latest_success: Entry | None = None
         with ExitStack() as stack, explained(path):
             stack.callback(Lock(path.resolve(), patience).release)
-            stored = self._read() if path.exists() or given is None else None
+            stored = self._read(keep) if path.exists() or given is None else None
             header = adopted(path, stored, given, self.tally["ok"] > 0) if stored and given else stored or given
             if header is None:
                 raise ValueError(f"{path} is empty; give the problem to begin a journal there")
@@ -46,11 +47,13 @@ class Recorder:
                 self.file.create(header)
             self._stored, self.close = stored or header, stack.pop_all().close
 
-    def _read(self) -> Header | None:
+    def _read(self, keep: bool) -> Header | None:
         with reading(self.path) as file:
             if (header := file.header()) is not None:
                 for entry in file.entries():
                     self._note(entry)
+                    if keep:
+                        self.entries.append(entry)
         return header
 
     def _note(self, entry: Entry) -> None:
