@@ -1,6 +1,8 @@
 """A worker gets its next design as soon as it is free. benchmarks/costly.py measures how busy that keeps it."""
 
 import multiprocessing
+import os
+import sys
 import threading
 import time
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
@@ -58,6 +60,22 @@ def test_calls_under_way_at_an_early_stop_are_kept(tmp_path):
     problem = bracket.problem(solver := Solver(lambda x, n: time.sleep(0.002 * (n % 5))), workers=4)
     moo.minimize(problem, TEN, 0, callback=lambda _: True, asynchronous=True, journal=tmp_path / "j")
     assert len(moo.Journal(tmp_path / "j").to_pandas()) == len(solver.calls) > 18
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs sh")
+def test_ctrl_c_ends_the_programs_under_way_and_records_no_failure(tmp_path):
+    def interrupt(population):
+        raise KeyboardInterrupt
+
+    script = 'mkdir "$0/first" && { echo $$ > "$0/pid"; exec sleep 600; }; echo {width} 1 0'
+    problem = bracket.problem(moo.Command(["sh", "-c", script, tmp_path]), workers=2)
+    with pytest.raises(KeyboardInterrupt):
+        moo.minimize(problem, TEN, 0, callback=interrupt, asynchronous=True, journal=tmp_path / "j")
+    with pytest.raises(ProcessLookupError):
+        for _ in range(3000):
+            os.kill(int((tmp_path / "pid").read_text()), 0)
+            time.sleep(0.01)
+    assert set(moo.Journal(tmp_path / "j").to_pandas()["status"]) == {"ok"}
 
 
 def test_an_executor_that_does_not_tell_its_workers_needs_their_number():

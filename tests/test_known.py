@@ -42,7 +42,7 @@ def test_71_known_designs_cost_no_call_in_any_form(tmp_path, form):
             untidy(initial)
     first = run(initial, solver := Solver(), generations=0)
     assert (solver.calls, first.evaluations) == ([], 0)
-    assert set(first.f[:, 0].round(9)) <= set(TABLE["mass"].round(9))
+    assert set(np.asarray(first.f)[:, 0].round(9)) <= set(TABLE["mass"].round(9))
     result, expected = run(initial, solver), run(RECORDS)
     assert len(solver.calls) == result.evaluations == 10
     pd.testing.assert_frame_equal(result.to_pandas(), expected.to_pandas(), rtol=1e-12)

@@ -16,7 +16,8 @@ from jaxmoo.core.front import Front, reads_fronts
 from jaxmoo.core.order import in_order, order_of, rows_of
 from jaxmoo.core.types import ArrayLike, Maximize
 from jaxmoo.storage.journal.public import Journal
-from jaxmoo.storage.result import Result, labelled, of_points
+from jaxmoo.storage.points import of_points
+from jaxmoo.storage.result import Result, labelled
 
 P = ParamSpec("P")
 T = TypeVar("T")

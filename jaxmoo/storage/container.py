@@ -136,6 +136,13 @@ def _rebuild(node: Json | None, members: _Members) -> PyTree:
         array = members.array(node["name"])
         return array.view(jnp.dtype(node["dtype"])) if array.dtype.kind == "V" else array
     items = [_rebuild(item, members) for item in node["items"]]
+    if node["type"] == "population":
+        return with_outputs(Population(*items[:3]), Outputs(*items[3:]) if items[3:] else None)
+    return jax.random.wrap_key_data(items[0], impl=node["impl"]) if node["type"] == "key" else collection(node, items)
+
+
+def collection(node: Json, items: list[PyTree]) -> PyTree:
+    """The list, tuple or dict that `node` outlines."""
     match node["type"]:
         case "list":
             return items
@@ -145,10 +152,6 @@ def _rebuild(node: Json | None, members: _Members) -> PyTree:
             return dict(zip(map(_hashable, node["keys"]), items, strict=True))
         case "namedtuple":
             return namedtuple(node["name"], node["keys"], rename=True)(*items)
-        case "population":
-            return with_outputs(Population(*items[:3]), Outputs(*items[3:]) if items[3:] else None)
-        case "key":
-            return jax.random.wrap_key_data(items[0], impl=node["impl"])
     raise ValueError(f"it has a node of unknown type {node['type']!r}")
 
 

@@ -25,7 +25,8 @@ from jaxmoo.storage.designs import Variables
 from jaxmoo.storage.journal.contents import Contents
 from jaxmoo.storage.journal.entries import NOTES, points
 from jaxmoo.storage.journal.file import is_journal
-from jaxmoo.storage.result import Result, is_of_journal, load
+from jaxmoo.storage.points import is_of_journal
+from jaxmoo.storage.result import Result, load
 from jaxmoo.storage.rows import Results, results_of
 
 

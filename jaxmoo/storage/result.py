@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import jax
@@ -14,8 +14,7 @@ from jaxmoo.core import Population, Record, is_traced, option
 from jaxmoo.core.columns import Columns, Labels, distinct, extra_columns, variable_columns
 from jaxmoo.core.front import Pair, remembered
 from jaxmoo.core.order import Order, in_order, order_of, rows_of
-from jaxmoo.core.pareto import exact_ranks
-from jaxmoo.core.population import Outputs, kept_outputs, with_outputs
+from jaxmoo.core.population import Outputs, kept_outputs
 from jaxmoo.core.random import is_key
 from jaxmoo.core.spaces.options import Named, Options, shown
 from jaxmoo.core.types import AnyArray, FilePath
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
 
 _FORMAT, _VERSION = "result", 2
 _STORED = "x f violation rank optimal generations evaluations failures history archive stop_code".split()  # noqa: SIM905
-JOURNAL = "journal"  # the stop reason of a journal's result
 Index: TypeAlias = Any  # whatever indexes a NumPy array
 # Where a pickled result of the first release looks for its classes.
 sys.modules["jaxmoo.run.result"] = sys.modules[__name__]
@@ -218,39 +216,6 @@ def front_table(result: Result, repeats: bool) -> Columns:
 
 def labelled(result: Result, labels: Labels, options: Named) -> Result:
     return result._replace(names=labels.f, _labels=labels._replace(f=None), _options=options)
-
-
-def of_points(
-    x: PyTree[np.ndarray],
-    f: np.ndarray,
-    violation: np.ndarray,
-    maximize: tuple[bool, ...],
-    outputs: Outputs | None = None,
-    reason: str = "budget",
-) -> Result:
-    """Evaluated points that are no run's last population."""
-    rank = exact_ranks(np.where(maximize, -f, f), violation)
-    counts = {"generations": 0, "evaluations": len(f), "failures": np.isinf(violation).sum(), "stop_code": 0}
-    fields: dict[str, PyTree] = {name: np.asarray(count, np.int32) for name, count in counts.items()}
-    fields |= {"x": x, "f": f, "violation": violation, "rank": rank, "optimal": (rank == 0) & (violation <= 0)}
-    return Result(
-        **fields, history=None, archive=None, names=None, maximize=maximize, _reasons=(reason,), _outputs=outputs
-    )
-
-
-def is_of_journal(result: Result) -> bool:
-    return result._reasons == (JOURNAL,)
-
-
-def with_extra(result: Result, extra_of: Callable[[PyTree, AnyArray], dict[str, np.ndarray]]) -> Result:
-    """With the extras that `extra_of(x, f)` finds for the members, and for the archive's points."""
-
-    def completed(outputs: Outputs | None, rows: Result | Population) -> Outputs | None:
-        extra = extra_of(rows.x, rows.f)
-        return (outputs or Outputs(None, None, None))._replace(extra=extra) if extra else outputs
-
-    archive = result.archive and with_outputs(result.archive, completed(kept_outputs(result.archive), result.archive))
-    return result._replace(_outputs=completed(result._outputs, result), archive=archive)
 
 
 def stopped_by(result: Result, reason: str) -> Result:

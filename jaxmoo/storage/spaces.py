@@ -1,13 +1,10 @@
 """A search space as data that JSON can hold. The names here are a file format, whatever the classes are called."""
 
-from collections import namedtuple
-from collections.abc import Hashable
-
 import jax
 import numpy as np
 
 from jaxmoo.core import Binary, BinaryCoded, Choice, Integer, Ordered, Permutation, Real, Space, Spaces, tree
-from jaxmoo.storage.container import Json
+from jaxmoo.storage.container import Json, collection
 
 
 def described(space: Spaces) -> Json | None:
@@ -79,10 +76,6 @@ def _key(key: object) -> object:
     return key if isinstance(key, str | int | float) else str(key)
 
 
-def _hashable(key: Hashable | list) -> Hashable:
-    return tuple(map(_hashable, key)) if isinstance(key, list) else key
-
-
 def _built(node: Json | None) -> Spaces:
     if node is None:
         return None
@@ -92,17 +85,7 @@ def _built(node: Json | None) -> Spaces:
         except ValueError:  # its bounds may need the 64 bits that it was made in
             with jax.enable_x64(True):
                 return _leaf(node)
-    items = [_built(item) for item in node["items"]]
-    match node["type"]:
-        case "list":
-            return items
-        case "tuple":
-            return tuple(items)
-        case "dict":
-            return dict(zip(map(_hashable, node["keys"]), items, strict=True))
-        case "namedtuple":
-            return namedtuple(node["name"], node["keys"], rename=True)(*items)
-    raise ValueError(f"it has a node of unknown type {node['type']!r}")
+    return collection(node, [_built(item) for item in node["items"]])
 
 
 def _leaf(node: Json) -> Space:

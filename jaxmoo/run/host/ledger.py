@@ -1,9 +1,9 @@
 """Filling a step's places: from what is stored where that is possible, and else by calls of the simulator."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import product
 from typing import NamedTuple, TypeAlias
 
 import jax
@@ -17,25 +17,16 @@ from jaxmoo.core.types import Candidates
 from jaxmoo.evaluation.host import HostProblem, simulator_of
 from jaxmoo.evaluation.session import Answer, Rows, Session, Words
 from jaxmoo.evaluation.worker import Failure
+from jaxmoo.run.host.ahead import Overtaking, steps_in_reach
 from jaxmoo.run.host.extras import Extras
 from jaxmoo.run.host.journaling import Journaling
 from jaxmoo.run.host.options import Schedule
 from jaxmoo.run.host.outage import Streak
-from jaxmoo.run.host.places import DONE, EMPTY, RUNNING, Places, Proposal
+from jaxmoo.run.host.places import DONE, EMPTY, RUNNING, Order, Places, Proposal
 from jaxmoo.run.initial import Initial
 from jaxmoo.storage.journal.entries import NOT_FINITE, Entry, Points, succeeded
 
 Propose: TypeAlias = Callable[[int, int], Proposal]  # for a seed and a step, now or ahead
-
-
-@dataclasses.dataclass(eq=False)
-class Order:
-    """Calls that were handed out together."""
-
-    places: Places
-    words: Words
-    serial: int  # of its row 0, in the order in which calls began
-    counts: bool = True  # towards the search; a check of the simulator does not
 
 
 class Failed(NamedTuple):
@@ -64,9 +55,7 @@ class Ledger:
         self.is_saved = False  # in a checkpoint
         self._pinned = 0  # the first places of the first step hold the user's designs
         self.places: dict[tuple[int, int], Places] = {}
-        self._movable: dict[
-            tuple[Places, int], Order
-        ] = {}  # asynchronous calls, which fill the earliest place they can
+        self._overtaking = Overtaking()
         self._copies: dict[str, list[tuple[Places, int]]] = {}  # by a design under way, the other places that want it
         self._serial, self._has_worked = 0, False
         self.streak: Streak[Failed] = Streak()
@@ -142,14 +131,11 @@ class Ledger:
     def _keep_busy(self, seeds: Sequence[int], step: int, propose: Propose) -> None:
         queue = self.session.queue
         workers = queue.workers or 1
-        # Only a slow call holds a step back, and the next in its place overtakes it. So this is far enough.
-        ahead = range(step, min(step + 4 + 10 * math.ceil(workers / self.schedule.size), self.schedule.steps))
-        for later in ahead if workers > 1 else [step]:
-            for seed in seeds:
-                while len(queue) < workers and not queue.held and len(empty := self.at(seed, later).empty()):
-                    self._start(self.at(seed, later), empty[:1], propose)
-                if len(queue) >= workers or queue.held:
-                    return
+        for later, seed in product(steps_in_reach(step, workers, self.schedule), seeds):
+            while len(queue) < workers and not queue.held and len(empty := self.at(seed, later).empty()):
+                self._start(self.at(seed, later), empty[:1], propose)
+            if len(queue) >= workers or queue.held:
+                return
 
     def _start(self, places: Places, rows: np.ndarray, propose: Propose) -> None:
         if not len(rows):
@@ -164,7 +150,7 @@ class Ledger:
         order = Order(places, words, self._serial - int(rows[0]))
         self._serial += int(rows[-1] - rows[0]) + 1
         if is_free:
-            self._movable[places, int(rows[0])] = order
+            self._overtaking.allow(order, int(rows[0]))
         given = self.session.giver(places.x)
         if self._is_plain and len(rows) == len(places.state) and not self.session.queue:
             done, answer = self.session.sweep(order, given, places.values, words)
@@ -201,8 +187,8 @@ class Ledger:
 
     def _record(self, answer: Answer[Order]) -> None:
         order, rows, outcome, extra, _ = answer
-        if self._movable:
-            self._move_up(order, int(np.ravel(rows)[0]))
+        if self._asynchronous:
+            self._overtaking.move_up(order, int(np.ravel(rows)[0]))
         places, failure = order.places, outcome if isinstance(outcome, Failure) else None
         places.fill(rows, np.nan if isinstance(outcome, Failure) else outcome)
         is_usual = failure is None and type(rows) is int and math.isfinite(sum(places.values[rows].tolist()))
@@ -226,18 +212,6 @@ class Ledger:
             if self.streak.is_suspicious and self.control is not None and not self.session.queue.held:
                 self.session.queue.held = True
                 self._aside(rows_of(self.control[0], np.atleast_1d(self.control[1])), self.control[2])
-
-    def _move_up(self, order: Order, place: int) -> None:
-        """A result goes to the earliest step that still waits in its place, so that a slow call delays no step."""
-        own = order.places
-        if self._movable.pop((own, place), None) is None:
-            return
-        waiting = [each for each, i in self._movable if i == place and each.seed == own.seed and each.step < own.step]
-        if waiting:
-            earliest = min(waiting, key=lambda each: each.step)
-            slow = self._movable[own, place] = self._movable.pop((earliest, place))
-            own.swap(earliest, place)
-            order.places, slow.places = earliest, own
 
     def _store(
         self, answer: Answer[Order], rows: np.ndarray

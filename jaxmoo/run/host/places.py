@@ -1,5 +1,6 @@
 """The rows that one step of one seed is told, while they are being filled."""
 
+import dataclasses
 from typing import NamedTuple
 
 import jax
@@ -84,3 +85,13 @@ class Places:
         new = np.flatnonzero(stored["chosen"] & (self.state != DONE))
         self.choose(new, [leaf[new] for leaf in stored["x"]], stored["outside"][new])
         self.fill(done := new[stored["done"][new]], stored["values"][done])
+
+
+@dataclasses.dataclass(eq=False)
+class Order:
+    """Calls that were handed out together."""
+
+    places: Places
+    words: Words
+    serial: int  # of its row 0, in the order in which calls began
+    counts: bool = True  # towards the search; a check of the simulator does not

@@ -26,6 +26,7 @@ from jaxmoo.storage import result as results
 from jaxmoo.storage.checkpoint import Notes
 from jaxmoo.storage.journal.asking import random_rows
 from jaxmoo.storage.journal.entries import succeeded
+from jaxmoo.storage.points import with_extra
 from jaxmoo.storage.result import Result
 
 
@@ -145,7 +146,7 @@ class HostRunner(SteppingRunner):
             counts: PyTree = jax.device_put({"evaluations": evaluations - ledger.free, "failures": failures})
             result = result._replace(**counts)
         names = ledger.labels.extra
-        return results.with_extra(result, partial(ledger.extras.of, names)) if names else result
+        return with_extra(result, partial(ledger.extras.of, names)) if names else result
 
     def close(self) -> None:
         self._ledger.close()

@@ -16,7 +16,8 @@ from jaxmoo.storage.designs import Variables
 from jaxmoo.storage.journal.entries import NOTES, Entry, Points, points, succeeded
 from jaxmoo.storage.journal.file import reading
 from jaxmoo.storage.journal.header import Header
-from jaxmoo.storage.result import JOURNAL, Result, labelled, of_points
+from jaxmoo.storage.points import JOURNAL, of_points
+from jaxmoo.storage.result import Result, labelled
 from jaxmoo.storage.sheets import respelt
 
 
