@@ -1,5 +1,6 @@
 """A simulator that stops working stops the run. One that fails on many designs does not."""
 
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import bracket
@@ -56,6 +57,21 @@ def test_workers_do_not_burn_the_budget(tmp_path, asynchronous):
     assert (result.evaluations, result.failures, result.stop_reason) == (300, 0, "budget")
     table = moo.Journal(tmp_path / "j").to_pandas()
     assert set(table["status"]) == {"ok", "outage"} and (table["status"] == "ok").sum() <= 300
+
+
+@pytest.mark.slow
+def test_an_outage_among_the_last_calls_of_a_stopped_run(tmp_path):
+    stopping = threading.Event()
+
+    def trouble(x, n):
+        if n > 26 and stopping.wait(5):
+            raise ConnectionError("no licence")
+
+    problem = bracket.problem(Solver(trouble), workers=24, stochastic=True)
+    files = {"journal": tmp_path / "j", "checkpoint": tmp_path / "c"}
+    with pytest.warns(UserWarning, match=CAUSE):
+        moo.minimize(problem, TEN, 0, asynchronous=True, callback=lambda _: stopping.set() or True, **files)
+    assert set(moo.Journal(tmp_path / "j").to_pandas()["status"]) == {"ok", "outage"}
 
 
 def test_nan_counts_and_no_file_is_needed():

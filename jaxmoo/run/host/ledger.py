@@ -125,7 +125,7 @@ class Ledger:
                     self._record(self.session.collect())
         if self.outage or not self._asynchronous:
             self.settle()
-        self._report(current if not step else [])
+        self.report(current if not step else [])
         return current
 
     def _keep_busy(self, seeds: Sequence[int], step: int, propose: Propose) -> None:
@@ -258,7 +258,8 @@ class Ledger:
             if self.outage:
                 self.session.queue.drop_waiting()
 
-    def _report(self, first: list[Places]) -> None:
+    def report(self, first: list[Places]) -> None:
+        """Say what has failed, and empty an outage's places. `first` are those of the first population, if it ends."""
         failures, self._failures = self._failures, []
         calls = [failed for _, failed in self.streak.calls]
         never_works = bool(first and calls) and not self._has_worked and all(each.failure for each in calls)

@@ -108,14 +108,16 @@ class HostRunner(SteppingRunner):
 
     def settle(self) -> bool:
         under_way = bool(self._ledger.session.queue)
-        with calls.as_caller():
-            self._ledger.settle()
+        if under_way:
+            with calls.as_caller():
+                self._ledger.settle()
+                self._ledger.report([])
         return under_way
 
     def progress(self) -> tuple[loop.Run, int, Notes]:
         """A step that was cut short is stored as it was before, with the evaluations that it has."""
         ledger = self._ledger
-        steps = min(self._before) if self._is_partial or ledger.outage else self.steps
+        steps = min(self._before, default=self.steps) if self._is_partial or ledger.outage else self.steps
         now = self.snapshot()
         runs = now if steps == self.steps else tree_of(self._run, self._layout.join(self._before[steps]))
         if ledger.extras.by_row:
