@@ -4,6 +4,7 @@ Kill it at any moment, and run it again: it pays only for the calls that were un
 """
 
 import sys
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -23,6 +24,7 @@ problem = moo.HostProblem(
 )
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "an evaluation failed")  # slender ribs fail to mesh, and the journal says so
     options = {"journal": "bracket.sqlite", "initial": HERE / "bracket_last_month.csv", "asynchronous": True}
     print(moo.minimize(problem, moo.NSGA2(pop_size=20), seed=0, evaluations=300, **options))
 
