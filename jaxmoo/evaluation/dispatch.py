@@ -1,7 +1,6 @@
 """Running calls on an executor. Each is handed back as it ends, and a dead worker costs only its own call."""
 
 import os
-import sys
 import time
 import uuid
 from collections import deque
@@ -120,9 +119,9 @@ class Dispatcher(Generic[K, T]):
             return True
         if job.alone or (self.held and not job.urgent) or (len(self._running) == 1 and self._runs_alone()):
             return False
-        if self._cap is None and (self.workers is None or (self._brief and not self._careful)):
+        most = self.workers
+        if most is None or (self._cap is None and self._brief and not self._careful):
             return True
-        most = self.workers or sys.maxsize
         # An adaptive cluster grows only while it has a queue.
         return len(self._running) < (
             2 * most + 2 if self._cap is None and executors.dask_client(self._executor) else most

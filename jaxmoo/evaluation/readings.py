@@ -39,7 +39,7 @@ def simulate(
         return row, None, None
     told = as_evaluation(out, declared.f)
     if n is not None or (row := _plain_row((told.f, told.g, told.h), counts)) is None:
-        row = _table(told, counts, n) if n is not None else _table(told, counts, n)[0]
+        row = _table(told, counts, n)
     if not any(labels_of(told)):
         return row, None, None
     return row, column_labels(told, n is not None).fitting(counts), _extras(told, n)
@@ -54,7 +54,8 @@ def _table(told: Evaluation, counts: Counts, n: int | None) -> np.ndarray:
             hint = f"; {USE_EVALUATION}" if name == "f" and block.shape[1] > count else ""
             raise ValueError(f"fn returned {block.shape[1]} values in {name}, but {count_name}={count}{hint}")
         blocks.append(block)
-    return np.concatenate(blocks, axis=1)
+    table = np.concatenate(blocks, axis=1)
+    return table[0] if n is None else table
 
 
 def _extras(told: Evaluation, n: int | None) -> list[Extra] | None:

@@ -15,10 +15,10 @@ from jaxmoo.core import Space, Spaces, tree
 from jaxmoo.core.columns import variable_columns
 from jaxmoo.core.spaces.options import Options, Plain
 from jaxmoo.core.types import Candidates
+from jaxmoo.evaluation.session import WIDE
 from jaxmoo.storage.sheets import Sheet, read
 
 Design: TypeAlias = dict[str, Plain]
-_WIDE = {"f": np.float64, "i": np.int64, "b": bool}
 
 
 class Variables:
@@ -56,7 +56,7 @@ class Variables:
             if options is not None:
                 places = {text: i for i, text in enumerate(options.texts)}
                 columns = [[places[str(value)] for value in column] for column in columns]
-            leaves.append(_shaped(leaf, np.array(columns, _WIDE[tree.example(leaf).dtype.kind]).T))
+            leaves.append(_shaped(leaf, np.array(columns, WIDE[tree.example(leaf).dtype.kind]).T))
         return tree.structure(self.space).unflatten(leaves)
 
     def those_inside(self, designs: Sequence[Design]) -> tuple[Candidates, np.ndarray]:
@@ -103,7 +103,7 @@ class Variables:
         """In the space's types, with no value a rounding away from those that it allows."""
 
         def settle(leaf: Space, rows: np.ndarray) -> np.ndarray:
-            rows = rows.astype(_WIDE[tree.example(leaf).dtype.kind])
+            rows = rows.astype(WIDE[tree.example(leaf).dtype.kind])
             return rows if (bounds := tree.declared_bounds(leaf)) is None else np.clip(rows, *bounds)
 
         return tree.exact(self.space, tree.structure(self.space).unflatten(map(settle, self._leaves, leaves)))

@@ -47,11 +47,11 @@ def _rows(known: Known, results: Results, rows: np.ndarray) -> Points:
 def _results(ledger: Ledger, known: Known) -> tuple[Results, bool]:
     """Also whether its first row is paid for, to learn the keys under which the function returns its values."""
     simulator = ledger.session.simulator
+    if known.labels is not None:
+        return known.results(ledger.labels, simulator.counts), False
     results = known.results(simulator.labels, simulator.counts)
     declared = {name for names in simulator.labels for name in names or ()}
     spare = {name for row in results.extra for name in row or ()}
-    if known.labels is not None:
-        return known.results(ledger.labels, simulator.counts), False
     if not 0 < len(results.missing) <= len(spare) or declared & {*results.missing}:
         return results, False
     first = rows_of(known.x, np.arange(1))
