@@ -1,4 +1,4 @@
-"""Every example, and every code block of the README and the docs, runs."""
+"""Every example, and every code block of the README and the docs, runs. Their links lead somewhere."""
 
 import importlib.util
 import os
@@ -6,23 +6,55 @@ import re
 import shlex
 import subprocess
 import sys
+from collections import Counter
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
 import jax
 import pytest
 from helpers import slow_except
+from markdown_it import MarkdownIt
 
-import jaxmoo as moo
 from jaxmoo.cli import main
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-QUICK = [page for page in PAGES if page.stem not in ("algorithms", "gpu", "journal", "running", "scale", "studies")]
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = ["README.md", *sorted(path.relative_to(ROOT).as_posix() for path in (ROOT / "docs").rglob("*.md"))]
+# The reference's blocks are signatures, and examples that run as doctests.
+WRITTEN = [page for page in PAGES if not page.startswith("docs/reference/")]
+QUICK = ["README.md", "docs/problems.md", "docs/builtin-problems.md", "docs/indicators.md", "docs/pymoo.md"]
 EXAMPLES = sorted(path.name for path in (ROOT / "examples").glob("*.py"))
 
 
-def blocks(page):
-    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+@cache
+def tokens(path):
+    return MarkdownIt().enable("table").parse(path.read_text("utf-8"))
+
+
+def anchors(path):
+    """As GitHub makes them from the headings."""
+    seen, found = Counter(), set()
+    for opening, heading in pairwise(tokens(path)):
+        if opening.type == "heading_open":
+            text = "".join(part.content for part in heading.children if part.type in ("text", "code_inline"))
+            slug = re.sub(r"[^\w\- ]", "", text.lower()).replace(" ", "-")
+            found.add(f"{slug}-{seen[slug]}" if seen[slug] else slug)
+            seen[slug] += 1
+    return found
+
+
+def broken_links(path):
+    def leads_somewhere(link):
+        url = urlsplit(link)
+        target = path.parent / unquote(url.path) if url.path else path
+        if url.scheme or not target.exists():
+            return url.scheme in ("http", "https")
+        return not url.fragment or (target.suffix == ".md" and unquote(url.fragment) in anchors(target))
+
+    parts = [part for token in tokens(path) for part in token.children or ()]
+    links = [part.attrs[name] for part in parts for name in ("href", "src") if name in part.attrs]
+    return [link for link in links if not leads_somewhere(link)]
 
 
 def run_command(line):
@@ -35,34 +67,39 @@ def run_command(line):
         script = (ROOT / program).read_text()
         assert main([*re.search(r'exec jaxmoo (.*) "\$@"', script)[1].split(), *arguments]) == 0
     else:
-        # The suite itself, and installing, which test_cli.py covers.
-        assert (program, *arguments[:1]) in {("scripts/test",), (".ci/run",), ("pip", "install")}
+        # The suite itself; the site, which test_site.py builds; and installing, which test_cli.py covers.
+        assert program in ("scripts/test", "scripts/docs", ".ci/run") or [program, arguments[0]] == ["pip", "install"]
 
 
-@pytest.mark.parametrize("page", slow_except(PAGES, *QUICK), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", slow_except(WRITTEN, *QUICK))
 def test_code_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     names = {"__name__": "docs"}
     with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-        for language, code in blocks(page):
-            assert language in ("python", "sh", "text")
-            if language == "python":
-                exec(compile(code, page.name, "exec"), names)
-            elif language == "sh":
-                for line in code.splitlines():
+        for block in (token for token in tokens(ROOT / page) if token.type == "fence"):
+            assert block.info in ("python", "sh", "text")
+            if block.info == "python":
+                exec(compile("\n" * (block.map[0] + 1) + block.content, page, "exec"), names)  # with the page's lines
+            elif block.info == "sh":
+                for line in block.content.splitlines():
                     run_command(line)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http|#)([\w./-]+)[^)]*\)", re.sub(r"(?s)```.*?```", "", page.read_text("utf-8")))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    assert broken_links(ROOT / page) == []
 
 
-def test_the_reference_has_every_public_name():
-    text = (ROOT / "docs" / "api.md").read_text("utf-8")
-    assert [name for name in moo.__all__ if f"`{name}" not in text] == []
+def test_the_check_of_links_sees_each_kind_of_break(tmp_path):
+    (tmp_path / "other.md").write_text(
+        "# Table III: spread Δ\n## `a.b_c`\n## Twice\n## Twice\n```\n# Code\n```", "utf-8"
+    )
+    good = ["#top", "other.md", "other.md#table-iii-spread-δ", "other.md#ab_c", "other.md#twice-1", "."]
+    bad = ["#twice", "gone.md", "other.md#code", "other.md#twice-2", "other.md#Twice"]
+    links = " ".join(f"[a\nlink]({link})" for link in good + bad)
+    (tmp_path / "page.md").write_text(f"# Top\n{links} ![picture](gone.png) `[code](gone)`", "utf-8")
+    assert broken_links(tmp_path / "page.md") == [*bad, "gone.png"]
 
 
 @pytest.mark.process
