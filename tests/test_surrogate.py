@@ -195,10 +195,11 @@ class TestOnAnUntidyProblem:
         assert min(gaps) > 1e-5
         assert score(result) > 0.85
 
-    def test_by_hand(self, tmp_path):
+    @pytest.mark.parametrize("algorithm", [SMALL, moo.Islands(SMALL, 2)], ids=["alone", "on islands"])
+    def test_by_hand(self, tmp_path, algorithm):
         journal = moo.Journal(tmp_path / "lab.sqlite", simulator(None))
         for _ in range(8):
-            designs = journal.ask(3, algorithm=SMALL) + journal.ask(3, algorithm=SMALL)
+            designs = journal.ask(3, algorithm=algorithm) + journal.ask(3, algorithm=algorithm)
             told = [(each["id"], untidy(each)) for each in designs]
             journal.tell(
                 [

@@ -134,6 +134,12 @@ class Islands(Record):
 AnyAlgorithm: TypeAlias = Algorithm | Islands
 
 
+def learns_from_failures(algorithm: AnyAlgorithm) -> bool:
+    """Then it should be told the designs that are known to fail, and no placeholder that looks like one."""
+    own = algorithm.algorithm if isinstance(algorithm, Islands) else algorithm
+    return isinstance(own, Algorithm) and own._models  # a user's may have ask and tell alone
+
+
 def on_devices(model: Islands, mesh: Mesh) -> Islands:
     if model.islands % mesh.size:
         raise ValueError(f"islands={model.islands} must be a multiple of the number of devices, {mesh.size}")

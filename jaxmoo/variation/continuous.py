@@ -16,31 +16,36 @@ def count(space: Spaces) -> int:
     return tree.variable_count([leaf for leaf in tree.leaves(space) if tree.is_continuous(leaf)])
 
 
-def _joined(space: Spaces, genes: Genes) -> Vectors:
+def joined(space: Spaces, genes: Genes) -> Vectors:
     parts = [
         part for leaf, part in zip(tree.leaves(space), jax.tree.leaves(genes), strict=True) if tree.is_continuous(leaf)
     ]
     return jnp.concatenate([part.reshape(len(part), -1).astype(default_float()) for part in parts], 1)
 
 
-def _bounds(space: Spaces) -> tuple[Vectors, Vectors]:
+def bounds(space: Spaces) -> tuple[Vectors, Vectors]:
     """Of the genes, as one row each."""
     boxes = [tree.genome(leaf) for leaf in tree.leaves(space) if tree.is_continuous(leaf)]
-    return _joined(boxes, [box.lower[None] for box in boxes]), _joined(boxes, [box.upper[None] for box in boxes])
+    return joined(boxes, [box.lower[None] for box in boxes]), joined(boxes, [box.upper[None] for box in boxes])
 
 
 def difference(space: Spaces, genes: Genes, origins: Genes) -> Vectors:
     """With each variable's range as its unit. Halves keep a wide range from overflowing."""
-    lower, upper = _bounds(space)
+    lower, upper = bounds(space)
     half = 0.5 * upper - 0.5 * lower
-    return (0.5 * _joined(space, genes) - 0.5 * _joined(space, origins)) / jnp.where(half > 0, half, 1)
+    return (0.5 * joined(space, genes) - 0.5 * joined(space, origins)) / jnp.where(half > 0, half, 1)
 
 
 def moved(space: Spaces, genes: Genes, steps: Vectors) -> Genes:
     """After steps in those units, which end at the bounds. The other leaves stay as they are."""
-    lower, upper = _bounds(space)
+    lower, upper = bounds(space)
     half = steps * (0.5 * upper - 0.5 * lower)
-    rest, parts = jnp.clip(_joined(space, genes) + 2 * half, lower, upper), []
+    return placed(space, genes, jnp.clip(joined(space, genes) + 2 * half, lower, upper))
+
+
+def placed(space: Spaces, genes: Genes, vectors: Vectors) -> Genes:
+    """The inverse of `joined`. The other leaves are those of `genes`."""
+    rest, parts = vectors, []
     for leaf, part in zip(tree.leaves(space), jax.tree.leaves(genes), strict=True):
         if tree.is_continuous(leaf):
             own, rest = jnp.split(rest, [math.prod(part.shape[1:])], 1)

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoo._typing import Array, Float
-from jaxmoo.core import Real, Space, Spaces, default_float, tree
+from jaxmoo.core import Real, Space, Spaces, tree
 from jaxmoo.core.types import Candidates, Column
+from jaxmoo.variation import continuous
 
 Rows: TypeAlias = Float[Array, "n variables"]
 
@@ -22,8 +23,7 @@ class Box(NamedTuple):
 
     @classmethod
     def of(cls, space: Spaces) -> Self:
-        genes = [tree.genome(leaf) for leaf in tree.leaves(space) if tree.is_continuous(leaf)]
-        return cls(space, _joined([each.lower[None] for each in genes]), _joined([each.upper[None] for each in genes]))
+        return cls(space, *continuous.bounds(space))
 
     @property
     def half(self) -> Float[Array, "1 variables"]:
@@ -31,20 +31,16 @@ class Box(NamedTuple):
         return 0.5 * self.upper - 0.5 * self.lower
 
     def places(self, x: Candidates) -> Rows:
-        pairs = zip(tree.leaves(self.space), jax.tree.leaves(x), strict=True)
-        rows = _joined([jnp.log(rows) if _is_log(leaf) else rows for leaf, rows in pairs if tree.is_continuous(leaf)])
-        return jnp.clip(rows, self.lower, self.upper)
+        genes = tree.each(lambda leaf, rows: jnp.log(rows) if _is_log(leaf) else rows, self.space, x)
+        return jnp.clip(continuous.joined(self.space, genes), self.lower, self.upper)
 
     def designs(self, places: Rows, others: Candidates) -> Candidates:
         """`others`, with their continuous variables at `places`."""
-        leaves, start = jax.tree.leaves(others), 0
-        for i, leaf in enumerate(tree.leaves(self.space)):
-            if tree.is_continuous(leaf):
-                end = start + tree.variable_count(leaf)
-                genes, start = places[:, start:end].reshape(leaves[i].shape), end
-                value = (jnp.exp(genes) if _is_log(leaf) else genes).astype(leaves[i].dtype)
-                leaves[i] = with_slope_of(value, tree.nearest(leaf, value)[0]) if _is_log(leaf) else value
-        return jax.tree.unflatten(jax.tree.structure(others), leaves)
+
+        def decoded(leaf: Space, genes: Column) -> Column:
+            return with_slope_of(value := jnp.exp(genes), tree.nearest(leaf, value)[0]) if _is_log(leaf) else genes
+
+        return tree.each(decoded, self.space, continuous.placed(self.space, others, places))
 
     def moved(self, places: Rows, step: Rows) -> Rows:
         return jnp.clip(places + 2 * step * self.half, self.lower, self.upper)
@@ -62,7 +58,3 @@ def with_slope_of(free: Column, clipped: Column) -> Column:
 
 def _is_log(leaf: Space) -> bool:
     return isinstance(leaf, Real) and leaf.log
-
-
-def _joined(leaves: list[Column]) -> Rows:
-    return jnp.concatenate([jnp.asarray(leaf, default_float()).reshape(len(leaf), -1) for leaf in leaves], axis=1)

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 import numpy as np
 
 from jaxmoo._typing import PyTree
-from jaxmoo.algorithms import Surrogate
+from jaxmoo.algorithms.islands import learns_from_failures
 from jaxmoo.core.live import calls
 from jaxmoo.evaluation.host import HostProblem, simulator_of
 from jaxmoo.run import loop
@@ -40,7 +40,7 @@ def opened(job: loop.Job, words: np.ndarray, initial: PyTree, options: Costly) -
             until = min((run[1] for run in runs if run), default=None)
             found = known.read(options.journal, simulator.space, wanted, until)
         if found is not None:
-            learns = isinstance(job.algorithm, Surrogate) and not options.retry_failed
+            learns = learns_from_failures(job.algorithm) and not options.retry_failed
             initial, ledger.free = take_known(ledger, problem, found, job.algorithm.pop_size, learns)
         yield ledger, initial
         if journal is not None and journal.repeats:

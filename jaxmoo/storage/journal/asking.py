@@ -5,7 +5,7 @@ import numpy as np
 
 from jaxmoo.algorithms import NSGA2, get, surrogate
 from jaxmoo.algorithms.base.state import AnyState, State
-from jaxmoo.algorithms.islands import AnyAlgorithm
+from jaxmoo.algorithms.islands import AnyAlgorithm, learns_from_failures
 from jaxmoo.core import Evaluation, Spaces, tree
 from jaxmoo.core.columns import parts
 from jaxmoo.core.evaluation import with_meaning
@@ -67,7 +67,7 @@ def proposals(
 
 
 def _told(contents: Contents, algorithm: AnyAlgorithm, space: Spaces, key: Key) -> AnyState | None:
-    models = isinstance(algorithm, surrogate.Surrogate)  # it learns from failures too, and minds the open asks
+    models = learns_from_failures(algorithm)
     known = contents.only("ok", "failed") if models else contents.only("ok")
     if len(known.entries) < (1 if models else _RANDOM_UNTIL):
         return None
