@@ -1,4 +1,9 @@
-"""The parts that the algorithms are assembled from, as pure functions of arrays."""
+"""The steps from which the algorithms are built, for use in your own. All are pure functions of arrays.
+
+They fall into four groups: fitness, density, choosing parents, and cutting an archive down to size. Several take
+`beats`, a matrix from `dominance_matrix` or `Algorithm.dominance`, or `distance`, a matrix from `parts.distances`. A
+`mask` has a bool for each row, and marks the rows that count.
+"""
 # ruff: noqa: I001, RUF022 (names are grouped by topic)
 # fmt: off
 

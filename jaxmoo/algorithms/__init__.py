@@ -1,4 +1,4 @@
-"""The algorithms, by name."""
+"""Functions that find an algorithm by its name."""
 
 from collections.abc import Callable
 
@@ -49,12 +49,16 @@ _REGISTRY: dict[str, Callable[..., Algorithm]] = {algorithm.__name__.lower(): al
 
 
 def names() -> list[str]:
-    """The name of every algorithm."""
+    """Return the lower-case names of all algorithms, any of which `algorithms.get` accepts."""
     return list(_REGISTRY)
 
 
 def get(name: str, **options: object) -> Algorithm:
-    """Build an algorithm from its name and its constructor's arguments.
+    """Build an algorithm from its name.
+
+    Args:
+        name: One of `algorithms.names()`.
+        **options: The arguments of that algorithm's class, such as `pop_size`.
 
     >>> get("nsga2", pop_size=40).pop_size
     40

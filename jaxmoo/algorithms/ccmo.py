@@ -32,23 +32,28 @@ def _unconstrained(rows: Population) -> Population:
 
 
 class CCMO(Algorithm[Coevolution]):
-    """Coevolution with a population that ignores the constraints, and so crosses infeasible barriers.
+    """CCMO crosses infeasible regions with the help of a second population that ignores the constraints.
 
-    Tian, Zhang, Xiao, Zhang and Jin, "A coevolutionary framework for constrained multiobjective optimization
-    problems", IEEE Transactions on Evolutionary Computation 25(1), 2021. The members and as many helpers each
-    breed half of the children among themselves, and each select from all the children. The result is the
-    members. Without constraints it is still a sound choice, through the mix of steps below.
+    The second population, the helpers, is as large as the first. Each population breeds half of the children, and each
+    selects its survivors from all of them. The result is the first population. CCMO is also a sound choice without
+    constraints, because it mixes several ways of making children.
 
-    The paper picks crossover or differential evolution to suit each problem. Here they are mixed, in proportion
-    to how often their children have lately survived. A differential child is a parent plus half the difference
-    of two others, and then mutated, so it can follow variables that must change together. One child in ten is a
-    parent with one variable drawn afresh, which can leave a local front. Variables that are not `Real`, or have
-    a step, always use their crossover and mutation.
+    It is from Tian, Zhang, Xiao, Zhang and Jin, "A coevolutionary framework for constrained multiobjective optimization
+    problems", IEEE Transactions on Evolutionary Computation 25(1), 2021. The paper picks either crossover or
+    differential evolution to suit each problem. Here both are used, in proportion to how often their children have
+    lately survived.
+
+    A differential child is a parent plus half the difference of two other members, and is then mutated. It can
+    therefore follow variables that must change together. One child in ten is a parent with one variable drawn afresh,
+    which can escape a local front. Variables that are not `Real`, or that have a step, always use their crossover and
+    mutation.
 
     Args:
-        mix: False breeds by crossover and mutation alone. Use it if yours keep a rule, such as a fixed sum.
-        hypervolume: Select as SMS-EMOA does, and mate by front and crowding distance. False is the paper's
-            selection, that of SPEA2, with the objectives scaled. It is quicker above three objectives.
+        mix: If false, children come from crossover and mutation alone. Use that if your own operators keep a rule, such
+            as a fixed sum.
+        hypervolume: If true, survivors are chosen as in `SMSEMOA`, and parents by front and crowding distance. If
+            false, both are chosen as in `SPEA2` with scaled objectives, which is the paper's way. That is quicker with
+            more than three objectives.
     """
 
     mix: bool = option(default=True, check=flag, static=True)

@@ -8,18 +8,24 @@ from jaxmoo.variation.real import rand_1_bin
 
 
 class GDE3(Algorithm[None]):
-    """Generalised differential evolution: DE/rand/1/bin, a duel of each trial with its target, and pruning.
+    """GDE3 is differential evolution for several objectives.
 
-    Kukkonen and Lampinen, "GDE3: the third evolution step of generalized differential evolution", 2005,
-    with their 2006 pruning by crowding distance. A trial value past a bound lands at random between the
-    base and that bound. Variables that are not `Real`, or have a step, use their crossover and mutation
-    instead; reals are mutated only if `mutation` is given.
+    Each member, called the target, gets a trial point by the scheme DE/rand/1/bin. If one of the two dominates the
+    other, only that one stays. The population is then cut back to its size by fronts and crowding distance.
+
+    A trial value beyond a bound is placed at random between the base member's value and that bound. Variables that are
+    not `Real`, or that have a step, use their crossover and mutation instead. Reals are mutated only if you give
+    `mutation`.
+
+    It is from Kukkonen and Lampinen, "GDE3: the third evolution step of generalized differential evolution", 2005, with
+    their pruning by crowding distance of 2006.
 
     Args:
-        scale: The factor F of the difference.
-        rate: The chance CR that a variable comes from the mutant. Raise it when variables interact.
-        prune: Cut the last front one point at a time, as the papers do. None does so up to three objectives;
-            above, one cut as in NSGA-II gives more hypervolume.
+        scale: The factor F, by which the difference of two members is multiplied.
+        rate: The probability CR that a variable comes from the mutant and not from the target. Raise it if the
+            variables interact.
+        prune: If true, points leave the last front one at a time, as in the papers. If false, they leave all at once,
+            as in NSGA-II. None prunes up to three objectives, since with more the single cut gives more hypervolume.
     """
 
     scale: Number = option(default=0.5, check=real(0))

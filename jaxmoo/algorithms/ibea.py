@@ -10,13 +10,15 @@ Standing: TypeAlias = tuple[Ranks, Scores]  # each member's place among the infe
 
 
 class IBEA(Algorithm[Standing]):
-    """The indicator-based algorithm: a point's fitness falls with how nearly each other point covers it.
+    """IBEA, the indicator-based algorithm, drops the points that others dominate or nearly dominate.
 
-    Zitzler and Künzli, "Indicator-based selection in multiobjective search", 2004: the adaptive form,
-    with the additive epsilon indicator. The paper has no constraints; here infeasible points leave first.
+    It is from Zitzler and Künzli, "Indicator-based selection in multiobjective search", 2004. This is the paper's
+    adaptive form, with the additive epsilon indicator. The paper has no constraints. Here, infeasible points are
+    dropped first.
 
     Args:
-        kappa: The scale of the fitness. At least 0.0125, below which float32 overflows.
+        kappa: The scaling factor of the fitness. With a smaller one, a point's fitness depends more on its strongest
+            rival alone. It must be at least 0.0125, since float32 overflows below that.
     """
 
     kappa: Number = option(default=0.05, check=real(0.0125))

@@ -27,22 +27,26 @@ class Subproblems(NamedTuple):
 
 
 class MOEAD(DirectionBased[Subproblems]):
-    """MOEA/D: a scalar subproblem for each direction, and children that may replace their neighbours' solutions.
+    """MOEA/D splits the problem into single-objective subproblems, one for each reference direction.
 
-    Zhang and Li, "MOEA/D: a multiobjective evolutionary algorithm based on decomposition", 2007. The
-    original breeds one child at a time, so that the next can already descend from it; `offspring=1` is
-    that. By default all subproblems breed at once, and each then takes the best child offered to it.
+    Each subproblem holds one member. A child that is bred for one subproblem may also replace the members of its
+    neighbours.
+
+    It is from Zhang and Li, "MOEA/D: a multiobjective evolutionary algorithm based on decomposition", 2007. The
+    original breeds one child at a time, so that the next child can already descend from it. Pass `offspring=1` for
+    that. By default all subproblems breed at once, and each then takes the best child that it is offered.
 
     Args:
-        decomposition: "tchebycheff" or "pbi". None is the first for two objectives, and the second for more.
-        theta: PBI's penalty on the distance from the direction.
-        neighbours: The size of a neighbourhood.
-        local_rate: The chance that parents come from the neighbourhood, not from anywhere.
-        offspring: The size of an ask. None is `pop_size`.
-        normalize: None makes the run independent of units: each objective is scaled by its mean deviation among
-            the members, and PBI's penalty steepens at wide angles, which keeps the scaled search from collapsing.
-            False is the original, for objectives of like sizes. True only divides by the members' largest
-            distance from the ideal point, and can collapse to one end of the front.
+        decomposition: How a subproblem turns the objectives into one number: `"tchebycheff"`, or `"pbi"` for
+            penalty-based boundary intersection. None means the first for two objectives, and the second for more.
+        theta: The weight of PBI's penalty on a point's distance from the direction.
+        neighbours: The number of subproblems in a neighbourhood.
+        local_rate: The probability that parents come from the neighbourhood, and not from the whole population.
+        offspring: The number of children in each generation. None means `pop_size`.
+        normalize: How the objectives are scaled. None makes the run independent of their units: each is divided by its
+            mean deviation among the members, and PBI's penalty grows faster at wide angles, which keeps the scaled
+            search from collapsing. False is the original, which suits objectives of like sizes. True only divides by
+            the members' largest distance from the ideal point, and can collapse to one end of the front.
     """
 
     decomposition: Decomposition | None = option(default=None, check=partial(one_of, _DECOMPOSITIONS), static=True)

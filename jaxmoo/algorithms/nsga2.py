@@ -10,17 +10,19 @@ Standing: TypeAlias = tuple[Ranks, Scores]  # each member's front and crowding d
 
 
 class NSGA2(Algorithm[Standing]):
-    """The elitist non-dominated sorting genetic algorithm.
+    """NSGA-II keeps the best non-dominated fronts, and prefers the less crowded members within a front.
 
-    Deb, Pratap, Agarwal and Meyarivan, "A fast and elitist multiobjective genetic algorithm:
-    NSGA-II", IEEE Transactions on Evolutionary Computation 6(2), 2002. The defaults are the paper's.
-    It leaves ties open; here, repeats of an objective vector get a crowding distance of 0.
+    It is from Deb, Pratap, Agarwal and Meyarivan, "A fast and elitist multiobjective genetic algorithm: NSGA-II", IEEE
+    Transactions on Evolutionary Computation 6(2), 2002. The defaults are the paper's. The paper does not say how to
+    treat ties. Here, repeats of an objective vector get a crowding distance of 0.
 
     Args:
-        prune: Cut the last front one point at a time, updating the neighbours' crowding (Kukkonen
-            and Deb 2006). This departs from the paper, and spreads the front more evenly.
-        keep_worst: A front's worst point in each objective is protected like its best, as the paper says.
-            False protects only the best, as its authors' code does. It matters from three objectives on.
+        prune: How to thin out the last front that only partly fits in the population. If true, its points are dropped
+            one at a time, and their neighbours' crowding is updated after each (Kukkonen and Deb 2006). This departs
+            from the paper, and spreads the front more evenly.
+        keep_worst: If true, a front's worst point in each objective is protected like its best, as the paper says. If
+            false, only the best is protected, as in its authors' code. This matters only with three or more objectives.
+            False cannot be combined with `prune`.
 
     >>> import jaxmoo as moo
     >>> result = moo.minimize(moo.problems.get("sch"), NSGA2(pop_size=20), seed=0, generations=100)

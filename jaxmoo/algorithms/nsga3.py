@@ -18,12 +18,15 @@ class Normalisation(NamedTuple):
 
 
 class NSGA3(DirectionBased[Normalisation]):
-    """NSGA-III: whole fronts survive, and the last is cut so that every reference direction keeps a member.
+    """NSGA-III suits many objectives. It keeps the best fronts, and spreads members along reference directions.
 
-    Deb and Jain, "An evolutionary many-objective optimization algorithm using reference-point-based
-    nondominated sorting approach", parts I and II, 2014. The normalisation follows Blank, Deb and Roy
-    (2019): extreme points are remembered, and the first front's range stands in when they span no
-    usable plane. It also looks for them in scaled objectives, so that units do not matter.
+    Whole fronts survive as long as they fit in the population. From the next front, it takes members for the directions
+    that have the fewest so far.
+
+    It is from Deb and Jain, "An evolutionary many-objective optimization algorithm using reference-point-based
+    nondominated sorting approach", parts I and II, 2014. The objectives are normalised as in Blank, Deb and Roy (2019):
+    the extreme points are remembered, and the first front's range is used when they span no usable plane. Here the
+    extreme points are also sought in scaled objectives, so that units do not matter.
     """
 
     compares_all_pairs = one_member_each = False

@@ -19,19 +19,22 @@ def _points(name: str, value: ArrayLike) -> AnyArray:
 
 
 class RNSGA2(Algorithm[Mask]):
-    """NSGA-II with reference points: within a front, the members nearest to an aspiration point come first.
+    """R-NSGA-II gathers the population near the objective values that you ask for.
 
-    Deb and Sundar, "Reference point based multi-objective optimization using evolutionary algorithms",
-    2006. It departs from the paper in three ways. Doing better than an aspiration adds no distance, and
-    of the members that meet it the widest margin comes first, so a modest point does not hold the search
-    back. One member stays at each end of the front, or the ranges that scale the objectives would shrink
-    with the population. Of members within `epsilon`, the preferred one stays and not a random one.
+    It works like `NSGA2`, except that within a front it prefers the members nearest to an aspiration point.
+
+    It is from Deb and Sundar, "Reference point based multi-objective optimization using evolutionary algorithms", 2006,
+    and departs from it in three ways. First, doing better than an aspiration adds no distance, and of the members that
+    meet it, the one with the widest margin is preferred. So a modest aspiration does not hold the search back. Second,
+    one member stays at each end of the front, or else the ranges that scale the objectives would shrink with the
+    population. Third, of members that lie within `epsilon` of each other, the preferred one stays and not a random one.
 
     Args:
-        aspirations: The objectives that you would like, in your own units and signs: one point, or a row
-            for each. They need not be attainable. None is the front's best value in each objective.
-        epsilon: The least gap between members, summed over the objectives as shares of their ranges on
-            the front. A larger one widens the groups. None spreads them over 10 to 20% of each range.
+        aspirations: The objective values that you would like, in your own units and signs. Give one point, or a row for
+            each of several. They need not be attainable. None means the front's best value in each objective.
+        epsilon: The smallest gap between two members. A gap is the sum of their differences in the objectives, each as
+            a share of its range on the front. A larger value widens the group around each aspiration. None spreads a
+            group over 10 to 20% of each range.
 
     >>> import jaxmoo as moo
     >>> result = moo.minimize(moo.problems.get("sch"), RNSGA2(20, aspirations=[0.5, 0.5]), seed=0, generations=100)

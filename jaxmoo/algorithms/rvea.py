@@ -26,20 +26,22 @@ class Vectors(NamedTuple):
 
 
 class RVEA(DirectionBased[Vectors]):
-    """The reference vector guided algorithm: each direction keeps the point of least angle-penalised distance.
+    """RVEA, the reference vector guided algorithm, keeps the best point near each reference direction.
 
-    Cheng, Jin, Olhofer and Sendhoff, "A reference vector guided evolutionary algorithm for many-objective
-    optimization", 2016. A direction that attracts no point stays empty. The paper's penalty grows until
-    the budget ends; here it grows until `horizon`, so that a run can be continued.
+    The best point is the one nearest to the ideal point, after a penalty for its angle to the direction. A direction
+    that attracts no point stays empty.
 
-    The paper stretches the vectors to the population's ranges and measures angles in the objectives' own
-    units. Here the objectives are divided instead, so that units do not matter: at first by their ranges
-    in the first population, and after an adaptation by those among the non-dominated members.
+    It is from Cheng, Jin, Olhofer and Sendhoff, "A reference vector guided evolutionary algorithm for many-objective
+    optimization", 2016, and departs from it in two ways. The paper's penalty grows until the budget ends. Here it grows
+    until `horizon`, so that a run can be continued. The paper also stretches the directions to the population's ranges,
+    and measures angles in the objectives' own units. Here the objectives are scaled instead, so that units do not
+    matter. They are divided at first by their ranges in the first population, and after each adaptation by their ranges
+    among the non-dominated members.
 
     Args:
-        horizon: The generation at which the penalty is full. Set it to the run's length.
-        alpha: How late the penalty grows.
-        adapt_every: The share of `horizon` between adaptations to the objectives' ranges.
+        horizon: The generation at which the penalty reaches its full size. Set it to the length of the run.
+        alpha: The exponent of the penalty's growth. With a larger one, the penalty sets in later.
+        adapt_every: The time between two adaptations to the objectives' ranges, as a share of `horizon`.
     """
 
     horizon: Number = option(default=250, check=real(1))

@@ -4,16 +4,18 @@ from jaxmoo.selection import mating, order, survival
 
 
 class SMSEMOA(Algorithm[None]):
-    """S-metric selection: from the last front, drop the point that adds the least hypervolume, one at a time.
+    """SMS-EMOA keeps the best fronts, and drops the points that add the least hypervolume.
 
-    Beume, Naujoks and Emmerich, "SMS-EMOA: multiobjective selection based on dominated hypervolume", 2007.
-    The original breeds one child at a time, which is `offspring=1`. Contributions are exact up to three
-    objectives, and above that estimated along random rays. Parents mate at random, feasible ones first.
+    Points leave the last front one at a time. Their contributions to the hypervolume are exact up to three objectives,
+    and are estimated along random rays for more. Parents mate at random, with a preference for feasible ones.
+
+    It is from Beume, Naujoks and Emmerich, "SMS-EMOA: multiobjective selection based on dominated hypervolume", 2007.
+    The original breeds one child at a time. Pass `offspring=1` for that.
 
     Args:
-        offspring: The size of an ask. None is `pop_size`.
-        margin: How far the reference point lies beyond the front's worst values, as a share of its range.
-        rays: The rays of an estimate.
+        offspring: The number of children in each generation. None means `pop_size`.
+        margin: How far the reference point lies beyond the front's worst values, as a share of the front's range.
+        rays: The number of random rays in an estimate, for more than three objectives.
     """
 
     offspring: Size = share_of_population(lambda n: n)

@@ -6,14 +6,14 @@ from jaxmoo.selection import mating, strength
 
 
 class SPEA2(Algorithm[Scores]):
-    """The improved strength Pareto evolutionary algorithm.
+    """SPEA2 ranks points by the strength of those that dominate them, and then by their distance to neighbours.
 
-    Zitzler, Laumanns and Thiele, "SPEA2: improving the strength Pareto evolutionary algorithm", 2001.
-    The archive and the population have the same size, and the result is the archive.
+    It is from Zitzler, Laumanns and Thiele, "SPEA2: improving the strength Pareto evolutionary algorithm", 2001. The
+    archive and the population both have `pop_size` members, and the result is the archive.
 
     Args:
-        normalize: Measure distances with each objective scaled by its range among the non-dominated.
-            False is the paper.
+        normalize: If true, distances are measured with each objective scaled by its range among the non-dominated
+            points. False follows the paper.
     """
 
     normalize: bool = option(default=True, check=flag, static=True)

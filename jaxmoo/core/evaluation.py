@@ -28,11 +28,19 @@ _UNLABELLED, _SEQUENCES = Labels(), {list, tuple, np.ndarray, type(None)}
 
 
 class Evaluation(Module):
-    """Objectives `f`, inequality constraints `g <= 0` and equality constraints `h == 0`.
+    """The objectives, constraints and other outputs of a candidate.
 
-    An objective function returns one for a candidate. `Problem.evaluate` returns one whose
-    fields have a row per candidate. Each of `f`, `g` and `h` may be a dict, whose keys then name the columns
-    of tables. `extra` is a dict of other outputs, which are kept with each design but not optimised.
+    Your function returns one of these for one candidate. `Problem.evaluate` returns one whose fields have a row for
+    each candidate. Each of `f`, `g` and `h` may be a dict, whose keys then name the columns in tables.
+
+    Args:
+        f: The objectives.
+        g: The inequality constraints. One of them holds when its value is 0 or less.
+        h: The equality constraints. One of them holds when its value is within the problem's `eq_tol` of 0.
+        extra: A dict of other outputs. They are kept with each design, but are not optimised.
+
+    Attributes:
+        f, g, h, extra: These hold the values that were given.
 
     >>> float(Evaluation(f=[1.0, 2.0], g=[0.5, -3.0, 0.25]).violation)
     0.75
@@ -64,7 +72,7 @@ class Evaluation(Module):
 
     @property
     def violation(self) -> Scores:
-        """The sum of the constraints' excesses; 0 means feasible."""
+        """The sum of the amounts by which the constraints are broken. It is 0 for a feasible candidate."""
         return excess(self).sum(-1)
 
 

@@ -27,10 +27,14 @@ class Field(NamedTuple):
 
 
 def field(default: T = _REQUIRED, static: bool = False) -> T:  # type: ignore[assignment]
-    """Declare an option of your own algorithm. Without a default, the constructor requires it.
+    """Declare an option of your own subclass of `Algorithm`.
 
-    An option is traced, so new values do not recompile, and it can be vmapped. A `static` one stays a
-    plain Python value: it may set a shape, be a string or decide an `if`, and each value compiles anew.
+    An option is normally traced. New values then do not compile again, and you can `vmap` over them.
+
+    Args:
+        default: The option's default. Without one, the constructor requires the option.
+        static: If true, the option stays a plain Python value. It may then set a shape, be a string or decide an `if`,
+            but each new value compiles again.
 
     >>> from jaxmoo import Algorithm
     >>> class Mine(Algorithm):

@@ -18,10 +18,15 @@ _LARGEST_MATRIX = 40_000
 
 @insulated
 def dominance_matrix(f: ArrayLike, violation: ArrayLike | None = None) -> Beats:
-    """A boolean matrix whose entry [i, j] says that row i of `f` dominates row j.
+    """Return a boolean matrix whose entry `[i, j]` is true if row i dominates row j.
 
-    Objectives are minimised. With `violation`, this is constrained domination (Deb et al. 2002,
-    definition 1). Every row without NaN dominates every row with one.
+    One row dominates another if it is no worse in any objective, and better in at least one. Every row without a NaN
+    dominates every row with one. The limit is 40,000 rows.
+
+    Args:
+        f: The objectives, which are minimised, with a row for each point.
+        violation: Each row's constraint violation. If it is given, a feasible row dominates an infeasible one, and of
+            two infeasible rows the one with less violation dominates (Deb et al. 2002, definition 1).
 
     >>> dominance_matrix([[1, 1], [2, 2]]).tolist()
     [[False, True], [False, False]]
@@ -36,7 +41,14 @@ def dominance_matrix(f: ArrayLike, violation: ArrayLike | None = None) -> Beats:
 
 @insulated
 def non_dominated_rank(f: ArrayLike, violation: ArrayLike | None = None) -> Ranks:
-    """Each row's front, from 0 for the rows that nothing dominates, as `dominance_matrix` defines it.
+    """Return the number of each row's non-dominated front.
+
+    The rows that nothing dominates have rank 0. Those that only rows of rank 0 dominate have rank 1, and so on.
+    Dominance is as `dominance_matrix` defines it, so rows with a NaN come last.
+
+    Args:
+        f: The objectives, which are minimised, with a row for each point.
+        violation: Each row's constraint violation. With None, all rows are feasible.
 
     >>> non_dominated_rank([[1, 4], [2, 2], [3, 3], [float("nan"), 0]]).tolist()
     [0, 0, 1, 2]
@@ -47,11 +59,18 @@ def non_dominated_rank(f: ArrayLike, violation: ArrayLike | None = None) -> Rank
 
 @insulated
 def crowding_distance(f: ArrayLike, rank: ArrayLike | None = None) -> Scores:
-    """The crowding distance of Deb et al. (2002) within each front. Without `rank`, `f` is one front.
+    """Return each row's crowding distance, which is larger where its front is less crowded.
 
-    Each objective adds the gap between a row's neighbours, divided by the front's finite range. Its
-    two extremes get infinity, unless it is flat. Rows with NaN get 0 and are nobody's neighbour. Rows that tie in
-    an objective stand in lexicographic order, and copies are neighbours like any others.
+    This is the sum of Deb et al. (2002). For each objective it adds the gap between the row's two neighbours, divided
+    by the range of the front's finite values. The two extreme rows in an objective get infinity. An objective that is
+    the same in the whole front adds nothing.
+
+    Rows with a NaN get 0, and are no row's neighbour. Rows that tie in an objective stand in lexicographic order, and
+    copies are neighbours like any others.
+
+    Args:
+        f: The objectives, with a row for each point.
+        rank: Each row's front, as from `non_dominated_rank`. With None, all rows are one front.
 
     >>> crowding_distance([[0, 4], [1, 2], [4, 0]]).tolist()
     [inf, 2.0, inf]

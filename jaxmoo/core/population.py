@@ -23,9 +23,21 @@ class Outputs(NamedTuple):
 
 
 class Population(Module):
-    """Candidates `x`, their objectives `f` and their constraint `violation`, with a row each.
+    """Candidates with their objectives and constraint violations, in arrays that have a row for each.
 
-    A failed evaluation has infinite violation. An empty place has NaN, and still holds a valid `x`.
+    Stop rules, `record` and `callback` get one of these, and an algorithm keeps its members in one. It is immutable, so
+    its methods return new populations.
+
+    The number of rows is fixed, so a row may be an empty place. An empty place has a violation of NaN, and still holds
+    a valid `x`. A failed evaluation has an infinite violation.
+
+    Args:
+        x: The candidates, shaped like the space, with a row for each.
+        f: Their objectives, with a row for each candidate and a column for each objective.
+        violation: Each candidate's total constraint violation, which is 0 if it is feasible.
+
+    Attributes:
+        x, f, violation: These hold the arguments of the same names.
     """
 
     x: Candidates
@@ -41,56 +53,80 @@ class Population(Module):
 
     @property
     def size(self) -> int:
-        """The number of places."""
+        """The number of rows, including empty places."""
         return self.violation.shape[-1]
 
     @property
     def feasible(self) -> Mask:
-        """Which rows were evaluated, did not fail and meet every constraint."""
+        """A bool for each row, which is true if it was evaluated without failure and meets every constraint."""
         return self.violation <= 0
 
     @property
     def occupied(self) -> Mask:
-        """Which places are not empty."""
+        """A bool for each row, which is true unless it is an empty place."""
         return ~jnp.isnan(self.violation)
 
     @property
     def evaluated(self) -> Mask:
-        """Which places are neither empty nor failed."""
+        """A bool for each row, which is true unless it is an empty place or a failed evaluation."""
         return jnp.isfinite(self.violation)
 
     @property
     def genes(self) -> Genes:
-        """What operators work on: `x`, or in a coded space its bits or logarithms."""
+        """The candidates in the form that crossover and mutation work on.
+
+        For most spaces this is `x` itself. It is the bits of a `BinaryCoded` space, the logarithms of a logarithmic
+        one, and the positions among listed or stepped values.
+        """
         if self._codes is None:
             return self.x
         return jax.tree.map(lambda x, code: x if code is None else code, self.x, self._codes)
 
     @property
     def violations(self) -> Float[Array, "n constraints"]:
-        """Each constraint's share of `violation`, inside an algorithm that sets `needs_each_violation`."""
+        """The violation of each constraint, with a column for each.
+
+        It exists only inside an algorithm that sets `needs_each_violation = True`.
+        """
         if self._excess is None:
             raise AttributeError("violations are kept only inside an algorithm that sets needs_each_violation = True")
         return jnp.maximum(self._excess, 0)
 
     def without_x(self) -> Self:
-        """Only what comparisons need, which is cheaper to copy and to keep."""
+        """Return the same rows without their candidates. They can still be compared, and are cheaper to keep."""
         return self._replace(x=None, _codes=None, _actual=None, _outputs=None)
 
     def take(self, index: AnyArray | slice | int) -> Self:
-        """The rows at an array of indices, or in a slice."""
+        """Return a population of some of the rows.
+
+        Args:
+            index: An array of row numbers, or a slice.
+        """
         return jax.tree.map(lambda leaf: leaf[index] if isinstance(index, slice) else gather(leaf, index), self)
 
     def join(self, other: Self) -> Self:
-        """These rows, and then the other's."""
+        """Return a population with these rows, followed by those of another.
+
+        Args:
+            other: A population in the same space.
+        """
         return jax.tree.map(lambda *leaves: jnp.concatenate(leaves), self, other)
 
     def only(self, mask: Mask) -> Self:
-        """The same places, empty where `mask` is false."""
+        """Return a population of the same size, in which some rows have become empty places.
+
+        Args:
+            mask: A bool for each row, which is true if the row stays.
+        """
         return self._replace(violation=jnp.where(mask, self.violation, jnp.nan))
 
     def put(self, index: AnyArray | tuple[AnyArray, ...], rows: Self) -> Self:
-        """With `rows` in the places `index`. An index past the end drops its row."""
+        """Return a population of the same size, in which some rows have been replaced.
+
+        Args:
+            index: The numbers of the rows to replace. If one is past the end, its new row is dropped.
+            rows: A population with a new row for each entry of `index`.
+        """
         return jax.tree.map(lambda old, new: old.at[index].set(new, mode="drop"), self, rows)
 
 

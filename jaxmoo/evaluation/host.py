@@ -23,20 +23,29 @@ from jaxmoo.evaluation.session import Session, Simulator, Words
 
 
 class HostProblem(Problem):
-    """A problem whose function is any Python code. It gets NumPy values in float64 and int64.
+    """A problem whose function is any Python code, such as a simulator that JAX cannot trace.
 
-    A call that raises, runs past `timeout` or kills its worker is a failed evaluation, and the run
-    goes on. The other arguments are those of `Problem`, except that `args` may be anything, `repair`
-    is host code too, and `key=` is a uint32 array for `numpy.random.default_rng`. `minimize` searches
-    in 64 bits even if JAX's x64 is off, and the result's 64-bit arrays are then NumPy's.
+    The function gets NumPy values in float64 and int64. A call that raises an exception, runs past `timeout` or kills
+    its worker counts as a failed evaluation, and the run goes on.
+
+    `minimize` searches in 64 bits even if JAX's x64 mode is off. The result's 64-bit arrays are then NumPy arrays. The
+    problem has the methods and attributes of `Problem`.
 
     Args:
-        fn: A function, a `Command`, or None for evaluations that you make by hand and tell a `Journal`.
-        n_obj, n_ieq, n_eq: How many objectives, inequalities and equalities `fn` returns.
-        constraint_names: A label for each inequality and then each equality, by which tables name them.
-        executor: Any `concurrent.futures.Executor`. None calls `fn` in this process.
-        workers: The most calls at once. Without an executor they run in threads, which suits a `Command`.
-        timeout: Seconds that one call may run.
+        fn: A Python function, which returns what the function of a `Problem` does, or a `Command`. Pass None if you
+            evaluate designs by hand and record the results in a `Journal`.
+        n_obj: The number of objectives that `fn` returns.
+        n_ieq: The number of inequality constraints that `fn` returns.
+        n_eq: The number of equality constraints that `fn` returns.
+        executor: Any `concurrent.futures.Executor`, which then runs the calls. With None, they run in this process.
+        timeout: The number of seconds that one call may run. With None, there is no limit.
+        args: Any object. If it is given, the function is called as `fn(x, args)`.
+        stochastic: If true, `fn` also gets the argument `key`. It is a uint32 array, new in every call, with which you
+            can seed `numpy.random.default_rng`.
+        repair: A function that corrects a candidate, as for `Problem`. Here it may be any Python code.
+        constraint_names: The labels of the constraints in tables: first the inequalities, and then the equalities.
+        workers: The largest number of calls that run at once. Without an executor they run in threads, which suits a
+            `Command`.
 
     >>> import math
     >>> from jaxmoo import Real

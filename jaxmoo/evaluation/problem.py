@@ -29,20 +29,29 @@ P = TypeVar("P", bound="Problem")
 
 
 class Problem(Module):
-    """What to optimise: a function that JAX can trace, and the space of its argument.
+    """A problem to optimise, made of a function that JAX can trace and the space of its variables.
+
+    Write the function with `jax.numpy`. For any other code, use `HostProblem`.
 
     Args:
-        fn: `fn(x)`, or `fn(x, args)` when `args` is given. Returns the objectives as an array,
-            list, tuple or dict by name, or an `Evaluation` with constraints. Every call sees it as it is then.
-        space: The search space.
-        args: Any pytree of arrays or pandas tables. It is traced, so new values of one type do not recompile.
-        maximize: One bool, or one per objective. Results keep the signs that `fn` returns.
-        names: A label for each objective.
-        batched: `fn` takes a population, and returns a row per candidate or a list of columns.
-        stochastic: `fn` also gets `key=`, a new one for every call.
-        eq_tol: An equality constraint holds when `abs(h) <= eq_tol`.
-        repair: `repair(x)`, or `repair(x, args)`, returns the candidate to evaluate and keep in
-            place of `x`. With `batched` it takes a population too.
+        fn: The function to optimise. It is called as `fn(x)` with one candidate, or as `fn(x, args)` if `args` is
+            given. It returns the objectives as an array, a list, a tuple or a dict by name. To add constraints, it
+            returns an `Evaluation`. If you edit the function, the next call uses the new code.
+        space: The values that `x` can take: a space such as `Real`, or a dict or another pytree of spaces.
+        args: Data for `fn`, as any pytree of arrays or pandas tables. It is traced, so new values of the same shapes
+            and types do not compile again.
+        maximize: Which objectives to maximise, as one bool for all or a bool for each. Results keep the signs that `fn`
+            returns.
+        names: A label for each objective, which tables and plots use.
+        batched: If true, `fn` takes a whole population at once. It returns a row for each candidate, or a list with a
+            column for each objective.
+        stochastic: If true, `fn` also gets the argument `key`, which is a new JAX random key in every call.
+        eq_tol: The tolerance of equality constraints. One of them holds when `abs(h) <= eq_tol`.
+        repair: A function that corrects a candidate, called as `repair(x)` or `repair(x, args)`. What it returns is
+            evaluated and kept in place of `x`. With `batched`, it takes a whole population too.
+
+    Attributes:
+        space, args, maximize, names, batched, stochastic, eq_tol: These hold the arguments of the same names.
 
     >>> from jaxmoo import Real
     >>> problem = Problem(lambda x: [x[0], 1 - x[0] * x[1]], Real(0, 1, shape=2))
@@ -91,25 +100,37 @@ class Problem(Module):
 
     @property
     def fn(self) -> Objective:
+        """The function that the problem was given."""
         return self._fn.fn
 
     @property
     def n_obj(self) -> int:
-        """The number of objectives, found by tracing `fn`."""
+        """The number of objectives. For a traced function, it is found by tracing `fn`."""
         return self._shapes(2).f.shape[1]
 
     def _shapes(self, n: int) -> Evaluation:
         return cache.shapes(_evaluate_blind, self, tree.example(self.space, n))
 
     def evaluate(self, xs: Candidates, key: KeyLike | None = None) -> Evaluation:
-        """Evaluate a row per candidate. A stochastic problem needs `key`."""
+        """Evaluate candidates, and return an `Evaluation` with a row for each.
+
+        Args:
+            xs: The candidates. They are shaped like the space, with one more leading axis that has a row for each.
+            key: A JAX random key or an integer. Only a stochastic problem needs it.
+        """
         if self.stochastic and key is None:
             raise ValueError("a stochastic problem needs a key: evaluate(xs, key=jax.random.key(0))")
         noise = as_key(key) if self.stochastic and key is not None else None
         return self._evaluate(xs, noise)
 
     def repair(self, xs: Candidates) -> Candidates:
-        """Repair a row per candidate. `minimize` does this between ask and evaluate."""
+        """Apply the problem's repair function to candidates, and return the repaired ones.
+
+        `minimize` does this before it evaluates them. Call it yourself only in your own ask and tell loop.
+
+        Args:
+            xs: The candidates, with a row for each.
+        """
         return in_order(self._orders.x, self._repaired(xs))
 
     def _repaired(self, xs: Candidates) -> Candidates:

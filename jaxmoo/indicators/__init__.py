@@ -1,9 +1,15 @@
-"""How good a set of objective vectors is.
+"""Indicators measure how good a set of objective vectors is.
 
-Every indicator takes `f` of shape `(..., points, objectives)` and gives one number per set. `mask`
-says which rows count, and rows with a NaN or infinite objective never do. `maximize` is one bool or
-one per objective, and every argument keeps the user's signs. The pair that `Result.front()` returns
-stands for its objectives, and brings its own `maximize`. All work under `jit`, `vmap` and `scan`.
+Every indicator takes the objectives as `f`, with the shape `(..., points, objectives)`, and gives one number for each
+set of points. All of them work under `jit`, `vmap` and `scan`, and all have these arguments:
+
+Args:
+    f: The objectives, with a row for each point. You can also pass the pair that `Result.front` returns, which brings
+        its own `maximize`.
+    mask: A bool for each row of `f`, which is true if the row counts. Rows with a NaN or infinite objective never
+        count.
+    maximize: Which objectives are maximised, as one bool for all or a bool for each. All other arguments keep your own
+        signs.
 """
 
 from jaxmoo.indicators._contributions import hypervolume_contributions, hypervolume_estimate

@@ -34,10 +34,13 @@ class Estimate(NamedTuple):
 def hypervolume_contributions(
     f: ArrayLike, ref: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False
 ) -> Float[Array, "*batch n"]:
-    """For each row, the exact volume that no other non-dominated row dominates.
+    """Return, for each point, the exact volume that it alone dominates.
 
-    Dominated rows get 0 and are otherwise ignored, as in moocore, and so do rows that have a copy. Up
-    to three objectives it is pure JAX under `jit`; above, it calls moocore on the host.
+    Dominated points get 0 and are otherwise ignored, as in moocore. A point that has a copy gets 0 too. Up to three
+    objectives, it is pure JAX under `jit`. With more, it calls moocore on the host.
+
+    Args:
+        ref: The reference point, as for `indicators.hypervolume`.
 
     >>> hypervolume_contributions([[1, 3], [2, 1], [3, 3]], [4, 4]).round(5).tolist()
     [1.0, 4.0, 0.0]
@@ -71,11 +74,16 @@ def hypervolume_estimate(
     f: ArrayLike, ref: ArrayLike, key: KeyLike = 0, samples: int = 10_000,
     *, mask: ArrayLike | None = None, maximize: Maximize = False,
 ) -> Estimate:  # fmt: skip
-    """An unbiased estimate of the hypervolume and its standard error, in pure JAX for any number of objectives.
+    """Return an unbiased estimate of the hypervolume and its standard error, as a pair `(value, error)`.
 
-    Random rays run from `ref` through the box that holds the points, and each gives its dominated
-    share exactly. The error is at most half the box's volume over the root of `samples`. Sets that
-    share a `key` share their rays, which makes their differences more precise than that.
+    It is pure JAX for any number of objectives. Random rays run from `ref` through the box that holds the points, and
+    the dominated share of each ray is found exactly.
+
+    Args:
+        ref: The reference point, as for `indicators.hypervolume`.
+        key: A JAX random key or an integer. Sets that share a key share their rays, so the differences between them are
+            more precise than `error` suggests.
+        samples: The number of rays. The error is at most half the box's volume, divided by the square root of this.
 
     >>> value, error = hypervolume_estimate([[1, 3], [2, 2], [3, 1]], [4, 4])
     >>> bool(abs(value - 6) < 4 * error < 0.1)

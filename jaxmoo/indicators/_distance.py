@@ -25,11 +25,15 @@ from jaxmoo.kernels.types import Value
 
 @indicator
 def gd(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
-    """Generational distance: the mean Euclidean distance from a row of `f` to the nearest of `front`.
+    """Return the generational distance, which says how near the points are to a front. Lower is better.
 
-    Lower is better, and an empty set gives inf. This is the plain mean, not the root of the summed
-    squares over n of Van Veldhuizen and Lamont (1998), "Evolutionary computation and convergence to
-    a Pareto front".
+    It is the mean Euclidean distance from a row of `f` to the nearest row of `front`. An empty set gives infinity.
+
+    This is the plain mean. It differs from the root of the summed squares, divided by their number, in Van Veldhuizen
+    and Lamont (1998), "Evolutionary computation and convergence to a Pareto front".
+
+    Args:
+        front: The reference front, usually the true one, with a row for each point.
 
     >>> float(gd([[3, 5], [1, 0]], [[0, 1], [0, 0]]))
     3.0
@@ -39,11 +43,14 @@ def gd(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximiz
 
 @indicator
 def convergence(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
-    """The convergence metric Υ, which is `gd` under the name that the NSGA-II paper gives it.
+    """Return the convergence metric Υ, which is the NSGA-II paper's name for `indicators.gd`.
 
-    Deb, Pratap, Agarwal and Meyarivan (2002), "A fast and elitist multiobjective genetic algorithm:
-    NSGA-II", section IV-B. The paper measures the non-dominated rows, which `mask` can select,
-    against 500 evenly spaced points.
+    The paper measures only the non-dominated rows, which you can select with `mask`, against 500 evenly spaced points.
+    See section IV-B of Deb, Pratap, Agarwal and Meyarivan (2002), "A fast and elitist multiobjective genetic algorithm:
+    NSGA-II".
+
+    Args:
+        front: The reference front, usually the true one, with a row for each point.
 
     >>> float(convergence([[0, 2], [9, 9]], [[0, 1], [1, 0]], mask=[True, False]))
     1.0
@@ -53,10 +60,15 @@ def convergence(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None
 
 @indicator
 def igd(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
-    """Inverted generational distance: the mean distance from a row of `front` to the nearest of `f`.
+    """Return the inverted generational distance, which says how well the points cover a front. Lower is better.
 
-    Lower is better, and an empty set gives inf. Coello Coello and Reyes Sierra (2004), "A study of
-    the parallelization of a coevolutionary multi-objective evolutionary algorithm".
+    It is the mean Euclidean distance from a row of `front` to the nearest row of `f`. An empty set gives infinity.
+
+    The indicator is from Coello Coello and Reyes Sierra (2004), "A study of the parallelization of a coevolutionary
+    multi-objective evolutionary algorithm".
+
+    Args:
+        front: The reference front, usually the true one, with a row for each point.
 
     >>> float(igd([[0, 4]], [[0, 4], [3, 0]]))
     2.5
@@ -66,11 +78,16 @@ def igd(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximi
 
 @indicator
 def igd_plus(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
-    """IGD+: `igd` over only the objectives in which the row of `f` is the worse one.
+    """Return IGD+, a form of `indicators.igd` that respects dominance. Lower is better.
 
-    Lower is better, and an empty set gives inf. Unlike `igd`, it never prefers a set to one that
-    dominates it. Ishibuchi, Masuda, Tanigaki and Nojima (2015), "Modified distance calculation in
-    generational distance and inverted generational distance".
+    A distance counts only the objectives in which the row of `f` is worse than the row of `front`. So a set never
+    scores better than one that dominates it. An empty set gives infinity.
+
+    The indicator is from Ishibuchi, Masuda, Tanigaki and Nojima (2015), "Modified distance calculation in generational
+    distance and inverted generational distance".
+
+    Args:
+        front: The reference front, usually the true one, with a row for each point.
 
     >>> float(igd_plus([[0, 4]], [[0, 4], [3, 0]]))
     2.0
@@ -80,11 +97,16 @@ def igd_plus(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, m
 
 @indicator
 def epsilon(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
-    """Additive epsilon: the least improvement in every objective with which `f` weakly dominates `front`.
+    """Return the additive epsilon indicator, which is the worst gap to a front. Lower is better.
 
-    Lower is better, it is negative if `f` is ahead of all of `front`, and an empty set gives inf.
-    Zitzler, Thiele, Laumanns, Fonseca and Grunert da Fonseca (2003), "Performance assessment of
+    It is the smallest amount by which every objective of `f` must improve, so that each row of `front` is equalled or
+    dominated. It is negative if `f` is ahead of all of `front`. An empty set gives infinity.
+
+    The indicator is from Zitzler, Thiele, Laumanns, Fonseca and Grunert da Fonseca (2003), "Performance assessment of
     multiobjective optimizers: an analysis and review".
+
+    Args:
+        front: The reference front, usually the true one, with a row for each point.
 
     >>> float(epsilon([[1, 4], [3, 2]], [[0, 4], [3, 0]]))
     2.0
@@ -94,10 +116,13 @@ def epsilon(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, ma
 
 @indicator
 def spacing(f: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
-    """The standard deviation, with divisor n - 1, of each row's L1 distance to its nearest neighbour.
+    """Return how unevenly the points are spaced. Lower is more even.
 
-    Lower is more even, and fewer than two rows give NaN. `maximize` changes nothing. Schott (1995),
-    "Fault tolerant design using single and multicriteria genetic algorithm optimization".
+    It is the standard deviation, with the divisor n - 1, of each row's L1 distance to its nearest neighbour. Fewer than
+    two rows give NaN. `maximize` makes no difference to it.
+
+    The indicator is from Schott (1995), "Fault tolerant design using single and multicriteria genetic algorithm
+    optimization".
 
     >>> float(spacing([[0, 5], [1, 4], [2, 3], [5, 0]]))
     2.0

@@ -23,14 +23,17 @@ _STEP = 32  # points that the sweep takes at once
 
 @indicator
 def hypervolume(f: ArrayLike, ref: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
-    """The exact volume that the rows of `f` dominate, up to the reference point `ref`.
+    """Return the exact volume that the points dominate, up to a reference point. Higher is better.
 
-    Higher is better. A row that is not better than `ref` in every objective adds nothing, and an
-    empty set gives 0. Up to three objectives it is pure JAX under `jit`; above, it calls moocore on
-    the host, and refuses a set that would take more than a minute or two.
+    An empty set gives 0. Up to three objectives, it is pure JAX under `jit`. With more, it calls moocore on the host,
+    and refuses a set that would take more than a minute or two.
 
-    Zitzler and Thiele (1999), "Multiobjective evolutionary algorithms: a comparative case study and
-    the strength Pareto approach".
+    The indicator is from Zitzler and Thiele (1999), "Multiobjective evolutionary algorithms: a comparative case study
+    and the strength Pareto approach".
+
+    Args:
+        ref: The reference point, with a value for each objective. A point adds to the volume only if it is better than
+            this in every objective.
 
     >>> float(hypervolume([[1, 3], [2, 2], [3, 1]], [4, 4]))
     6.0

@@ -36,17 +36,20 @@ class Chain(NamedTuple):
 
 @indicator
 def spread(f: ArrayLike, front: ArrayLike, *, mask: ArrayLike | None = None, maximize: Maximize = False) -> PerSet:
-    """The diversity metric Δ, for two objectives: 0 for an even set that reaches the ends of `front`.
+    """Return the diversity metric Δ, for two objectives. It is 0 for an even set that reaches both ends of a front.
 
-    Δ = (d_f + d_l + Σ|d_i - d̄|) / (d_f + d_l + Σ d_i), where d_i are the Euclidean gaps between
-    consecutive non-dominated rows, d̄ is their mean, and d_f and d_l are the distances from the
-    outermost rows to the ends of `front`. Dominated rows are dropped, and repeated ones are gaps of
-    zero. An empty set gives inf. Deb, Pratap, Agarwal and Meyarivan (2002), "A fast and elitist
-    multiobjective genetic algorithm: NSGA-II", Eq. 1.
+    The formula is `Δ = (d_f + d_l + Σ|d_i - d̄|) / (d_f + d_l + Σ d_i)`. The `d_i` are the Euclidean gaps between
+    consecutive non-dominated rows, and `d̄` is their mean. `d_f` and `d_l` are the distances from the outermost rows to
+    the ends of `front`. Dominated rows are dropped, and a repeated row is a gap of zero. An empty set gives infinity.
+    This is equation 1 of Deb, Pratap, Agarwal and Meyarivan (2002), "A fast and elitist multiobjective genetic
+    algorithm: NSGA-II".
 
-    On a disconnected front it is a weighted average over the pieces, as in Deb, Agrawal, Pratap and
-    Meyarivan (2000). Pieces are found from the gaps in `front` and weigh by their length. A row
-    belongs to the nearest piece, and a piece with no row scores 2.
+    On a disconnected front, Δ is a weighted average over the pieces, as in Deb, Agrawal, Pratap and Meyarivan (2000).
+    The pieces are found from the gaps in `front`, and are weighted by their lengths. Each row belongs to the nearest
+    piece, and a piece with no row scores 2.
+
+    Args:
+        front: The reference front, usually the true one, with a row for each point. It should be dense and regular.
 
     >>> front = [[0, 4], [1, 3], [2, 2], [3, 1], [4, 0]]
     >>> round(float(spread([[0, 4], [2, 2], [4, 0]], front)), 3)

@@ -1,4 +1,4 @@
-"""What is optimised. The public part of this package is the catalogue of built-in problems."""
+"""The built-in test problems, each with its true front."""
 
 from jaxmoo.problems.catalogue import get, names
 

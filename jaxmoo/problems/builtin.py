@@ -24,7 +24,11 @@ Builder: TypeAlias = Callable[..., "BuiltinProblem"]  # takes the name; its othe
 
 
 class BuiltinProblem(Problem):
-    """A `Problem` with a `name` and a known Pareto front. Get one from `problems.get`."""
+    """A `Problem` with a name and a known true front. You get one from `problems.get`.
+
+    Attributes:
+        name: The problem's name, as `problems.names()` spells it.
+    """
 
     name: str = field(static=True)
     _summary: str = field(static=True)
@@ -39,10 +43,14 @@ class BuiltinProblem(Problem):
         vars(self).update(_fn=FixedFunction(fn), name=name, _summary=summary, _front=front, _variant=variant)
 
     def pareto_front(self, n: int = 500) -> Points:
-        """`n` points of the true front in float64, extremes included, sorted by the first objective.
+        """Return points of the true Pareto front, as a NumPy array in float64 with a row for each.
 
-        With two objectives they are evenly spaced along the front, not counting the gaps between its
-        pieces. With more they are spread over it, the same on every call. A front of isolated points may have fewer.
+        The points include the front's extremes, and are sorted by the first objective. With two objectives they are
+        evenly spaced along the front, not counting the gaps between its pieces. With more objectives they are spread
+        over it. Every call gives the same points.
+
+        Args:
+            n: The number of points. A front that consists of isolated points may have fewer.
 
         >>> from jaxmoo import problems
         >>> problems.get("sch").pareto_front(3).round(6).tolist()

@@ -21,7 +21,7 @@ class Options(TypedDict, total=False):
 
 
 def names() -> list[str]:
-    """The names that `get` knows.
+    """Return the names of all built-in problems, any of which `problems.get` accepts.
 
     >>> names()[:3]
     ['sch', 'sch2', 'fon']
@@ -30,11 +30,15 @@ def names() -> list[str]:
 
 
 def get(name: str, **options: Unpack[Options]) -> BuiltinProblem:
-    """A built-in test problem: a `Problem` that also has `.name` and `.pareto_front(n)`.
+    """Return a built-in test problem, which is a `Problem` that also has a name and a known true front.
 
-    Case and punctuation in `name` are ignored. Problems that scale take `n_var`. The DTLZ and WFG
-    problems also take `n_obj`, and WFG `k`, its number of position variables. `mw4`, `mw8` and `mw14`
-    take `n_obj` too. DAS-CMOP takes a `difficulty` from 1 to 16; the default, 8, is (0.5, 0.5, 0.5).
+    Args:
+        name: One of `problems.names()`. Case and punctuation are ignored.
+        **options: The options of that problem. `n_var` is the number of variables, for problems that scale. `n_obj` is
+            the number of objectives, for DTLZ, WFG, `mw4`, `mw8` and `mw14`. `k` is the number of position variables of
+            a WFG problem. `difficulty` is for DAS-CMOP, from 1 to 16; its default, 8, stands for the triplet (0.5, 0.5,
+            0.5). `normalize` is for `zdt5`; it is true by default, and scales the front to run from 0 to 1. An option
+            that the problem lacks is an error, which lists those that it has.
 
     >>> problem = get("zdt1", n_var=10)
     >>> problem.name, problem.n_obj, problem.space.lower.shape

@@ -53,36 +53,47 @@ def minimize(
     retry_failed: bool = False,
     reevaluate: int | None = None,
 ) -> Result:
-    """Run `algorithm` on `problem`. It is pure, so it also works inside `jit`, `vmap` and `scan`.
+    """Run an algorithm on a problem, and return a `Result`.
+
+    The run needs a budget in `generations` or `evaluations`, unless `stop` or `callback` can end it. The function is
+    pure, so it also works inside `jit`, `vmap` and `scan`. There you cannot use `progress`, `checkpoint`, `callback`,
+    `journal`, `asynchronous` or `stop.WallTime`, which need Python while the run goes on.
 
     Args:
-        problem: What to optimise.
-        algorithm: How: for example `NSGA2()`, its name "nsga2", or "auto" for what `recommend` chooses.
-        seed: An integer or a JAX key. A sequence or array of them gives every field of the result
-            a leading axis.
-        generations: The number of rounds after the first population.
-        evaluations: A cap that counts the first population. With both budgets, the smaller holds.
-        record: `record(population)` returns a pytree, stacked into `result.history` with a row for
-            each generation. It is traced.
-        progress: Show a progress bar. It changes no number in the result.
-        initial: Known solutions to start from: one design, rows, an earlier `Result` or its `front()`, a journal, or a
-            table by name, as a CSV or xlsx file, a DataFrame or a list of dicts. For a `HostProblem`, the rows of a
-            front, a journal or a table that have their results are not evaluated, and do not count against the budget.
-        stop: A rule from `jaxmoo.stop`, a predicate on the population, or a list of which any suffices.
-        archive: Keep up to this many of the best points of the whole run; `front()` then gives those.
-        checkpoint: A file to save the run in. The same call resumes from it.
-        checkpoint_every: Generations between saves. None saves about every ten seconds.
-        devices: "all", a count, or a list of JAX devices. They divide the seeds; with one seed they
-            divide the islands of an `Islands` model, or else the evaluations.
-        callback: Plain Python, called after every generation with the population in NumPy arrays, which
-            have a leading axis for a sequence of seeds. If it returns `True`, the whole call stops.
-        journal: For a `HostProblem`, an SQLite file that keeps each evaluation as it ends. The same call resumes
-            from it, and no design in it is evaluated again unless the problem is stochastic.
-        asynchronous: A worker gets its next design as soon as it is free. The run then depends on their timing.
-        retry_failed: Evaluate again the designs of this run that the journal has as failures.
-        reevaluate: For a stochastic problem, evaluate each member and each place of the archive this many times at
-            the end, out of the budget of `evaluations`. Half of these choose the front, and the mean of the others
-            is reported, so that the values are unbiased.
+        problem: The `Problem` or `HostProblem` to optimise.
+        algorithm: An algorithm such as `NSGA2()`, or its name, such as `"nsga2"`. With `"auto"`, `recommend` chooses
+            one.
+        seed: An integer or a JAX random key. A sequence or an array of them makes one run for each, and every field of
+            the result then has a leading axis of runs.
+        generations: The number of generations after the first population.
+        evaluations: The largest number of evaluations for each run, including those of the first population. If you
+            give both budgets, the smaller one holds.
+        record: A function that takes the `Population` and returns any pytree of arrays. Its values are stacked into
+            `result.history`, with a row for each generation. JAX traces it, and it needs a budget.
+        progress: If true, show a progress bar. This changes no number in the result.
+        initial: Known solutions to start from. It may be one design, an array with a row for each, an earlier `Result`
+            or its `front()`, or a `Journal`. It may also be a table with named columns: a CSV or xlsx file, a DataFrame
+            or a list of dicts. For a `HostProblem`, rows of a front, a journal or a table that already have their
+            results are not evaluated again, and do not count against the budget.
+        stop: When to end a run early. It is a rule such as `stop.NoProgress`, or a function of the population that
+            returns true to stop. With a list of them, the run ends as soon as any one holds.
+        archive: If given, keep up to this many of the best points of the whole run. `Result.front` then returns those,
+            and not the best of the last population.
+        checkpoint: A file in which the run is saved as it goes. If you repeat the call, it resumes from that file.
+        checkpoint_every: The number of generations between saves. With None, the run is saved about every ten seconds.
+        devices: The JAX devices to use: `"all"`, a number of them, or a list. Several seeds are divided among the
+            devices. With one seed, the islands of an `Islands` model are divided, or else the evaluations.
+        callback: A plain Python function that is called after every generation. It gets the `Population` in NumPy
+            arrays, which have a leading axis if `seed` is a sequence. If it returns `True`, all runs stop.
+        journal: For a `HostProblem`, an SQLite file that keeps each evaluation as soon as it ends. If you repeat the
+            call, it resumes from that file. A design that is in the journal is not evaluated again, unless the problem
+            is stochastic.
+        asynchronous: For a `HostProblem`. If true, a worker gets its next design as soon as it is free, and does not
+            wait for the rest of the generation. The run then depends on the workers' timing.
+        retry_failed: If true, evaluate again those designs of this run that the journal has recorded as failures.
+        reevaluate: For a stochastic problem, how many more times to evaluate each member and each place of the archive
+            after the search. Half of these evaluations choose the front. The mean of the other half is reported, so
+            lucky noise does not bias the values. They are paid for out of `evaluations`.
 
     >>> import jaxmoo as moo
     >>> result = minimize(moo.problems.get("sch"), moo.NSGA2(pop_size=20), seed=range(3), evaluations=2000)

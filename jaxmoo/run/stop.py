@@ -1,6 +1,7 @@
-"""Rules that end a run before its budget does. Pass one, or a list of which any suffices, as `stop=`.
+"""Rules that end a run before its budget is spent.
 
-Each seed stops for itself. `result.stop_reason` names the rule, and `result.generations` says when.
+Pass a rule to `minimize` as `stop=`. With a list of rules, the run ends as soon as any one holds. Each seed stops by
+itself. Afterwards `result.stop_reason` names the rule, and `result.generations` says when it held.
 """
 
 from collections.abc import Sequence
@@ -36,7 +37,14 @@ class Rule(Record):
 
 
 class When(Rule):
-    """Stop when `predicate(population)` is true. It is traced. A bare function as `stop=` means this."""
+    """Stop when a function of the population returns true.
+
+    Passing the bare function as `stop=` does the same.
+
+    Args:
+        predicate: A function that takes the `Population` and returns one bool. JAX traces it.
+        name: The text that `result.stop_reason` has if this rule ends the run.
+    """
 
     predicate: OfPopulation = option(check=population_function, kw_only=False)
     name: str = option(default="predicate", check=lambda _, name: str(name), static=True, kw_only=False)
@@ -50,7 +58,15 @@ class When(Rule):
 
 
 class Target(Rule):
-    """Stop when `indicator(population)` is `at_least` or `at_most` a value. It is traced."""
+    """Stop when an indicator of quality reaches a value.
+
+    Give exactly one of `at_least` and `at_most`.
+
+    Args:
+        indicator: A function that takes the `Population` and returns one number. JAX traces it.
+        at_least: Stop when the indicator is this high or higher.
+        at_most: Stop when the indicator is this low or lower.
+    """
 
     indicator: OfPopulation = option(check=population_function, kw_only=False)
     at_least: Number | None = option(default=None, check=real())
@@ -67,11 +83,16 @@ class Target(Rule):
 
 
 class NoProgress(Rule):
-    """Every `window` generations, stop unless the population gained more than `tol` over that window.
+    """Stop when the front has ceased to improve.
 
-    The gain is how far the old feasible members lag behind the new ones, less the reverse, both as
-    IGD+ with each objective scaled to the middle of the front. Members that only drift along it gain
-    nothing. Until a member is feasible, the gain is the relative fall of the least violation.
+    The rule compares the population with the one of `window` generations before. The gain is how far the old feasible
+    members lag behind the new ones, minus how far the new ones lag behind the old. Both distances are measured as IGD+,
+    with each objective scaled by the middle half of the front. So members that only drift along the front gain nothing.
+    Until a member is feasible, the gain is the relative fall in the smallest constraint violation.
+
+    Args:
+        window: The number of generations between two comparisons.
+        tol: The run goes on only if the gain is larger than this.
     """
 
     window: int = option(default=30, check=integer(1), kw_only=False)
@@ -117,7 +138,11 @@ def _scale(cost: Objectives) -> Point:
 
 
 class All(Rule):
-    """Stop when all the rules hold at once."""
+    """Stop when several rules hold at the same time.
+
+    Args:
+        *rules: One or more rules, or functions of the population. `stop.WallTime` cannot be among them.
+    """
 
     rules: tuple[Rule, ...]
 
@@ -140,7 +165,13 @@ class All(Rule):
 
 
 class WallTime(Record):
-    """Stop after `seconds` of this call, compilation not counted. All seeds get equally far."""
+    """Stop when the call has run for a given time.
+
+    All seeds get equally far. This rule cannot be used inside `jit`.
+
+    Args:
+        seconds: The time limit. Compilation does not count towards it.
+    """
 
     seconds: float = option(check=lambda name, value: float(numbers(name, value, 0)), static=True, kw_only=False)
 

@@ -1,7 +1,8 @@
-"""Rules for comparing infeasible candidates. Pass one, or its name, as an algorithm's `constraints=`.
+"""Rules that say how an algorithm compares candidates that break constraints.
 
-Under every rule a failed evaluation loses to every other, and a result's `rank` and `optimal` follow
-Deb's rule on the values as they were evaluated.
+Pass a rule, or its name, to an algorithm as `constraints=`. Under every rule, a failed evaluation loses to every other
+candidate. The rule steers only the search: a result's `rank` and `optimal` always follow Deb's rule, on the values that
+your function returned.
 """
 
 from collections.abc import Sequence
@@ -31,7 +32,11 @@ class Rule(Record):
     selects_parents: ClassVar[bool] = False
 
     def beats(self, a: Population, b: Population) -> Mask:
-        """Whether each row of `a` beats the same row of `b`."""
+        """Return a bool for each row, which is true if that row of `a` beats the same row of `b`.
+
+        Args:
+            a, b: Two populations of the same size.
+        """
         return self._wins(self._columns(a), self._columns(b))
 
     def dominance(self, a: Population, b: Population) -> Beats:
@@ -39,7 +44,11 @@ class Rule(Record):
         return every_pair(self._wins, self._columns(a), self._columns(b))
 
     def severity(self, rows: Population) -> Scores:
-        """What orders the infeasible, for algorithms that need one number. Lower is better."""
+        """Return one number for each row, by which infeasible candidates can be sorted. Lower is better.
+
+        Args:
+            rows: A `Population`.
+        """
         return rows.violation
 
     def penalised(self, told: Population) -> Population:
@@ -57,14 +66,20 @@ class Rule(Record):
 
 
 class Deb(Rule):
-    """Constrained domination (Deb et al. 2002): feasible beats infeasible, and then less violation wins."""
+    """The default rule: a feasible candidate beats an infeasible one, and otherwise less violation wins.
+
+    Between two feasible candidates, dominance decides. This is the constrained domination of Deb et al. (2002).
+
+    Every rule has the methods below. Your own algorithm reaches them through `self.constraint_rule`.
+    """
 
 
 class FonsecaFleming(Deb):
-    """Constraints as goals of higher priority (Fonseca and Fleming 1998).
+    """A rule that treats the constraints as goals of higher priority than the objectives.
 
-    A candidate wins if its violations Pareto-dominate the other's, or if they are equal and its
-    objectives dominate. So candidates that violate different constraints are incomparable.
+    A candidate wins if its violations of the separate constraints dominate the other's. If their violations are equal,
+    it wins if its objectives dominate. So neither of two candidates wins if they break different constraints. The rule
+    is from Fonseca and Fleming (1998).
     """
 
     by_constraint = True
@@ -85,12 +100,15 @@ class FonsecaFleming(Deb):
 
 
 class CoelloMontes(Deb):
-    """The dominance-based tournament of Coello and Montes (2002), in place of the algorithm's own mating.
+    """A tournament that lets some infeasible candidates become parents.
 
-    Of two infeasible candidates, one whose violations Pareto-dominate wins, and otherwise the smaller
-    sum; that is Deb's order, which survival keeps. With probability 1 - `ratio` a coin decides
-    instead, which keeps some infeasible parents. The original has one objective; here dominance
-    decides between feasible candidates, and then a coin.
+    It replaces the algorithm's own choice of parents, and is from Coello and Montes (2002). Of two infeasible
+    candidates, the one whose violations dominate wins, and otherwise the one with the smaller sum. That is the same
+    order as Deb's, which also chooses the survivors. The original has one objective. Here dominance decides between
+    feasible candidates, and a coin decides if neither dominates.
+
+    Args:
+        ratio: The probability that the better candidate wins a tournament. Otherwise a coin decides.
     """
 
     ratio: Number = option(default=0.9, check=real(0, 1), kw_only=False)
@@ -103,11 +121,18 @@ class CoelloMontes(Deb):
 
 
 class Jimenez(Deb):
-    """The niched tournament of Jimenez et al. (1999), in place of the algorithm's own mating.
+    """A tournament for parents that compares candidates with a random sample, and then by crowding.
 
-    Feasible beats infeasible. Two of a kind each meet `sample` random members of that kind; if just
-    one is beaten by any, the other wins, and otherwise the lower niche count in decision space, with
-    radius `sigma`. This follows Konak, Coit and Smith (2006). Survival keeps Deb's order.
+    It replaces the algorithm's own choice of parents. A feasible candidate beats an infeasible one. If both are
+    feasible, or both infeasible, each is compared with a sample of members of the same kind. If the sample beats only
+    one of them, the other wins. Otherwise the one with the lower niche count in decision space wins. Deb's rule chooses
+    the survivors.
+
+    The rule is from Jimenez et al. (1999), as Konak, Coit and Smith (2006) describe it.
+
+    Args:
+        sample: The number of random members with which the two candidates are compared.
+        sigma: The radius of a niche, as a distance between `parts.decision_points`.
     """
 
     sample: int = option(default=10, check=integer(1), static=True, kw_only=False)
@@ -128,9 +153,14 @@ class Jimenez(Deb):
 
 
 class Penalty(Deb):
-    """A static penalty: selection sees `f + weight * violation**power`, and no constraints.
+    """A rule that adds a penalty for violation to every objective.
 
-    `weight` is one number or one per objective. If it is too small, the run ends infeasible.
+    Selection sees `f + weight * violation**power`, and no constraints.
+
+    Args:
+        weight: The factor of the penalty, as one number or one for each objective. If it is too small, the run ends
+            with infeasible members.
+        power: The exponent of the violation.
     """
 
     weight: Number | Sequence[float] = option(default=1e3, check=real(0), kw_only=False)

@@ -16,15 +16,26 @@ Cells: TypeAlias = Int[Array, "n m"]
 
 
 def decision_points(space: tree.Spaces, x: Candidates) -> Float[Array, "n coordinates"]:
-    """Candidates as rows of reals, whose distance is the root mean square of their scaled differences.
+    """Return candidates as rows of real numbers, so that `parts.distances` can measure between them.
 
-    A variable differs by at most 1: across its bounds, to another option, or from first place to last.
+    The distance between two such rows is the root mean square of the scaled differences in their variables. A variable
+    differs by at most 1. That is the difference between its two bounds, between two options of a `Choice`, or between
+    the first and the last place of a `Permutation`.
+
+    Args:
+        space: The space of the candidates.
+        x: The candidates, with a row for each.
     """
     return tree.coordinates(space, tree.as_rows("x", space, x)) / tree.variable_count(space) ** 0.5
 
 
 def distances(points: ArrayLike, others: ArrayLike | None = None) -> Distances:
-    """The Euclidean distance from each row of `points` to each of `others`, or to each other."""
+    """Return the matrix of Euclidean distances between points.
+
+    Args:
+        points: The objectives, or rows from `parts.decision_points`. Each gives a row of the matrix.
+        others: The points that give its columns. With None, they are `points` again.
+    """
     points = jnp.asarray(points, default_float())
     return jnp.sqrt(pairs.squared_distances(points, points if others is None else jnp.asarray(others, points.dtype)))
 
@@ -44,7 +55,16 @@ def sharing(distance: ArrayLike, sigma: Number, alpha: Number = 1) -> Distances:
 
 
 def niche_count(distance: ArrayLike, sigma: Number, alpha: Number = 1, group: ArrayLike | None = None) -> Scores:
-    """The sum of `sharing` over the points, itself included. With `group`, only over its own group."""
+    """Return how crowded each point is, by Goldberg and Richardson's fitness sharing.
+
+    Each point within `sigma` adds `1 - (distance / sigma)**alpha` to the count. The point itself adds 1.
+
+    Args:
+        distance: A square matrix from `parts.distances`.
+        sigma: The radius of a niche.
+        alpha: The exponent in the formula.
+        group: A label for each point, such as its rank. If it is given, only points with the same label count.
+    """
     shares = sharing(distance, sigma, alpha)
     if group is not None:
         shares = jnp.where(jnp.asarray(group)[:, None] == jnp.asarray(group)[None], shares, 0)
@@ -52,7 +72,13 @@ def niche_count(distance: ArrayLike, sigma: Number, alpha: Number = 1, group: Ar
 
 
 def kth_neighbour(distance: ArrayLike, k: int = 1, mask: ArrayLike | None = None) -> Scores:
-    """The distance to the k-th nearest other point among those in `mask`; infinite if there are fewer."""
+    """Return the distance from each point to its k-th nearest neighbour.
+
+    Args:
+        distance: A square matrix from `parts.distances`.
+        k: Which neighbour to take, where 1 is the nearest. If there are too few, the distance is infinite.
+        mask: The points that count as neighbours. None means all of them.
+    """
     distance = jnp.asarray(distance, default_float())
     others = ~diagonal(distance)
     table = jnp.where(others if mask is None else others & jnp.asarray(mask)[:, None], distance, jnp.inf)
@@ -60,7 +86,13 @@ def kth_neighbour(distance: ArrayLike, k: int = 1, mask: ArrayLike | None = None
 
 
 def grid_cells(f: ArrayLike, divisions: int | Count, mask: ArrayLike | None = None) -> Cells:
-    """Each point's integer coordinates on a grid that spans the rows in `mask`."""
+    """Return the cell of a grid in which each point lies, as an integer for each objective.
+
+    Args:
+        f: The objectives, with a row for each point.
+        divisions: The number of cells along each objective.
+        mask: The rows that the grid spans. A row outside it gets the nearest cell. None means all rows.
+    """
     return jnp.clip((normalize(f, mask) * jnp.asarray(divisions, default_float())).astype(jnp.int32), 0, divisions - 1)
 
 
@@ -72,7 +104,13 @@ def same_cell(cells: Cells, others: Cells) -> Bool[Array, "n others"]:
 
 
 def cell_counts(cells: ArrayLike, mask: ArrayLike | None = None, divisions: int | None = None) -> Ranks:
-    """How many of the points in `mask` lie in each point's cell. Naming the grid's `divisions` can be faster."""
+    """Return how many points lie in the same cell as each point.
+
+    Args:
+        cells: Each point's cell, from `parts.grid_cells`.
+        mask: The points that are counted. None means all of them.
+        divisions: The grid's number of cells along each objective. It is optional, and can make the count faster.
+    """
     cells = jnp.asarray(cells)
     n, n_obj = cells.shape
     counted = jnp.ones(n, jnp.int32) if mask is None else jnp.asarray(mask).astype(jnp.int32)

@@ -1,4 +1,8 @@
-"""Reference directions: rows that are not negative and sum to one. They are NumPy, and the same on every call."""
+"""Reference directions, along which `NSGA3`, `MOEAD` and `RVEA` spread their members.
+
+Each function returns a NumPy array with a row for each direction, which you pass to the algorithm as `directions=`. A
+row has a weight for each objective. The weights are not negative, and sum to one. Every call gives the same rows.
+"""
 
 import functools
 import itertools
@@ -22,7 +26,12 @@ def _lattice_size(n_obj: int, partitions: int) -> int:
 
 
 def das_dennis(n_obj: int, partitions: int) -> Float[np.ndarray, "directions m"]:
-    """Every direction whose entries are multiples of 1 / `partitions` (Das and Dennis 1998).
+    """Return a regular lattice of directions (Das and Dennis 1998).
+
+    Args:
+        n_obj: The number of objectives.
+        partitions: The number of steps from 0 to 1. The lattice has every direction whose weights are multiples of
+            `1 / partitions`.
 
     >>> das_dennis(2, 2).tolist()
     [[0.0, 1.0], [0.5, 0.5], [1.0, 0.0]]
@@ -42,7 +51,14 @@ def das_dennis(n_obj: int, partitions: int) -> Float[np.ndarray, "directions m"]
 def layered(
     n_obj: int, partitions: Sequence[int], scales: Sequence[float] | None = None
 ) -> Float[np.ndarray, "directions m"]:
-    """Lattices shrunk toward the centre, by default to 1, 1/2, 1/4 and so on (Deb and Jain 2014).
+    """Return several lattices of directions, one inside the other (Deb and Jain 2014).
+
+    Use this for many objectives, where a single coarse lattice has no directions near the centre.
+
+    Args:
+        n_obj: The number of objectives.
+        partitions: A list with the `partitions` of `directions.das_dennis` for each layer.
+        scales: For each layer, the factor by which it is shrunk towards the centre. None means 1, 1/2, 1/4 and so on.
 
     >>> layered(10, [3, 2]).shape
     (275, 10)
@@ -56,9 +72,15 @@ def layered(
 
 
 def spread(n_obj: int, n: int) -> Float[np.ndarray, "directions m"]:
-    """Exactly `n` well-spread directions, by lowering their Riesz energy (Blank et al. 2021).
+    """Return any number of evenly spread directions.
 
-    They include the corners when there are enough. Above 5,000, fewer steps and approximate neighbours save time.
+    They are found by lowering their Riesz energy (Blank et al. 2021). If there are at least as many directions as
+    objectives, they include the corners. Above 5,000 directions, the search takes fewer steps and uses approximate
+    neighbours, to save time.
+
+    Args:
+        n_obj: The number of objectives.
+        n: The number of directions.
     """
     n_obj = whole("n_obj", n_obj, 1, 1000)
     if (n := whole("n", n, 1)) > (most := _most_spread(n_obj)):

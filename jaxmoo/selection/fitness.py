@@ -17,9 +17,14 @@ from jaxmoo.kernels.sums import group_sums, running_sum  # noqa: F401
 
 
 def normalize(f: ArrayLike, mask: ArrayLike | None = None) -> Objectives:
-    """Each column scaled so that the finite rows in `mask` span [0, 1]. Rows that are not finite become 1.
+    """Return the objectives scaled so that each one runs from 0 to 1.
 
-    Where those rows are all alike, the unit is the distance to the farthest other row.
+    A row with a NaN or infinite value becomes all ones. If an objective is the same in all the rows that count, its
+    unit is the distance from that value to the farthest other row.
+
+    Args:
+        f: The objectives, with a row for each point.
+        mask: The rows whose range sets the scale. Other rows may fall outside 0 to 1. None means all rows.
     """
     f = 0.5 * jnp.asarray(f, default_float())  # so that no range overflows
     finite = jnp.isfinite(f).all(1, keepdims=True)
@@ -44,13 +49,24 @@ def random_weights(key: Key, n: int, n_obj: int) -> Float[Array, "n m"]:
 
 
 def weighted_sum(f: ArrayLike, weights: ArrayLike) -> Float[Array, "..."]:
-    """The sum of objectives times weights, over the last axis. The other axes broadcast."""
+    """Return the sum of the objectives times their weights.
+
+    Args:
+        f: The objectives, along the last axis.
+        weights: A weight for each objective, along the last axis. The other axes broadcast against those of `f`.
+    """
     f, weights = jnp.asarray(f, default_float()), jnp.asarray(weights, default_float())
     return jnp.multiply(*jnp.broadcast_arrays(f, weights)).sum(-1)
 
 
 def front_rank(beats: ArrayLike) -> Ranks:
-    """Goldberg's rank: 0 for the undominated, 1 for those that only they dominate, and so on."""
+    """Return the number of each point's non-dominated front, which is Goldberg's rank. Lower is better.
+
+    It is 0 for the points that nothing dominates, 1 for those that only they dominate, and so on.
+
+    Args:
+        beats: A matrix whose entry `[i, j]` is true if point i dominates point j.
+    """
     table = jnp.asarray(beats)
     return peel(lambda left: ~(table & left[:, None]).any(0), jnp.ones(len(table), bool), len(table))
 
@@ -61,18 +77,38 @@ def dominator_sum(beats: Beats, values: Scores | Ranks) -> Scores | Ranks:
 
 
 def dominator_count(beats: ArrayLike) -> Ranks:
-    """How many dominate each point; Fonseca and Fleming's rank is one more."""
+    """Return how many points dominate each point. Lower is better.
+
+    Fonseca and Fleming's rank is this number plus one.
+
+    Args:
+        beats: A matrix whose entry `[i, j]` is true if point i dominates point j.
+    """
     return column_sums(jnp.asarray(beats).astype(jnp.int32))
 
 
 def strength_fitness(beats: ArrayLike) -> Ranks:
-    """SPEA2's raw fitness: the sum of a point's dominators' strengths, each the number that it dominates."""
+    """Return each point's raw fitness as SPEA2 defines it. Lower is better.
+
+    A point's strength is the number of points that it dominates. Its fitness is the sum of the strengths of the points
+    that dominate it.
+
+    Args:
+        beats: A matrix whose entry `[i, j]` is true if point i dominates point j.
+    """
     beats = jnp.asarray(beats)
     return dominator_sum(beats, dominator_count(beats.T))
 
 
 def accumulated_rank(beats: ArrayLike) -> Scores:
-    """Lu and Yen's rank: one plus the sum of the dominators' ranks. It doubles along a chain, up to 1e30."""
+    """Return each point's accumulated rank, as Lu and Yen define it. Lower is better.
+
+    The rank is one plus the sum of the ranks of the points that dominate it. It doubles along a chain of dominated
+    points, so it is capped at 1e30.
+
+    Args:
+        beats: A matrix whose entry `[i, j]` is true if point i dominates point j.
+    """
     table = jnp.asarray(beats)
 
     def deepen(ranks: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -69,26 +69,57 @@ def favouring_near(key: Key, distance: Float[Array, "chosen n"]) -> Indices:
 
 
 def tournament(key: KeyLike, cost: ArrayLike, n: int, size: int = 2) -> Indices:
-    """The lowest `cost` in each of `n` contests among `size` members drawn with replacement."""
+    """Choose parents by tournaments, and return their indices.
+
+    Args:
+        key: A JAX random key.
+        cost: A number for each member. The entrant with the lowest one wins.
+        n: The number of parents, each of which wins one tournament.
+        size: The number of entrants in a tournament. They are drawn with replacement.
+    """
     cost = jnp.asarray(cost)
     entrants = below(words(as_key(key), (n, size)), len(cost))
     return jnp.take_along_axis(entrants, gather(cost, entrants).argmin(1, keepdims=True), axis=1)[:, 0]
 
 
 def proportionate(key: KeyLike, fitness: ArrayLike, n: int) -> Indices:
-    """`n` spins of a roulette wheel. `fitness` is not negative, higher is better, and all zero is uniform."""
+    """Choose parents by spins of a roulette wheel, and return their indices.
+
+    Args:
+        key: A JAX random key.
+        fitness: A number for each member, which must not be negative. Its chance is proportional to this. If all are
+            zero, all have the same chance.
+        n: The number of parents.
+    """
     return _on_wheel(fitness, uniform(words(as_key(key), (n,)), default_float()))
 
 
 def stochastic_universal(key: KeyLike, fitness: ArrayLike, n: int) -> Indices:
-    """Baker's sampling: one spin with `n` evenly spaced pointers, returned in random order."""
+    """Choose parents by Baker's stochastic universal sampling, and return their indices in random order.
+
+    It spins a roulette wheel once, with evenly spaced pointers. So each member is chosen almost exactly as often as its
+    fitness deserves.
+
+    Args:
+        key: A JAX random key.
+        fitness: A number for each member, which must not be negative. Higher is better.
+        n: The number of parents.
+    """
     spin, order = split(as_key(key))
     offset = uniform(words(spin, ()), default_float())
     return _on_wheel(fitness, (shuffled(order, n).astype(offset.dtype) + offset) / n)
 
 
 def rank_based(key: KeyLike, cost: ArrayLike, n: int, pressure: Number = 2.0) -> Indices:
-    """Baker's linear ranking: the lowest `cost` expects `pressure` times the mean, from 1 to 2. Ties share."""
+    """Choose parents by Baker's linear ranking, and return their indices.
+
+    Args:
+        key: A JAX random key.
+        cost: A number for each member, where lower is better. Only their order matters, and members that tie have the
+            same chance.
+        n: The number of parents.
+        pressure: How many times as often the best member is chosen as an average one, from 1 to 2.
+    """
     cost = jnp.asarray(cost)
     position = mean_position(cost) / max(len(cost) - 1, 1)
     return stochastic_universal(key, pressure - 2 * (pressure - 1) * position, n)

@@ -33,7 +33,15 @@ def cut_by_crowding(rows: Population, mask: Mask, size: int) -> Mask:
 
 
 def cut_by_clustering(distance: ArrayLike, mask: ArrayLike, size: int) -> Mask:
-    """SPEA's: merge by average linkage into `size` clusters, and keep each one's most central member."""
+    """Cut an archive down to size as SPEA does, and return a mask of the members that stay.
+
+    The members are merged into `size` clusters by average linkage. The most central member of each cluster stays.
+
+    Args:
+        distance: A square matrix from `parts.distances`.
+        mask: A bool for each row, which is true if it is in the archive.
+        size: The largest number of members that stay.
+    """
     mask = jnp.asarray(mask)
     n, distance = len(mask), jnp.asarray(distance, default_float())
 
@@ -53,7 +61,16 @@ def cut_by_clustering(distance: ArrayLike, mask: ArrayLike, size: int) -> Mask:
 
 
 def cut_by_neighbours(distance: ArrayLike, mask: ArrayLike, size: int) -> Mask:
-    """SPEA2's: drop the member nearest to another, with ties going by the second nearest, and so on."""
+    """Cut an archive down to size as SPEA2 does, and return a mask of the members that stay.
+
+    The member that is nearest to another is dropped, again and again. Ties are decided by the distance to the second
+    nearest member, then the third, and so on.
+
+    Args:
+        distance: A square matrix from `parts.distances`.
+        mask: A bool for each row, which is true if it is in the archive.
+        size: The largest number of members that stay.
+    """
     mask = jnp.asarray(mask)
     n, table = len(mask), _between_others(distance, mask)
 
@@ -105,7 +122,16 @@ def _is_tighter(a: Array, b: Array, differ: Array) -> Array:
 
 
 def cut_by_grid(key: KeyLike, cells: ArrayLike, mask: ArrayLike, size: int) -> Mask:
-    """PESA's: again and again, drop a random member of a fullest cell."""
+    """Cut an archive down to size as PESA does, and return a mask of the members that stay.
+
+    A random member of one of the fullest cells is dropped, again and again.
+
+    Args:
+        key: A JAX random key.
+        cells: Each row's cell, from `parts.grid_cells`.
+        mask: A bool for each row, which is true if it is in the archive.
+        size: The largest number of members that stay.
+    """
     cells, mask = jnp.asarray(cells), jnp.asarray(mask)
     n = len(mask)
     # Number each cell's members in a random order. The fullest cell always holds the highest number.

@@ -167,14 +167,26 @@ def _first_population(states: AnyState) -> Population:
 
 
 def save_state(path: FilePath, state: AnyState) -> None:
-    """Write an ask/tell state, atomically and without pickle."""
+    """Write the state of an ask and tell loop to a file, which `load_state` reads.
+
+    The write is atomic, so an interruption never leaves half a file.
+
+    Args:
+        path: The file to write. Its format is NumPy's `.npz`, without pickle.
+        state: A state from an algorithm's `init`, `ask` or `tell`.
+    """
     container.write(
         path, "state", VERSION, settings.as_text({"space": space_of(state)}), {"state": _stored(by_name(state))}
     )
 
 
 def load_state(path: FilePath, like: S) -> S:
-    """Read what `save_state` wrote. `like` is a state from the same algorithm's `init`, with any key."""
+    """Read the state of an ask and tell loop from a file, and return it.
+
+    Args:
+        path: A file that `save_state` wrote.
+        like: A state from `init` of the same algorithm, on the same space. It gives the structure, so any key will do.
+    """
     with calls.call(), container.read(path, "state", VERSION) as (version, stored, fields):
         settings.check_same(path, stored, {"space": space_of(like)}, version)
         return jax.device_put(_restored(path, like, by_name(like, version), fields["state"]))

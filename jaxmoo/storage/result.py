@@ -45,28 +45,38 @@ class _Layout:
 
 
 class Result(Record):
-    """The last population of one run, or of many along a leading axis. It is a pytree.
+    """The outcome of a run: its last population, and counts of the work done.
 
-    After `reevaluate=`, `f`, `g`, `h` and `extra` are means of fresh evaluations. Other evaluations have decided
-    `violation`, `rank`, `optimal` and the archive, so a point of the front may look dominated or slightly infeasible.
+    You get one from `minimize`, `refine` or `load`. Most often you want its `front()` or its `to_pandas()`.
+
+    A result of several seeds has a leading axis of runs in every array. Then `len(result)` is the number of runs,
+    `result[i]` is one run, a slice gives several, and a loop goes through them. A result is a pytree.
+
+    After a run with `reevaluate=`, the fields `f`, `g`, `h` and `extra` are means of fresh evaluations. Other
+    evaluations have decided `violation`, `rank`, `optimal` and the archive. A point of the front may therefore look
+    dominated or slightly infeasible.
 
     Attributes:
-        x: The candidates, a row each. Options that are not numbers are indices here, and values in `front()`.
-        f: Their objectives, in the user's signs.
-        g, h: Their constraints.
-        extra: A dict of their other outputs.
-        violation: Their constraint violation: 0 if feasible, infinite if the evaluation failed.
-        rank: Their front; 0 is the best.
-        optimal: Which are feasible and non-dominated.
-        generations: Rounds after the first population.
-        evaluations: Calls of the objective function, with those that a journal spared.
-        failures: Evaluations with a NaN or infinite objective, a NaN constraint or a simulator's error.
-        history: What `record` returned, with a row per generation; otherwise None.
-        archive: With `archive=`, the best points of the whole run as `.x`, `.f` and the mask
-            `.feasible` of the places in use; otherwise None.
-        stop_code: 0 if the budget ended the run. `stop_reason` has the words.
-        names: The objectives' labels, or None.
-        maximize: One bool per objective.
+        x: The members' variables, shaped like the space, with a row for each member. An option that is not a number is
+            an index here, while `front()` gives the option itself.
+        f: The members' objectives, with the signs that your function returned.
+        g, h: The members' inequality and equality constraints.
+        extra: A dict of the members' other outputs.
+        violation: Each member's total constraint violation. It is 0 if the member is feasible, and infinite if its
+            evaluation failed.
+        rank: The number of each member's non-dominated front, where 0 is the best.
+        optimal: A bool for each member, which is true if it is feasible and no other member dominates it.
+        generations: The number of generations after the first population.
+        evaluations: The number of evaluations, including those that were read from a journal and so cost no call.
+        failures: The number of evaluations that gave a NaN or infinite objective, a NaN constraint, or an error in a
+            simulator.
+        history: What `record` returned, with a row for each generation. It is None without `record=`.
+        archive: The best points of the whole run, or None without `archive=`. It is a `Population`, whose mask
+            `feasible` marks the rows that are in use.
+        stop_code: A number for why the run ended, which is 0 if its budget did. Unlike `stop_reason`, it can be read
+            under `jit`.
+        names: The labels of the objectives, or None.
+        maximize: A bool for each objective, which is true if it was maximised.
     """
 
     x: PyTree[Array]
@@ -116,7 +126,10 @@ class Result(Record):
 
     @property
     def stop_reason(self) -> str | list[str]:
-        """Why it ended: "budget", "wall time", "callback", "outage" or a rule's name. Many runs give a list."""
+        """Why the run ended: "budget", "wall time", "callback", "outage" or the name of a stop rule.
+
+        A result of several runs gives a list.
+        """
         return np.array(self._reasons)[np.asarray(self.stop_code)].tolist()
 
     def __len__(self) -> int:
@@ -141,10 +154,13 @@ class Result(Record):
         return jax.tree.map(lambda leaf: _select(leaf, index), self)
 
     def front(self) -> Pair:
-        """The optimal points as NumPy `(x, f)`: each once, sorted by the first objective.
+        """Return the best designs and their objectives, as a pair `(x, f)` of NumPy arrays.
 
-        Many runs are pooled, and only what no other run dominates is kept. With an archive, the
-        points are the archive's. Indicators, plots and `choose` know this pair's `maximize` and `names`.
+        These are the feasible designs that no other dominates. Each is there once, and they are sorted by the first
+        objective. Several runs are pooled, so a design stays only if no run has one that dominates it. If the run had
+        an archive, the designs come from there. If none is feasible, the arrays are empty and you get a warning.
+
+        Indicators, plots and the functions of `choose` accept this pair, and know its `maximize` and `names`.
         """
         x, f, outputs, chosen_by = self._front()
         return remembered((x, f), self.maximize, self.names, outputs, chosen_by)
@@ -170,15 +186,23 @@ class Result(Record):
         return shown(self._options, rows_of(x, rows)), f[rows], rows_of(outputs, rows), rows_of(chosen_by, rows)
 
     def to_pandas(self) -> "DataFrame":
-        """The front as a table by name: the variables, the objectives, the constraints and the extras."""
+        """Return the front as a DataFrame, with named columns for the variables, objectives, constraints and extras."""
         return files.data_frame(front_table(self, repeats=False))
 
     def to_csv(self, path: FilePath) -> None:
-        """Write the front with a header, in the columns of `to_pandas()`. It needs no pandas."""
+        """Write the front as a CSV file, with the columns of `to_pandas()`. This does not need pandas.
+
+        Args:
+            path: The file to write.
+        """
         files.write_csv(path, front_table(self, repeats=True))
 
     def save(self, path: FilePath) -> None:
-        """Write everything to one file, which `jaxmoo.load` reads. It is an `.npz` without pickle."""
+        """Write the whole result to one file, which `load` reads.
+
+        Args:
+            path: The file to write. Its format is NumPy's `.npz`, without pickle.
+        """
         write(self, path)
 
     def __repr__(self) -> str:
@@ -285,7 +309,13 @@ def write(result: Result, path: FilePath, **notes: object) -> None:
 
 
 def load(path: FilePath) -> Result:
-    """Read what `Result.save` wrote. The fields are NumPy arrays, so float64 stays whole with x64 off."""
+    """Read a `Result` from a file.
+
+    Its fields are NumPy arrays, so float64 values keep their precision even if JAX's x64 mode is off.
+
+    Args:
+        path: A file that `Result.save` wrote.
+    """
     return read(path)[0]
 
 

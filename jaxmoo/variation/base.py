@@ -53,6 +53,16 @@ class Crossover(Operator, Generic[S]):
         def prob(self) -> Number: ...
 
     def __call__(self, key: KeyLike, a: ArrayLike, b: ArrayLike, space: S) -> tuple[Column, Column]:
+        """Cross pairs of parents, and return two arrays of children.
+
+        Row i of both comes from row i of `a` and `b`. An algorithm makes this call for you. A plain function with the
+        same arguments can serve as a crossover too.
+
+        Args:
+            key: A JAX random key or an integer.
+            a, b: The genes of the first and of the second parents, with a row for each pair.
+            space: The space of those genes, such as a `Real`.
+        """
         return _cross(self, as_key(key), *self._checked(space, a, b), space)
 
     def _cross(self, key: Key, a: Rows, b: Rows, mates: Mates, space: S) -> Pair:
@@ -72,6 +82,15 @@ class Mutation(Operator, Generic[S]):
     """Called as `mutation(key, x, space)`, with a row of `x` per candidate."""
 
     def __call__(self, key: KeyLike, x: ArrayLike, space: S) -> Column:
+        """Return a mutated copy of each candidate.
+
+        An algorithm makes this call for you. A plain function with the same arguments can serve as a mutation too.
+
+        Args:
+            key: A JAX random key or an integer.
+            x: The genes, with a row for each candidate.
+            space: The space of those genes, such as a `Real`.
+        """
         return _mutate(self, as_key(key), *self._checked(space, x), space)
 
     def _mutate(self, key: Key, x: Rows, space: S) -> Rows:

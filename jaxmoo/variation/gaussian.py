@@ -14,10 +14,14 @@ def _rate(name: str, rate: Number | None) -> object:
 
 
 class GaussianMutation(GeneMutation[Real]):
-    """Adds normal noise, as evolution strategies do (Rechenberg 1973), and clips to the bounds.
+    """A mutation for reals that adds normal noise, and is the default for a network's weights.
 
-    Its standard deviation is `sigma` times each variable's range, and does not adapt. Each variable mutates
-    with probability `rate`: all of them by default, which suits a network's weights. None means one over their number.
+    This is the mutation of evolution strategies (Rechenberg 1973). Values beyond the bounds are clipped.
+
+    Args:
+        sigma: The standard deviation of the noise, as a share of each variable's range. It does not adapt.
+        rate: The probability that each variable mutates. By default all do, which suits a network's weights. None means
+            one over the number of variables.
     """
 
     sigma: Number = option(default=0.01, check=real(0), kw_only=False)

@@ -12,10 +12,14 @@ from jaxmoo.variation.base import Crossover, Mates, Mutation, Pair, Rows
 
 
 class OrderCrossover(Crossover[Permutation]):
-    """Order crossover, OX (Davis 1985), with probability `prob`.
+    """Order crossover, or OX, which is the default for permutations.
 
-    A child keeps a random stretch of one parent in place. From the stretch's end, going round, the
-    other elements follow in the order in which the second parent has them from there.
+    A child keeps a random stretch of one parent in place. Its other places are filled from the end of that stretch
+    onwards, wrapping round. They take the missing elements in the order that these have in the second parent, read from
+    the same point. The operator is from Davis (1985).
+
+    Args:
+        prob: The probability that a pair mates. Otherwise the children are copies of the parents.
     """
 
     prob: Number = option(default=0.9, check=real(0, 1), kw_only=False)
@@ -50,14 +54,22 @@ class _Move(Mutation[Permutation]):
 
 
 class SwapMutation(_Move):
-    """With probability `prob`, two random elements of a candidate change places."""
+    """A mutation for permutations, in which two random elements change places.
+
+    Args:
+        prob: The probability that a candidate mutates.
+    """
 
     def _source(self, place: Array, low: Array, high: Array) -> Array:
         return jnp.where((place == low) | (place == high), low + high - place, place)
 
 
 class InversionMutation(_Move):
-    """With probability `prob`, a random stretch of a candidate is reversed: a tour's 2-opt move."""
+    """A mutation for permutations, which reverses a random stretch. For a tour, this is the 2-opt move.
+
+    Args:
+        prob: The probability that a candidate mutates.
+    """
 
     def _source(self, place: Array, low: Array, high: Array) -> Array:
         return jnp.where((low <= place) & (place <= high), low + high - place, place)

@@ -16,13 +16,16 @@ def _half_gap(high: Array, low: Array) -> Array:
 
 
 class SBX(Crossover[Real | Integer]):
-    """Bounded simulated binary crossover (Deb and Agrawal 1995), as NSGA-II uses it.
+    """Simulated binary crossover, which is the default for reals and integers.
 
-    A pair mates with probability `prob`, and then recombines each variable with probability one
-    half. A larger `eta` keeps the children closer to their parents. Integers are rounded.
+    It places two children around their parents. A pair that mates recombines each variable with probability one half.
+    Integers are rounded. The operator is from Deb and Agrawal (1995), in the bounded form that NSGA-II uses.
 
-    `bounded=False` is the form in Seshadri's note: every variable is recombined, the spread ignores
-    the bounds, and children beyond them are clipped.
+    Args:
+        eta: The distribution index. A larger one keeps the children closer to their parents.
+        prob: The probability that a pair mates. Otherwise the children are copies of the parents.
+        bounded: If false, use the form in Seshadri's note. It recombines every variable and ignores the bounds, and
+            children beyond the bounds are then clipped.
     """
 
     eta: Number = option(default=20, check=real(0), kw_only=False)
@@ -72,12 +75,15 @@ def _sbx(tables: list[Array], exponent: Array) -> Array:
 
 
 class PolynomialMutation(GeneMutation[Real | Integer]):
-    """Bounded polynomial mutation (Deb and Goyal 1996), as NSGA-II uses it.
+    """Polynomial mutation, which is the default for reals and integers.
 
-    Each variable mutates with probability `rate`; None means one over their number. A larger `eta`
-    gives smaller steps. An integer is rounded, and moves by at least 1.
+    It moves a variable by a random step, which is usually small. An integer is rounded, and moves by at least 1. The
+    operator is from Deb and Goyal (1996), in the bounded form that NSGA-II uses.
 
-    `bounded=False` is the form in Seshadri's note: the step ignores the bounds, and is then clipped.
+    Args:
+        eta: The distribution index. A larger one gives smaller steps.
+        rate: The probability that each variable mutates. None means one over the number of variables.
+        bounded: If false, use the form in Seshadri's note. Its step ignores the bounds, and the value is then clipped.
     """
 
     eta: Number = option(default=20, check=real(0), kw_only=False)

@@ -27,17 +27,23 @@ def _exchange(a: Rows, b: Rows, swapped: Rows, mates: Mates) -> Pair:
 
 
 class OnePointCrossover(_Exchange):
-    """With probability `prob`, a pair swaps every gene after one random cut."""
+    """A crossover that swaps all genes after one random cut. It suits every space but permutations.
+
+    Args:
+        prob: The probability that a pair mates. Otherwise the children are copies of the parents.
+    """
 
     def _swapped(self, key: Key, n: int, width: int) -> Rows:
         return indices(width)[None] > below(words(key, (n, 1)), max(width - 1, 1))
 
 
 class TwoPointCrossover(_Exchange):
-    """With probability `prob`, a pair swaps the genes between two different random cuts.
+    """A crossover that swaps the genes between two random cuts. It suits every space but permutations.
 
-    With `bits`, each run of that many genes gets two cuts of its own. Give it a `BinaryCoded` space's
-    `bits` to cross within each variable, as the code of NSGA-II's authors does.
+    Args:
+        prob: The probability that a pair mates. Otherwise the children are copies of the parents.
+        bits: If given, each group of this many genes gets two cuts of its own. Pass the `bits` of a `BinaryCoded` space
+            to cross within each variable, as the code of NSGA-II's authors does.
     """
 
     bits: int | None = option(default=None, check=integer(1), static=True)
@@ -56,14 +62,22 @@ class TwoPointCrossover(_Exchange):
 
 
 class UniformCrossover(_Exchange):
-    """With probability `prob`, a pair swaps each gene with probability one half."""
+    """A crossover that swaps each gene with probability one half. It suits every space but permutations.
+
+    Args:
+        prob: The probability that a pair mates. Otherwise the children are copies of the parents.
+    """
 
     def _swapped(self, key: Key, n: int, width: int) -> Rows:
         return coins(key, (n, width))
 
 
 class BitFlipMutation(GeneMutation[Binary]):
-    """Flips each bit with probability `rate`; None means one over their number."""
+    """A mutation for bits, which flips some of them.
+
+    Args:
+        rate: The probability that each bit flips. None means one over the number of bits.
+    """
 
     rate: Number | None = option(default=None, check=real(0, 1), kw_only=False)
     _spaces = (Binary,)
@@ -73,9 +87,10 @@ class BitFlipMutation(GeneMutation[Binary]):
 
 
 class ResetMutation(GeneMutation[Choice | Integer]):
-    """Gives each gene, with probability `rate`, one of its other values at random.
+    """A mutation for choices and integers, which gives a gene one of its other values at random.
 
-    None means one over the number of genes.
+    Args:
+        rate: The probability that each gene mutates. None means one over the number of genes.
     """
 
     rate: Number | None = option(default=None, check=real(0, 1), kw_only=False)

@@ -22,7 +22,14 @@ def _pop_size(self: "DirectionBased", name: str, size: int | None) -> int:
 
 
 class DirectionBased(Algorithm[Memory]):
-    """Steered by `directions`, a row each. None derives `pop_size` of them, and `pop_size=None` is their number."""
+    """An algorithm that spreads its members along reference directions.
+
+    Args:
+        pop_size: The population size. None means the number of `directions`, or 100 if those are None too. `MOEAD` and
+            `RVEA` keep one member for each direction, so for them the two numbers must agree.
+        directions: The reference directions, with a row of weights for each, such as those of `directions.das_dennis`.
+            With None, `pop_size` evenly spread directions are made for you.
+    """
 
     pop_size: Size = option(default=None, check=integer(2), resolve=_pop_size, static=True, kw_only=False)  # type: ignore[assignment]
     directions: ArrayLike | None = option(default=None, check=reference.checked)

@@ -36,7 +36,10 @@ _STRAYS = {
 
 
 class State(Record, Generic[Memory]):
-    """An algorithm's state. Its one public part is `population`."""
+    """What an algorithm carries from one generation to the next in an ask and tell loop.
+
+    You get one from `Algorithm.init`. It is a pytree, and its only public part is `population`.
+    """
 
     _key: Key
     _space: Spaces
@@ -50,7 +53,10 @@ class State(Record, Generic[Memory]):
 
     @property
     def population(self) -> Population:
-        """The current members, with objectives in the user's signs. Empty places repeat a member."""
+        """The current members as a `Population`, with the objectives in your own signs.
+
+        If the algorithm has empty places, they repeat a member.
+        """
         with call():
             return with_order(self._order, self._population())
 

@@ -23,24 +23,27 @@ class Grid(NamedTuple):
 
 
 class DMOEA(Algorithm[Lives]):
-    """The dynamic multiobjective evolutionary algorithm: rank and density belong to cells, and the size varies.
+    """DMOEA ranks the cells of a grid in place of single members, and lets the population grow and shrink.
 
-    Yen and Lu, "Dynamic multiobjective evolutionary algorithm: adaptive cell-based rank and density
-    estimation", 2003, from its abstract and the outline in Konak, Coit and Smith (2006). A cell's rank is
-    one plus the members in the cells that dominate it, and its density is the members in it. The
-    population grows by children that improve on a parent in either, and declines by rank, crowding and age.
+    A cell's rank is one plus the number of members in the cells that dominate it. Its density is the number of members
+    in it. The population grows by the children that improve on their parent in rank or in density. It shrinks by rank,
+    crowding and age.
 
-    The rules in detail are reconstructed, and the defaults are not the paper's. Parents mate at random. A
-    child also joins if it dominates its parent, and never if its parent dominates it. In the decline, a
-    member that none dominates has rank 1, and any other at least 2. It leaves with the chance
-    (1 - grace / age) (1 - 1 / rank), or without the second factor if `per_cell` others in its cell are
-    better or as good and younger. Above `pop_size`, the worst in rank and then in crowding leave at once.
-    In place of the paper's compression of the objective space, the grid always spans the current front.
+    It is from Yen and Lu, "Dynamic multiobjective evolutionary algorithm: adaptive cell-based rank and density
+    estimation", 2003. It was written from the paper's abstract and the outline in Konak, Coit and Smith (2006). The
+    detailed rules below are therefore a reconstruction, and the defaults are not the paper's.
+
+    Parents mate at random. A child also joins if it dominates its parent, and never joins if its parent dominates it.
+    When the population shrinks, a member that no other dominates has rank 1, and any other has at least rank 2. A
+    member leaves with the probability `(1 - grace / age) * (1 - 1 / rank)`. The second factor is dropped if `per_cell`
+    others in its cell are better, or are as good and younger. If more than `pop_size` members remain, the worst by rank
+    and then by crowding leave at once. The grid always spans the current front, which replaces the paper's compression
+    of the objective space.
 
     Args:
-        divisions: The grid's cells along each objective.
-        per_cell: How many members a cell holds before it is crowded.
-        grace: The generations for which a new member is spared, as long as there is room.
+        divisions: The number of the grid's cells along each objective.
+        per_cell: The number of members that a cell holds before it counts as crowded.
+        grace: The number of generations for which a new member is spared, as long as there is room.
     """
 
     divisions: int = option(default=16, check=integer(1, 2**20), static=True)

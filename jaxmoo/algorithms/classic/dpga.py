@@ -16,16 +16,18 @@ class Grades(NamedTuple):
 
 
 class DPGA(Archiving[Grades]):
-    """The distance-based Pareto genetic algorithm: fitness grows with the distance ahead of the nearest elite.
+    """DPGA, the distance-based Pareto genetic algorithm, rewards a child for its lead over the nearest elite point.
 
-    Osyczka and Kundu, "A new method to solve generalized multicriteria optimization problems using the
-    simple genetic algorithm", 1995. Distances are relative to the elite's objectives, floored here at a
-    thousandth of their range. Fitness only ever grows, which would flatten the wheel, so its slots
-    start from the lowest fitness. The result is the elite set, unbounded there and cut to `pop_size` here.
+    It is from Osyczka and Kundu, "A new method to solve generalized multicriteria optimization problems using the
+    simple genetic algorithm", 1995. Distances are relative to the elite point's objectives. Here those divisors are at
+    least a thousandth of the objective's range. Fitness only ever grows, which would in time give all parents the same
+    chance, so the lowest fitness is subtracted first.
+
+    The result is the elite set. That has no limit in the paper, and is cut to `pop_size` here.
 
     Args:
-        normalize: Measure each objective from its lowest value among the elite and the children. False is the
-            paper, where an objective counts for less the farther its values are from zero.
+        normalize: If true, each objective is measured from its lowest value among the elite and the children. False
+            follows the paper, where an objective counts for less the farther its values are from zero.
     """
 
     normalize: bool = option(default=True, check=flag, static=True)

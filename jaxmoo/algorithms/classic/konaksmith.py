@@ -6,20 +6,20 @@ from jaxmoo.selection import density, mating, truncation
 
 
 class KonakSmith(Archiving[None]):
-    """A purely elitist algorithm: the population is the non-dominated points, so its size varies.
+    """Konak and Smith's algorithm keeps only non-dominated points, so the size of its population varies.
 
-    Konak and Smith, "Capacitated network design considering survivability: an evolutionary approach",
-    2004, from the outline in Konak, Coit and Smith (2006). When the population reaches `pop_size`, it
-    is cut to `min_size` by contests between two random members.
+    When the population reaches `pop_size`, it is cut to `min_size` by tournaments between two random members.
 
-    The rest is reconstructed, since the outline is silent on it: the member with the higher niche count
-    leaves, the counts are taken in scaled objectives and updated after each contest, parents mate at
-    random, and a generation's children enter together. The defaults are not the paper's.
+    It is from Konak and Smith, "Capacitated network design considering survivability: an evolutionary approach", 2004,
+    and was written from the outline in Konak, Coit and Smith (2006). The outline gives no more detail, so the following
+    rules are a reconstruction, and the defaults are not the paper's. The member with the higher niche count leaves. The
+    counts are taken in scaled objectives, and are updated after each tournament. Parents mate at random, and a
+    generation's children enter together.
 
     Args:
-        min_size: How many members a cut leaves. None is four fifths of `pop_size`.
-        offspring: The size of an ask. None is a tenth of `pop_size`.
-        sigma: The radius of a niche, with each objective's range on the front as its unit.
+        min_size: The number of members that remain after a cut. None means four fifths of `pop_size`.
+        offspring: The number of children in each generation. None means a tenth of `pop_size`, and at least 2.
+        sigma: The radius of a niche, with each objective scaled by its range on the front.
     """
 
     min_size: Size = share_of_population(lambda n: 4 * n // 5, spare=1)

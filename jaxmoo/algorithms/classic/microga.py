@@ -18,18 +18,20 @@ class Cycle(NamedTuple):
 
 
 class MicroGA(GridArchiving[Cycle]):
-    """The micro-genetic algorithm: a tiny population, restarted again and again from a memory.
+    """The micro-genetic algorithm evolves a tiny population, and restarts it again and again from a memory.
 
-    Coello Coello and Toscano Pulido, "A micro-genetic algorithm for multiobjective optimization", 2001.
-    `pop_size` is the size of the archive, which is the result, and the memory is half as large. A cycle's
-    first ask evaluates its sample of the memory. A cycle's length is fixed, and the memory is refreshed
-    from random members of the archive, not from one of each region.
+    Each cycle begins by evaluating a sample of the memory, and then evolves it for a few generations.
+
+    It is from Coello Coello and Toscano Pulido, "A micro-genetic algorithm for multiobjective optimization", 2001. Here
+    a cycle has a fixed length. The memory is refreshed from random members of the archive, and not from one member of
+    each region.
 
     Args:
-        micro_size: The size of the micro population, and of an ask.
-        iterations: Generations in a cycle.
-        refresh: Cycles between refreshes of the memory from the archive.
-        divisions: The archive's grid cells along each objective.
+        pop_size: The size of the archive, which is the result. The memory is half as large.
+        micro_size: The size of the tiny population, and so the number of evaluations in each generation.
+        iterations: The number of generations in a cycle.
+        refresh: The number of cycles between two refreshes of the memory from the archive.
+        divisions: The number of cells along each objective in the archive's grid.
     """
 
     micro_size: int = option(default=4, check=integer(2), resolve=lambda self, _, n: min(n, self.pop_size), static=True)

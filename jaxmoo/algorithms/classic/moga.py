@@ -7,13 +7,14 @@ from jaxmoo.selection import density, fitness, mating
 
 
 class MOGA(Generational[None]):
-    """The multi-objective genetic algorithm: rank by the number of dominators, then share within each rank.
+    """MOGA ranks each member by how many others dominate it, and shares fitness within each rank.
 
-    Fonseca and Fleming, "Genetic algorithms for multiobjective optimization", 1993. Objectives are scaled
-    by their range in the population. It has none of the original's goals or mating restriction.
+    It is from Fonseca and Fleming, "Genetic algorithms for multiobjective optimization", 1993. The objectives are
+    scaled by their ranges in the population. The original's goals and its restriction on mating are left out.
 
     Args:
-        sigma: The sharing radius. None takes the paper's estimate, at which the niches just cover a front.
+        sigma: The distance in scaled objectives within which members share fitness. None takes the paper's estimate, at
+            which the niches just cover a front.
     """
 
     sigma: Number | None = option(default=None, check=real(1e-30))

@@ -17,16 +17,18 @@ class Searches(NamedTuple):
 
 
 class MOGLS(Archiving[Searches]):
-    """Genetic local search: each child climbs under the random weights that chose its parents.
+    """MOGLS improves each child by a local search, under the random weights that chose its parents.
 
-    Ishibuchi and Murata, "A multi-objective genetic local search algorithm and its application to
-    flowshop scheduling", 1998; not Jaszkiewicz's algorithm of the same name. A neighbour is a mutant,
-    and each counts as an evaluation. The searches run side by side, and one that ends starts its next
-    child at once instead of waiting for the generation. The result is the archive, bounded at `pop_size`.
+    The search tries mutants of its current point, and each counts as an evaluation. The searches run side by side. When
+    one ends, it starts on its next child at once, and does not wait for the others. The result is the archive, which
+    holds at most `pop_size` points.
+
+    It is from Ishibuchi and Murata, "A multi-objective genetic local search algorithm and its application to flowshop
+    scheduling", 1998. It is not Jaszkiewicz's algorithm of the same name.
 
     Args:
-        patience: A search ends after this many neighbours in a row that are no better.
-        elite_rate: The chance that a search starts from a member of the archive instead of a child.
+        patience: A search ends after this many mutants in a row that are no better.
+        elite_rate: The probability that a search starts from a member of the archive, and not from a child.
     """
 
     patience: int = option(default=2, check=integer(1))

@@ -21,18 +21,20 @@ class Slots(NamedTuple):
 
 
 class MPAES(GridArchiving[Slots]):
-    """The memetic PAES: short PAES searches from every member alternate with recombination.
+    """M-PAES alternates between crossover and short `PAES` searches from every member.
 
-    Knowles and Corne, "M-PAES: a memetic algorithm for multiobjective optimization", 2000. The slots
-    work side by side, each moving on to its next phase without waiting for the others, and every mutant
-    and trial counts as an evaluation. A search's local archive is its own trail plus the present global
-    archive, less what dominates its starting point. The result is the global archive.
+    It is from Knowles and Corne, "M-PAES: a memetic algorithm for multiobjective optimization", 2000. Here the members
+    work side by side, and each moves on to its next phase without waiting for the others. Every mutant and every trial
+    child counts as an evaluation.
+
+    A search's local archive holds its own mutants and the current global archive, except for the points that dominate
+    its start. The result is the global archive.
 
     Args:
-        moves: The most mutants in a search.
+        moves: The largest number of mutants in one search.
         fails: A search also ends after this many mutants that its current solution dominates.
-        trials: The most children that a slot tries before it takes a member of the archive.
-        divisions: The grid's cells along each objective.
+        trials: The largest number of children that are tried for one place, before a member of the archive takes it.
+        divisions: The number of the grid's cells along each objective.
     """
 
     moves: int = option(default=10, check=integer(1, 1000), static=True)

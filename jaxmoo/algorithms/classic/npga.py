@@ -9,15 +9,16 @@ from jaxmoo.selection import density, fitness
 
 
 class NPGA(Generational[None]):
-    """The niched Pareto genetic algorithm: two candidates meet a random sample, and niches break ties.
+    """NPGA, the niched Pareto genetic algorithm, chooses parents by comparing two candidates with a random sample.
 
-    Horn, Nafpliotis and Goldberg, "A niched Pareto genetic algorithm for multiobjective optimization",
-    1994. Niches are counted among the parents chosen so far, so the contests run one after another.
-    The sample is drawn with replacement.
+    If the sample dominates only one of the two, the other wins. Otherwise the one in the emptier niche wins. Niches are
+    counted among the parents chosen so far, so the tournaments run one after another.
+
+    It is from Horn, Nafpliotis and Goldberg, "A niched Pareto genetic algorithm for multiobjective optimization", 1994.
 
     Args:
-        sample: The size of the comparison set. None is a tenth of the population.
-        sigma: The sharing radius, with each objective scaled by its range.
+        sample: The size of the sample, which is drawn with replacement. None means a tenth of `pop_size`.
+        sigma: The radius of a niche, with each objective scaled by its range.
     """
 
     sample: Size = option(

@@ -9,15 +9,15 @@ _NEAREST = 1e-6  # the floor of the distance to a neighbour
 
 
 class NRSGA(Algorithm[Scores]):
-    """The non-dominated rank based sorting genetic algorithm: within a front, fewer dominators and more room win.
+    """NRSGA ranks members by fronts, and within a front prefers those with fewer dominators and more room.
 
-    Ghosh and Das, "Non-dominated rank based sorting genetic algorithms", 2008. The paper leaves open
-    where distance is measured and what a distance of zero means: here it is between objectives, and
-    at least 1e-6. Survivors are sorted by front first, which is the order of the paper's fitness.
+    It is from Ghosh and Das, "Non-dominated rank based sorting genetic algorithms", 2008. The paper does not say where
+    distance is measured, or what a distance of zero means. Here it is measured between objectives, and is at least
+    1e-6. Survivors are sorted by front first, which is the order of the paper's fitness.
 
     Args:
-        epsilon: The step in fitness from a front's worst down to the next front's start.
-        normalize: Measure distances with each objective scaled by its range in the first front.
+        epsilon: The drop in fitness from the worst member of one front to the start of the next front.
+        normalize: If true, distances are measured with each objective scaled by its range in the first front.
     """
 
     epsilon: Number = option(default=0.5, check=real(0))

@@ -7,13 +7,14 @@ from jaxmoo.selection import density, fitness, mating
 
 
 class NSGA(Generational[None]):
-    """The first non-dominated sorting genetic algorithm: fronts, with sharing in decision space.
+    """NSGA, the forerunner of NSGA-II, ranks members by fronts and shares fitness in decision space.
 
-    Srinivas and Deb, "Multiobjective optimization using nondominated sorting in genetic algorithms",
-    1994. Stochastic universal sampling stands in for its stochastic remainder selection.
+    It is from Srinivas and Deb, "Multiobjective optimization using nondominated sorting in genetic algorithms", 1994.
+    Parents are chosen by stochastic universal sampling, where the paper has stochastic remainder selection.
 
     Args:
-        sigma: The sharing radius between `decision_points`. None takes Deb and Goldberg's for ten niches.
+        sigma: The distance between `parts.decision_points` within which members share fitness. None takes Deb and
+            Goldberg's value for ten niches.
     """
 
     sigma: Number | None = option(default=None, check=real(1e-30))

@@ -9,15 +9,18 @@ from jaxmoo.selection.constraints import Rule
 
 
 class PAES(GridArchiving[Working]):
-    """The (1+1) Pareto archived evolution strategy: one parent, one mutant, and a grid to decide between them.
+    """PAES, the (1+1) Pareto archived evolution strategy, has one parent and tries one mutant at a time.
 
-    Knowles and Corne, "Approximating the nondominated front using the Pareto archived evolution
-    strategy", 2000. An ask has one row, so give the budget in evaluations. `pop_size` is the size of
-    the archive, which is the result. The grid spans the archive and the mutant anew at every step.
-    As in the authors' code, a mutant that equals its parent replaces it, so the search crosses plateaus.
+    If neither dominates the other, an archive with a grid decides between them. The grid is laid anew over the archive
+    and the mutant at every step. A generation is a single evaluation, so give the budget in `evaluations`.
+
+    It is from Knowles and Corne, "Approximating the nondominated front using the Pareto archived evolution strategy",
+    2000. As in the authors' code, a mutant that scores the same as its parent replaces it, so the search can cross
+    plateaus.
 
     Args:
-        depth: The grid halves each objective this many times.
+        pop_size: The size of the archive, which is the result.
+        depth: How many times the grid halves each objective's range.
     """
 
     depth: int = option(default=4, check=integer(1, 20), static=True)

@@ -6,15 +6,17 @@ from jaxmoo.selection import density, mating
 
 
 class PESA(GridArchiving[None]):
-    """The Pareto envelope-based selection algorithm: parents come from the archive's emptier cells.
+    """PESA lays a grid over its archive, and chooses parents from the emptier cells.
 
-    Corne, Knowles and Oates, "The Pareto envelope-based selection algorithm for multiobjective
-    optimization", 2000. `pop_size` is the size of the archive, which is the result. A generation's
-    children enter it together and then it is cut, where the paper adds them one by one.
+    It is from Corne, Knowles and Oates, "The Pareto envelope-based selection algorithm for multiobjective
+    optimization", 2000. The paper adds children to the archive one by one. Here a generation's children enter together,
+    and the archive is then cut back to its size.
 
     Args:
-        offspring: The size of the internal population, and of an ask. None is a tenth of the archive.
-        divisions: The grid's cells along each objective.
+        pop_size: The size of the archive, which is the result.
+        offspring: The number of children in each generation, which the paper calls the internal population. None means
+            a tenth of `pop_size`, and at least 2.
+        divisions: The number of the grid's cells along each objective.
     """
 
     offspring: Size = share_of_population(lambda n: max(2, n // 10))
@@ -40,10 +42,10 @@ class PESA(GridArchiving[None]):
 
 
 class PESA2(PESA):
-    """PESA-II: the contests are between cells, and a random member of the winning cell mates.
+    """PESA-II holds tournaments between the cells of a grid, and takes a random parent from the winning cell.
 
-    Corne, Jerram, Knowles and Oates, "PESA-II: region-based selection in evolutionary multiobjective
-    optimization", 2001. The arguments, and the one departure, are those of `PESA`.
+    It is from Corne, Jerram, Knowles and Oates, "PESA-II: region-based selection in evolutionary multiobjective
+    optimization", 2001. As in `PESA`, a generation's children enter the archive together, and not one by one.
     """
 
     def _entry_odds(self, squeeze: Scores) -> Scores:

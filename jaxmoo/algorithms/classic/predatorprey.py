@@ -16,16 +16,18 @@ class Predators(NamedTuple):
 
 
 class PredatorPrey(Algorithm[Predators]):
-    """The spatial predator-prey model: each predator removes the neighbour that is worst in its objective.
+    """In the predator-prey model, each predator removes the nearby member that is worst in its own objective.
 
-    Laumanns, Rudolph and Schwefel, "A spatial predator-prey approach to multi-objective optimization",
-    1998. Prey sit on a twisted torus, which has any number of nodes, and a caught one gives way to a
-    child of two of its neighbours. Predators hunt at the same time, not in turn, and the operators are
-    the space's, not a shrinking Gaussian. The first asks fill the torus.
+    The members are the prey. They sit on a twisted torus, which can have any number of nodes, and the first generations
+    fill it. A member that is caught is replaced by a child of two of its neighbours.
+
+    It is from Laumanns, Rudolph and Schwefel, "A spatial predator-prey approach to multi-objective optimization", 1998.
+    Here the predators hunt at the same time, and not in turn. Children come from the space's usual operators, and not
+    from the paper's shrinking Gaussian mutation.
 
     Args:
-        predators: How many there are, which is the size of an ask; they take the objectives in turn.
-            None is a tenth of the prey, and at least 2.
+        predators: The number of predators, and so of children in each generation. The objectives are dealt out to them
+            in turn. None means a tenth of `pop_size`, and at least 2.
     """
 
     predators: Size = share_of_population(lambda n: max(2, n // 10))

@@ -10,13 +10,15 @@ from jaxmoo.variation.real import UniformOrBlend
 
 
 class RayTaiSeow(Algorithm[None]):
-    """Three rankings, of objectives, of violations and of both, steer mating and elitism.
+    """Ray, Tai and Seow's algorithm ranks members three times: by objectives, by violations, and by both.
 
-    Ray, Tai and Seow, "An evolutionary algorithm for multiobjective optimization", 2001. The rankings
-    and the elitism are as Deb et al. (2002) describe them; the mating could not be checked against the
-    original. The original stops breeding once the elite fill the population. Here a full generation
-    is bred, and too large an elite is cut at random. A real variable's default is a uniform crossover
-    for a third of the children and a blend for the rest.
+    The first two rankings choose the parents, and the third chooses the elite that survives. By default, a third of the
+    children get their real variables from uniform crossover, and the rest from a blend of their parents.
+
+    It is from Ray, Tai and Seow, "An evolutionary algorithm for multiobjective optimization", 2001. The rankings and
+    the elitism are as Deb et al. (2002) describe them. The mating could not be checked against the original. The
+    original stops breeding once the elite fills the population. Here a full generation is always bred, and an elite
+    that is too large is cut at random.
     """
 
     needs_each_violation = survives_outsiders = True

@@ -6,16 +6,18 @@ from jaxmoo.selection import density, fitness, mating, order
 
 
 class RDGA(Archiving[Working]):
-    """The rank-density genetic algorithm: accumulated rank and cell density are treated as two objectives.
+    """RDGA, the rank-density genetic algorithm, minimises each member's rank and the crowding of its grid cell.
 
-    Lu and Yen, "Rank-density-based multiobjective genetic algorithm and benchmark test function study",
-    2003, in the steps of Konak, Coit and Smith (2006). Half the parents are chosen on each measure, by
-    tournament. A child replaces its parent if it dominates it, or if it is better in that measure and
-    not in a cell that the parent's dominates. The result is the archive, bounded here at `pop_size`.
+    Half of the parents are chosen by tournaments on their accumulated rank, and half on their cell's density. A child
+    replaces its parent if it dominates it. It also does so if it is better in the measure that chose the parent, unless
+    the parent's cell dominates its own. The result is the archive, which here holds at most `pop_size` points.
+
+    It is from Lu and Yen, "Rank-density-based multiobjective genetic algorithm and benchmark test function study",
+    2003, in the steps that Konak, Coit and Smith (2006) give.
 
     Args:
-        divisions: The grid's cells along each objective.
-        elite_rate: The chance that a parent comes from the archive.
+        divisions: The number of the grid's cells along each objective.
+        elite_rate: The probability that a parent comes from the archive.
     """
 
     divisions: int = option(default=10, check=integer(1, 2**20), static=True)

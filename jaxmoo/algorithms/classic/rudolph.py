@@ -6,10 +6,12 @@ from jaxmoo.selection import fitness, order
 
 
 class Rudolph(Algorithm[None]):
-    """Rudolph's elitist algorithm: a parent leaves only for a child that dominates it. Nothing guards diversity.
+    """Rudolph's elitist algorithm replaces a member only by a child that dominates it.
 
-    Rudolph, "Evolutionary search under partially ordered fitness sets", 2001, as Ghosh and Das (2008)
-    outline it. Parents mate at random.
+    Parents mate at random, and nothing keeps the population diverse.
+
+    It is from Rudolph, "Evolutionary search under partially ordered fitness sets", 2001, as Ghosh and Das (2008)
+    outline it.
     """
 
     survives_outsiders = True

@@ -8,13 +8,14 @@ from jaxmoo.selection.constraints import Rule, feasible_first
 
 
 class RWGA(Archiving[Working]):
-    """The random-weight genetic algorithm: each pair of parents is chosen under new random weights.
+    """RWGA, the random-weight genetic algorithm, chooses each pair of parents under new random weights.
 
-    Murata and Ishibuchi, "MOGA: multi-objective genetic algorithms", 1995. The result is the archive,
-    which is unbounded there and holds `pop_size` points here.
+    It is from Murata and Ishibuchi, "MOGA: multi-objective genetic algorithms", 1995. The result is its archive of
+    non-dominated points. That has no limit in the paper, and holds `pop_size` points here.
 
     Args:
-        elites: How many random children give way to random members of the archive. None is a tenth.
+        elites: The number of random children that are replaced by random members of the archive in each generation.
+            None means a tenth of `pop_size`.
     """
 
     elites: Size = share_of_population(lambda n: -(-n // 10), least=0)

@@ -7,15 +7,17 @@ from jaxmoo.selection.archive import compacted, undominated
 
 
 class SPEA(Algorithm[None]):
-    """The strength Pareto evolutionary algorithm: an archive whose members' strengths grade the population.
+    """SPEA, the strength Pareto algorithm, grades the population by the archive members that dominate it.
 
-    Zitzler and Thiele, "Multiobjective evolutionary algorithms: a comparative case study and the
-    strength Pareto approach", 1999. `pop_size` counts the archive and the population together, so the
-    default is the paper's 20 and 80, and an ask has 80 rows.
+    It is from Zitzler and Thiele, "Multiobjective evolutionary algorithms: a comparative case study and the strength
+    Pareto approach", 1999.
 
     Args:
-        archive_size: None is a fifth of `pop_size`.
-        normalize: Cluster with each objective scaled by its range among the non-dominated. False is the paper.
+        pop_size: The size of the archive and the population together. The default gives the paper's 20 and 80, so each
+            generation evaluates 80 candidates.
+        archive_size: The size of the archive. None means a fifth of `pop_size`.
+        normalize: If true, the archive is clustered with each objective scaled by its range among the non-dominated
+            points. False follows the paper.
     """
 
     archive_size: Size = share_of_population(lambda n: max(1, n // 5), spare=1)

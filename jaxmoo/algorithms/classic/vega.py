@@ -7,10 +7,11 @@ from jaxmoo.selection.constraints import feasible_first
 
 
 class VEGA(Generational[None]):
-    """The vector evaluated genetic algorithm: a share of the parents is chosen on each objective.
+    """VEGA, the vector evaluated genetic algorithm, chooses a share of the parents on each objective.
 
-    Schaffer, "Multiple objective optimization with vector evaluated genetic algorithms", 1985, in the
-    form of Konak, Coit and Smith (2006). The wheel gives a cost the slot of its group's worst minus its own.
+    It is from Schaffer, "Multiple objective optimization with vector evaluated genetic algorithms", 1985, in the form
+    that Konak, Coit and Smith (2006) describe. The population is split at random into a group for each objective. A
+    member's chance to be a parent is proportional to how much better it is than the worst of its group.
     """
 
     compares_all_pairs = False

@@ -13,16 +13,17 @@ Weights: TypeAlias = Float[Array, "n m"]
 
 
 class WBGA(Generational[Weights]):
-    """The weight-based genetic algorithm: every candidate carries the weights that it is judged by.
+    """WBGA, the weight-based genetic algorithm, judges each candidate by weights that it carries itself.
 
-    Hajela and Lin, "Genetic search strategies in multicriterion optimal design", 1992. Sharing between
-    the weights keeps them varied, and only candidates with near weights mate. The original codes a
-    choice among fixed weights in the string; here they are real genes, normalised to sum to one.
-    A candidate whose weight is all on one objective is judged by that alone, so the population gathers at
-    the ends of the front and converges poorly. Give the run an `archive`.
+    Fitness sharing between the weights keeps them varied, and only candidates with similar weights mate. A candidate
+    whose weight is all on one objective is judged by that alone. The population therefore gathers at the ends of the
+    front and converges poorly, so give the run an `archive`.
+
+    It is from Hajela and Lin, "Genetic search strategies in multicriterion optimal design", 1992. The original codes a
+    choice among fixed weights in the bit string. Here the weights are real genes, scaled to sum to one.
 
     Args:
-        sigma: The radius of both sharing and mating, between weight vectors.
+        sigma: The distance between two weight vectors within which their candidates share fitness and may mate.
     """
 
     sigma: Number = option(default=0.2, check=real(1e-30))

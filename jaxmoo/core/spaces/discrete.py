@@ -36,10 +36,17 @@ def _nearest_index(x: Column, n: int) -> tuple[Column, Scores]:
 
 
 class Integer(Stepped):
-    """Integers from `lower` to `upper`, both included. The bounds broadcast to `shape`.
+    """Integer variables between a lower and an upper bound, both included.
 
-    Near values are taken to be alike. For unordered options use `Choice`. With `step`, which broadcasts too,
-    the values are `lower`, `lower + step` and so on, as far as `upper`.
+    The search assumes that nearby values behave alike. For options that have no order, use `Choice`.
+
+    Args:
+        lower, upper, shape: The bounds and the shape of the variables, as for `Real`.
+        step: If given, the only values are `lower`, `lower + step` and so on, as far as `upper`. It broadcasts like the
+            bounds.
+
+    Attributes:
+        lower, upper: The bounds, as arrays of the space's shape.
     """
 
     _discrete = True
@@ -90,7 +97,14 @@ class _Sized(Space):
 
 
 class Binary(_Sized):
-    """A string of `n` bits, as a boolean array."""
+    """A string of bits, which your function gets as an array of booleans.
+
+    Args:
+        n: The number of bits.
+
+    Attributes:
+        n: The number of bits.
+    """
 
     def _example(self) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct((self.n,), jnp.bool_)
@@ -117,7 +131,7 @@ class Listed(_Sized):
 
     @property
     def options(self) -> tuple[object, ...]:
-        """The options in their order, which the indices follow."""
+        """The options as a tuple, in the order that their indices follow."""
         return tuple(range(self.n)) if self._options is None else self._options.values
 
     @property
@@ -145,9 +159,18 @@ class Listed(_Sized):
 
 
 class Choice(Listed):
-    """One of several unordered options, or an array of such choices. `n` is their number, or a list of them.
+    """One of several options that have no order, such as materials.
 
-    A traced function gets an option's index, or the option itself if all of them are numbers.
+    If all the options are numbers, a traced function gets the chosen number. Otherwise it gets the option's index. The
+    function of a `HostProblem`, `Result.front` and tables always have the option itself.
+
+    Args:
+        n: A list of the options. An integer stands for the options 0 to `n - 1`.
+        shape: The shape of an array of such choices. The default is a single choice.
+
+    Attributes:
+        n: The number of options.
+        shape: The shape, as a tuple.
 
     >>> Choice(["steel", "aluminium"]).n
     2
@@ -174,9 +197,17 @@ class Choice(Listed):
 
 
 class Ordered(Listed):
-    """One of several options whose neighbours in the list are alike, or an array of such choices.
+    """One of several options whose neighbours in the list are alike, such as the sizes in a catalogue.
 
-    A traced function gets the option itself if all of them are numbers, and otherwise its index.
+    If all the options are numbers, a traced function gets the chosen number. Otherwise it gets the option's index.
+
+    Args:
+        options: A list of the options, in their order.
+        shape: The shape of an array of such choices. The default is a single choice.
+
+    Attributes:
+        n: The number of options.
+        shape: The shape, as a tuple.
 
     >>> Ordered([1, 1.5, 4]).options
     (1.0, 1.5, 4.0)
@@ -199,7 +230,14 @@ class Ordered(Listed):
 
 
 class Permutation(_Sized):
-    """An ordering of 0, 1, ..., n - 1."""
+    """An ordering of the integers from 0 to `n - 1`, such as a tour or a schedule.
+
+    Args:
+        n: The number of elements.
+
+    Attributes:
+        n: The number of elements.
+    """
 
     def _example(self) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct((self.n,), jnp.int32)

@@ -52,10 +52,21 @@ class _Box(Bounded):
 
 
 class Real(_Box, Stepped):
-    """Real variables between `lower` and `upper`, both included. The bounds broadcast to `shape`.
+    """Real variables between a lower and an upper bound, both included.
 
-    With `log=True` the search is uniform in the logarithm, so every decade gets the same attention.
-    With `step`, which broadcasts too, the values are `lower`, `lower + step` and so on, as far as `upper`.
+    Args:
+        lower: The lower bound, as one number or as an array with a bound for each variable.
+        upper: The upper bound, in the same form.
+        shape: The shape of the array of variables, to which the bounds broadcast. An integer gives a vector of that
+            length. With None, it is the shape of the bounds.
+        log: If true, the search is uniform in the logarithm, so every power of ten gets the same attention. The bounds
+            must then be positive.
+        step: If given, the only values are `lower`, `lower + step` and so on, as far as `upper`. It broadcasts like the
+            bounds, and cannot be combined with `log`.
+
+    Attributes:
+        lower, upper: The bounds, as arrays of the space's shape.
+        log: Whether the scale is logarithmic.
 
     >>> Real(0, 1, shape=3).upper.tolist()
     [1.0, 1.0, 1.0]
@@ -89,10 +100,14 @@ class Real(_Box, Stepped):
 
     @staticmethod
     def around(params: PyTree[ArrayLike], radius: PyTree[ArrayLike]) -> PyTree["Real"]:
-        """A space shaped like `params`, a pytree of float arrays, in which each weight may move by `radius`.
+        """Return a space shaped like a network's weights, in which each weight may move from its given value.
 
-        `radius` is a number, or a pytree like `params` or its upper levels, whose leaves broadcast; 0 fixes a weight.
-        Functions and results get each array in its own type, while the search works in the run's precision.
+        Your function and the results get each array in its own dtype, while the search works in the run's precision.
+
+        Args:
+            params: The weights, as a pytree of float arrays.
+            radius: How far each weight may move in either direction. It is one number, or a pytree like `params` or
+                like its upper levels, whose leaves broadcast. A radius of 0 fixes a weight.
 
         >>> Real.around({"w": np.ones(2, np.float16)}, 0.5)["w"].lower.tolist()
         [0.5, 0.5]
@@ -166,9 +181,18 @@ class Weights(Real):
 
 
 class BinaryCoded(_Box):
-    """Real variables searched as one string, with `bits` bits (at most 32) for each.
+    """Real variables that are searched as one string of bits, as in classic genetic algorithms.
 
-    The objective function and the result see the decoded reals. All zeros is `lower`, all ones `upper`.
+    Your function and the results see the decoded real values. A variable's bits are all zeros at `lower`, and all ones
+    at `upper`.
+
+    Args:
+        lower, upper, shape: The bounds and the shape of the variables, as for `Real`.
+        bits: The number of bits for each variable, at most 32.
+
+    Attributes:
+        lower, upper: The bounds, as arrays of the space's shape.
+        bits: The number of bits for each variable.
     """
 
     bits: int = field(static=True)

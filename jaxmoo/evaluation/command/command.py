@@ -26,23 +26,29 @@ _SCRIPTS = {".py", ".sh", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lua", ".tcl"
 
 
 class Command(External):
-    """An external program as the function of a `HostProblem`.
+    """An external program, to be used as the function of a `HostProblem`.
 
-    Every call runs it in a new folder, without a shell, and ends all that it started. Its results are a JSON
-    object, `name = value` lines, a CSV row under a header, or bare numbers. Calling the command returns them as
-    a dict or a list. A call that fails raises `ChildProcessError`, and its folder is kept.
+    Every call runs the program in a new folder, without a shell. When the call ends, so does every process that the
+    program started.
+
+    The program may give its results as a JSON object, as `name = value` lines, as a CSV row under a header, or as bare
+    numbers. You can also call the command yourself, as `command(x)`, which returns the results as a dict or a list. A
+    call that fails raises `ChildProcessError`, and its folder is kept for you to inspect.
 
     Args:
-        arguments: The program and its arguments. `{name}` or `{name:10.4f}` stands for a variable, an entry of
-            `args` or the `seed`, and `{{name}}` for the braces themselves. An array, such as `{x}`, gives an
-            argument for each element. Programs and scripts are found from the current directory. Another
-            file there is copied into the call's folder; give its absolute path to share it instead.
-        input: A file to write the variables to, in the call's folder: JSON if it ends in .json, and
-            otherwise `name = value` lines.
-        template: A text file with placeholders, which is filled in and written as `input`, or under its own name.
-        output: The file in the call's folder that has the results. None reads them from stdout.
-        folder: Where to keep the folders of all calls. None makes them temporary.
-        env: Additions to the environment.
+        arguments: A list of the program and its arguments. A placeholder such as `{name}` or `{name:10.4f}` is replaced
+            by a variable, an entry of the problem's `args`, or the `seed`. Write `{{name}}` for the braces themselves.
+            An array, such as `{x}`, gives one argument for each element. Programs and scripts are found from the
+            current directory. Any other file there that an argument names is copied into the call's folder; give its
+            absolute path to share it instead.
+        input: The name of a file in the call's folder, to which the variables are written. It holds JSON if the name
+            ends in `.json`, and `name = value` lines otherwise.
+        template: The path of a text file with placeholders. A filled-in copy is written to the call's folder, under the
+            name `input` or else under its own name.
+        output: The name of the file in the call's folder that holds the results. With None, they are read from what the
+            program prints.
+        folder: A directory in which to keep the folders of all calls. With None, they are temporary.
+        env: Environment variables to add for the program, by name.
 
     >>> import sys
     >>> area = Command([sys.executable, "-c", "print('area =', {width} * {height})"])

@@ -38,19 +38,21 @@ class _Refined(NamedTuple):
 
 
 def refine(problem: Problem, result: Result, *, evaluations: int) -> Result:
-    """Improve the front of `result` with gradients. It is pure, so it also works inside `jit` and `vmap`.
+    """Improve the front of a result by gradient descent, and return a new `Result`.
 
-    Descents start from the front, and go to its ends and into its gaps. Each lowers a smooth Tchebycheff function
-    (Lin et al. 2024) by optax's L-BFGS, within the bounds, with the method of multipliers (Rockafellar 1973) for
-    constraints. Only `Real` variables without a step move.
+    Descents start from points of the front, and move towards its ends and into its gaps. Only `Real` variables without
+    a step move. The function is pure, so it also works inside `jit` and `vmap`.
 
-    The new result has the old rows and then 100 places for new points, and so has its archive. The front is therefore
-    never worse: each old point is still on it, or is dominated by a point that is.
+    The new result keeps all the old rows and adds 100 places for new points, and so does its archive. The front
+    therefore never gets worse: each old point is still on it, or is dominated by a point that is.
+
+    Each descent minimises a smooth Tchebycheff function (Lin et al. 2024) with optax's L-BFGS, and stays within the
+    bounds. Constraints are handled by the method of multipliers (Rockafellar 1973).
 
     Args:
         problem: The problem that gave `result`. JAX must be able to differentiate its function and its repair.
-        result: One run or many, from `minimize`, `refine` or `load`.
-        evaluations: The most that each run may spend. A gradient, with its value, counts as three.
+        result: A result of one run or many, from `minimize`, `refine` or `load`.
+        evaluations: The largest number of evaluations for each run. A gradient with its value counts as three.
     """
     fitting.check_refinable(problem)
     if not isinstance(result, Result):

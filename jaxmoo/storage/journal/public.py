@@ -27,14 +27,16 @@ _MOST_ASKED = 100_000
 
 
 class Journal:
-    """Every evaluation of a simulator, in the SQLite file that `minimize(journal=)` writes, or that you fill by hand.
+    """A file that holds every evaluation of a costly function.
 
-    It keeps nothing open, so each method sees the file as it is then, also while a run is writing to it.
+    Use this class to read the SQLite file that `minimize` writes with `journal=`, or to ask for designs and record
+    their results by hand. The object keeps nothing open. Each method sees the file as it is at that moment, even while
+    a run is writing to it.
 
     Args:
-        path: The file.
-        problem: A `HostProblem`, whose `fn` may be None. It is needed only to begin a journal for work by hand,
-            and to `ask` for designs that must be repaired.
+        path: The journal's file.
+        problem: A `HostProblem`, whose `fn` may be None. You need it only to begin a new journal for work by hand, or
+            to `ask` for designs when the problem has a repair function.
 
     >>> import tempfile, jaxmoo as moo
     >>> folder = tempfile.TemporaryDirectory()
@@ -69,26 +71,38 @@ class Journal:
         return Recorder(self._path, self._header, _PATIENCE, keep=True)
 
     def to_pandas(self) -> "DataFrame":
-        """A row for each evaluation and each open ask: its id, variables, objectives, constraints and extras by name,
-        and then its seed, status, source, seconds, time, error and details."""
+        """Return a DataFrame with a row for each evaluation, and for each design that still waits for its results.
+
+        The first column is `id`. The variables, objectives, constraints and extras follow by name. The last columns are
+        `seed`, `status`, `source`, `seconds`, `time`, `error` and `details`.
+        """
         return files.data_frame(Contents.of(self._path).table())
 
     def to_csv(self, path: FilePath) -> None:
-        """Write the table of `to_pandas()`. It needs no pandas."""
+        """Write the table of `to_pandas()` as a CSV file. This does not need pandas.
+
+        Args:
+            path: The file to write.
+        """
         if Path(path).exists() and Path(path).samefile(self._path):
             raise ValueError(f"{path} is the journal itself; give the table another name")
         files.write_csv(path, Contents.of(self._path).table(), missing="")
 
     def result(self) -> Result:
-        """All evaluations as one `Result`, whose `front()` is the best of everything."""
+        """Return all evaluations as one `Result`, whose `front()` has the best designs ever evaluated."""
         return Contents.of(self._path).only("ok", "failed", "outage").result()
 
     def ask(self, n: int = 1, *, algorithm: AnyAlgorithm | str | None = None, seed: int = 0) -> list[Design]:
-        """`n` new designs to evaluate, each a dict of its `id` and its variables by name.
+        """Return a list of new designs to evaluate. Each is a dict of its `id` and its variables by name.
 
-        They are random until ten evaluations have succeeded, and are then bred by `algorithm` from the best of all.
-        None is `NSGA2(20)`; "surrogate" makes far more of few results. No design is asked for twice, unless the problem
-        is stochastic.
+        The designs are random until ten evaluations have succeeded. After that, `algorithm` proposes them from the best
+        results so far. No design is asked for twice, unless the problem is stochastic.
+
+        Args:
+            n: The number of designs.
+            algorithm: An algorithm or its name. None means `NSGA2(20)`. With few results, `"surrogate"` proposes far
+                better designs.
+            seed: An integer that sets the random draws.
         """
         n, seed = whole("n", n, 1, _MOST_ASKED), whole("seed", seed, 0)
         with closing(self._recorder()) as recorder:
@@ -99,11 +113,17 @@ class Journal:
         return [{contents.notes["id"]: entry.id, **design} for entry, design in zip(asked, designs, strict=True)]
 
     def tell(self, table: object) -> int:
-        """Record results, in any order, and say how many were new. Nothing is recorded if any row is wrong.
+        """Record results, and return how many of them were new.
 
-        `table` is a CSV or xlsx file, a DataFrame or a list of dicts. A row has the `id` of an ask or the variables of
-        any design, and each objective and constraint by name. A row without results is left open; one with text in a
-        column `error`, or with "failed" for a result, is a failure. Other columns are kept as extras.
+        The rows may come in any order. If any row is wrong, nothing is recorded.
+
+        A row names its design by the `id` that `ask` gave, or by its variables, which may be those of any design. It
+        has a column for each objective and each constraint. Other columns are kept as extras. A row without results
+        stays open. A row counts as a failure if it has text in a column `error`, or the word "failed" in place of a
+        result.
+
+        Args:
+            table: The results, as a CSV or xlsx file, a DataFrame or a list of dicts.
         """
         with closing(self._recorder()) as recorder:
             entries = telling.entries(Contents(recorder.header, recorder.entries), table)
