@@ -1,7 +1,7 @@
 """Indicators measure how good a set of objective vectors is.
 
 Every indicator takes the objectives as `f`, with the shape `(..., points, objectives)`, and gives one number for each
-set of points. All of them work under `jit`, `vmap` and `scan`, and all have these arguments:
+set of points. All of them work under `jit`, `vmap` and `scan`. They share the arguments below.
 
 Args:
     f: The objectives, with a row for each point. You can also pass the pair that `Result.front` returns, which brings

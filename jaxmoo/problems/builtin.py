@@ -52,8 +52,8 @@ class BuiltinProblem(Problem):
         Args:
             n: The number of points. A front that consists of isolated points may have fewer.
 
-        >>> from jaxmoo import problems
-        >>> problems.get("sch").pareto_front(3).round(6).tolist()
+        >>> import jaxmoo as moo
+        >>> moo.problems.get("sch").pareto_front(3).round(6).tolist()
         [[0.0, 4.0], [1.0, 1.0], [4.0, 0.0]]
         """
         return _sorted_front(self._front, whole("n", n, 2)).copy()
