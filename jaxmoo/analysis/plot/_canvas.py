@@ -3,12 +3,13 @@
 matplotlib has no types for its 3-D axes, so an `ax` whose 3-D methods are called goes unchecked.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
-from weakref import WeakKeyDictionary
+from typing import TYPE_CHECKING, Any, NamedTuple
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 
 from jaxmoo.analysis.objectives import Points
+from jaxmoo.analysis.plot import _legend, _text
 from jaxmoo.analysis.plot._inputs import Objectives
 from jaxmoo.core.types import Number
 
@@ -19,10 +20,12 @@ if TYPE_CHECKING:
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 # Okabe and Ito's palette without its yellow, which is faint on white, and its black, which is the true front's.
-COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-# Seven markers against six colours: 42 calls before a look repeats.
+# Four darker colours follow. With seven markers, a look repeats after 70 calls.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933", "#6F4CC3", "#8C510A")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 _DASHES = ("-", "--", "-.", ":")
+_TRUE_FRONT = "true front"
+_ON_TOP = 2.4  # a z-order above all series
 _INVISIBLE = "\N{ZERO WIDTH SPACE}"
 
 
@@ -39,6 +42,7 @@ class Series(NamedTuple):
     empty: bool
     caption: str
     data: Points | None  # of parallel coordinates, which later calls rescale
+    band: "ref[Artist] | None"  # weak, since it leads back to the key in `_SERIES`
 
 
 # Kept by artist, not by axes, so that `ax.clear()` starts the colours afresh.
@@ -91,11 +95,15 @@ def register(
     empty: bool = False,
     caption: str = "",
     data: Points | None = None,
+    band: "Artist | None" = None,
 ) -> None:
     """Enter a call's main artist in the legend. Axes with nothing to show give way to the message."""
     followed_empty = any(each.empty for each in drawn(ax).values())
     text = annotated(label, note)
-    _SERIES[artist] = Series(text, empty, caption, data)
+    _SERIES[artist] = Series(text, empty, caption, data, None if band is None else ref(band))
+    bands = [shade for each in drawn(ax).values() if each.band and (shade := each.band())]
+    for shade in bands:  # together they must stay light enough to see each through the others
+        shade.set_alpha(min(0.2, 0.5 / len(bands)))
     if text:
         # Escaped, so that the text also survives the user's own `ax.legend()`.
         artist.set_label(_INVISIBLE * text.startswith("_") + text.replace("$", r"\$"))
@@ -103,7 +111,7 @@ def register(
         ax.set_axis_off()
     elif followed_empty:
         ax.set_axis_on()
-    legend(ax)
+    legend(ax, outside=data is not None)
 
 
 def _is_blank(ax: "Axes") -> bool:
@@ -112,19 +120,37 @@ def _is_blank(ax: "Axes") -> bool:
     return bool(series) and not others and all(each.empty for each in series.values())
 
 
-def legend(ax: "Axes", **placing: Any) -> None:
-    handles, labels = ax.get_legend_handles_labels()
-    if not handles:
-        return
+def legend(ax: "Axes", outside: bool = False) -> None:
+    """In a free corner if there is one, and otherwise, or with `outside`, beside or below the plot."""
+    from matplotlib.collections import PathCollection
+
+    from jaxmoo.analysis.plot._room import Room
+
     series = drawn(ax)
     title = "\n".join(dict.fromkeys(each.caption for each in series.values() if each.caption))
-    # Naming "best" spares a warning when the search for it is slow.
-    placing = {"loc": "center"} if _is_blank(ax) else placing or {"loc": "upper right" if ax.name == "3d" else "best"}
-    box = ax.legend(handles, labels, title=title or None, fontsize="small", title_fontsize="small", **placing)
-    for handle, key, text in zip(handles, box.legend_handles, box.get_texts(), strict=True):
-        if handle in series:
-            text.set(text=series[handle].text, **LITERAL)
-            cast("Artist", key).set_alpha(1)
+    box, below = _legend.build(ax, {artist: each.text for artist, each in series.items()}, title)
+    if box is not None:
+        for key, text in zip(box.legend_handles, box.get_texts(), strict=True):
+            if isinstance(key, PathCollection) and text.get_text() == _TRUE_FRONT:
+                key.set_sizes([8])
+        if _is_blank(ax):
+            box.set_loc("center")
+    Room.of(ax).hold(None if _is_blank(ax) else box, below, outside or ax.name == "3d")
+
+
+def name_axis(ax: "Axes", axis: str, label: str) -> None:
+    """On a few lines, and then in smaller letters, if it is longer than the axis."""
+    width, height = _text.space(ax)
+    length = 0.4 * min(width, height) if ax.name == "3d" else 0.75 * (width if axis == "x" else height)
+    written = getattr(ax, f"{axis}axis").label
+    if "".join(written.get_text().split()) == "".join(str(label).split()):
+        written.set(**LITERAL)
+        return
+    size = _text.points(written.get_fontsize())
+    text, size = _text.fitted(str(label), max(length, 70), 3.8 * size, size)
+    getattr(ax, f"set_{axis}label")(text, fontsize=size, **LITERAL)
+    if ax.name == "3d" and "\n" in text:  # there a label is centred on its place
+        getattr(ax, f"{axis}axis").labelpad = 4 + size * text.count("\n")
 
 
 def name_axes(ax: Any, objectives: Objectives) -> None:
@@ -132,12 +158,12 @@ def name_axes(ax: Any, objectives: Objectives) -> None:
 
     for axis, label in zip("xyz", objectives.labels, strict=False):
         if objectives.named or not getattr(ax, f"get_{axis}label")():
-            getattr(ax, f"set_{axis}label")(label, **LITERAL)
+            name_axis(ax, axis, label)
+    if ax.name == "3d":
+        ax.computed_zorder = False  # or the series nearest to the eye would hide the others
     if ax.name == "3d" and (ax.elev, ax.azim) == (30, -60):  # matplotlib's own view, which meets a front edge-on
         x, y, z = np.where(objectives.maximize, -1, 1)
         ax.view_init(25, np.degrees(np.arctan2(y * z, x * z)))
-        ax.set_box_aspect(None, zoom=0.88)  # layouts leave no room for the third label
-        ax.computed_zorder = False  # or a dense front would hide a few points drawn later
         for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
             if axis.get_scale() == "linear":
                 axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -145,13 +171,20 @@ def name_axes(ax: Any, objectives: Objectives) -> None:
 
 def _true_front(ax: Any, f: Points | None) -> None:
     """As dots, since a line would bridge the gaps of a disconnected front; once for all calls."""
-    if f is not None and len(f) and "true front" not in [artist.get_label() for artist in ax.collections]:
-        color = "0.6" if ax.name == "3d" else "black"
-        ax.scatter(*f.T, s=3, color=color, linewidths=0, label="true front", zorder=0.9)
+    from jaxmoo.analysis.plot._weave import Veil
+
+    if f is None or not len(f) or _TRUE_FRONT in [artist.get_label() for artist in ax.collections]:
+        return
+    look = {"s": np.clip(150 / len(f), 1.8, 8), "linewidths": 0, "label": _TRUE_FRONT}
+    if ax.name == "3d":
+        ax.add_artist(Veil([ax.scatter(*f.T, color="0.25", zorder=0.9, **look)])).set_zorder(_ON_TOP)
+    else:
+        ax.scatter(*f.T, color="black", zorder=_ON_TOP, **look)
 
 
 def marker_area(count: int) -> float:
-    return float(np.clip(300 / np.sqrt(max(count, 1)), 6, 70))
+    """At least wide enough to show on both sides of a true front."""
+    return float(np.clip(300 / np.sqrt(max(count, 1)), 18, 70))
 
 
 def ends(low: Number, high: Number) -> tuple[str, str]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from jaxmoo.analysis.objectives import Points, reads_results
-from jaxmoo.analysis.plot import _canvas, _inputs
+from jaxmoo.analysis.plot import _canvas, _inputs, _text
 from jaxmoo.analysis.plot._canvas import COLORS, LITERAL
 from jaxmoo.analysis.plot._inputs import EMPTY, FrontLike
 from jaxmoo.core.front import Front
@@ -42,6 +42,8 @@ def front(
         names: The objectives' labels, in place of the result's.
         maximize: For an array: one bool, or one per objective. Those labels end in "(max)".
     """
+    from jaxmoo.analysis.plot._weave import Dots
+
     f = _inputs.points(result)
     n_obj = f.shape[1]
     _inputs.require("front", n_obj, 2, 3)
@@ -50,6 +52,7 @@ def front(
     if label is None and truth is not None and len(f):
         label = "found"
     dots = _scatter(canvas, f, style)
+    Dots.add(canvas, dots)
     _canvas.name_axes(canvas, objectives)
     _canvas.register(canvas, dots, label, note="" if len(f) else EMPTY, empty=not len(f))
     return canvas
@@ -58,7 +61,7 @@ def front(
 def _scatter(ax: Any, f: Points, style: _canvas.Style, scale: float = 1) -> "PathCollection":
     area = scale * _canvas.marker_area(len(f))
     shading = {"depthshade": len(f) > 20} if ax.name == "3d" else {}  # a few points would only fade
-    return ax.scatter(*f.T, s=area, color=style.color, marker=style.marker, alpha=0.85, linewidths=0, **shading)
+    return ax.scatter(*f.T, s=area, color=style.color, marker=style.marker, linewidths=0, **shading)
 
 
 @reads_results
@@ -105,23 +108,29 @@ def matrix(
         which = len(fronts) - 1 if i > j else 0
         if i == j:
             ax.set_facecolor("0.95")
-            _write(ax, 0.55, objectives.labels[i], va="bottom", color="black")
+            _write(ax, objectives.labels[i], 0.46, 0.5, va="bottom", size="medium", color="black")
             if len(pooled):
-                _write(ax, 0.48, "{}\nto {}".format(*_canvas.ends(low[i], high[i])), va="top", fontsize="small")
+                _write(ax, "{}\nto {}".format(*_canvas.ends(low[i], high[i])), 0.42, 0.4, va="top")
         elif len(fronts[which]):
             _scatter(ax, fronts[which][:, [j, i]], _canvas.style(which), scale=0.3)
         else:
-            _write(ax, 0.5, "the front\nis empty", va="center", fontsize="small")
+            _write(ax, "the front\nis empty", 0.5, 0.9, va="center")
     if labels is not None:
         above = f"above the diagonal: {labels[0]}" if other is not None else labels[0]
-        grid[0, -1].set_title(above, loc="right", fontsize="medium", color=COLORS[0], **LITERAL)
+        width, size = n_obj * _text.space(grid[0, 0])[0], _text.points("medium")
+        text, fitting = _text.fitted(str(above), width, 2 * size, size)
+        grid[0, -1].set_title(text, loc="right", fontsize=fitting, color=COLORS[0], **LITERAL)
         if other is not None:
-            grid[-1, 0].set_xlabel(f"below the diagonal: {labels[1]}", loc="left", color=COLORS[1], **LITERAL)
+            text, fitting = _text.fitted(f"below the diagonal: {labels[1]}", width, 2 * size, size)
+            grid[-1, 0].set_xlabel(text, loc="left", fontsize=fitting, color=COLORS[1], **LITERAL)
     return grid
 
 
-def _write(ax: "Axes", height: float, text: str, color: str = "0.3", **look: Any) -> None:
-    ax.text(0.5, height, text, ha="center", color=color, transform=ax.transAxes, **look, **LITERAL).set_in_layout(False)
+def _write(ax: "Axes", text: str, y: float, share: float, va: str, size: str = "small", color: str = "0.3") -> None:
+    """At the height `y` of a panel, within that share of its height."""
+    width, height = _text.space(ax)
+    text, fitting = _text.fitted(text, 0.95 * width, share * height, _text.points(size))
+    ax.text(0.5, y, text, ha="center", va=va, size=fitting, c=color, transform=ax.transAxes, in_layout=False, **LITERAL)
 
 
 def _grid(axes: object, n_obj: int) -> np.ndarray:
@@ -153,6 +162,8 @@ def parallel(
     """
     from matplotlib.collections import LineCollection
 
+    from jaxmoo.analysis.plot._weave import Lines
+
     f = _inputs.points(result)
     n_obj = f.shape[1]
     _inputs.require("parallel", n_obj, 2)
@@ -166,15 +177,42 @@ def parallel(
     width = 2 if len(f) <= 10 else 1
     lines = LineCollection([], colors=style.color, linestyles=style.dashes, linewidths=width, alpha=alpha)
     canvas.add_collection(lines, autolim=False)
+    Lines.add(canvas, lines)
     _rescale(canvas, earlier | {lines: f})
     if objectives.named or not earlier:
-        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if n_obj * max(map(len, objectives.labels)) > 70 else {}
-        canvas.set_xticks(range(n_obj), objectives.labels, **slant, **LITERAL)
+        canvas.set_xticks(range(n_obj), objectives.labels, **LITERAL)
     canvas.set(xlim=(-0.25, n_obj - 0.75), ylim=(-0.08, 1.08), yticks=[], frame_on=False)
     canvas.tick_params(axis="x", length=0)
     _canvas.register(canvas, lines, label, note="" if len(f) else EMPTY, empty=not len(f), data=f)
-    _canvas.legend(canvas, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)  # the lines leave no room
+    _fit_scales(canvas, n_obj)
     return canvas
+
+
+def _fit_scales(ax: "Axes", n_obj: int) -> None:
+    """Keep the names and numbers of neighbouring scales apart, in the width that the legend leaves."""
+    from matplotlib import rcParams
+
+    from jaxmoo.analysis.plot._room import Room
+
+    width, height = _text.space(ax)
+    pitch, size = 0.92 * (width - Room.of(ax).beside()) / (n_obj - 0.5), _text.points(rcParams["xtick.labelsize"])
+    names = [each.get_text() for each in ax.get_xticklabels()]
+    if max(_text.extent(name, size)[0] for name in names) > pitch:
+        names = [" ".join(name.split("\n")) for name in names]
+        upright = pitch < 4 * size
+        spaces = (0.4 * height, pitch) if upright else (pitch, 0.3 * height)
+        size = min(_text.fitted(name, *spaces, size)[1] for name in names)
+        names = [_text.wrapped(name, spaces[0], size) for name in names]
+        ax.set_xticks(range(n_obj), names, rotation=90 * upright, fontsize=size, **LITERAL)
+    numbers = [text for text in ax.texts if text.get_label() == "_scale"]
+    size = _text.points("small")
+    widest = max((_text.extent(text.get_text(), size)[0] for text in numbers), default=0)
+    upright = widest > 1.4 * pitch
+    for text in numbers:
+        text.set(fontsize=min(size, pitch) if upright else size * min(1, pitch / widest), rotation=90 * upright)
+    if upright:
+        margin = min(1.6 * widest / height, 0.6) + 0.04
+        ax.set_ylim(-margin, 1 + margin)
 
 
 def _rescale(ax: "Axes", fronts: "dict[LineCollection, Points]") -> None:

@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxmoo._typing import PyTree
 from jaxmoo.analysis.plot import _canvas, _inputs
-from jaxmoo.analysis.plot._canvas import LITERAL
 from jaxmoo.core import Population, numbers, whole
 from jaxmoo.core.front import Front, reads_fronts
 from jaxmoo.core.types import AnyArray, ArrayLike, Maximize
@@ -45,6 +44,8 @@ def convergence(
     """
     from matplotlib.ticker import AutoLocator
 
+    from jaxmoo.analysis.plot._weave import Curves
+
     values = _curves(result)
     seeds, steps = values.shape
     at = np.arange(1, steps + 1) if x is None else _inputs.floats("x", x)
@@ -57,10 +58,11 @@ def convergence(
 
     median = _percentile(values, 50)
     shown = np.flatnonzero(np.isfinite(median))
-    marked = shown[:: max(len(shown) // 8, 1)].tolist()
     (line,) = canvas.plot(
-        at, median, color=style.color, linestyle=style.dashes, marker=style.marker, markersize=4, markevery=marked
+        at, median, color=style.color, linestyle=style.dashes, marker=style.marker, markersize=5, markevery=[]
     )
+    Curves.add(canvas, line)
+    shade = None
     note, caption = "" if label is not None else f"{seeds} seeds", "median"
     if not len(shown):
         note, caption = "no finite median to draw", ""
@@ -68,15 +70,15 @@ def convergence(
         note, caption = "one seed, so no band", ""
     elif shares is not None:
         low, high = (_percentile(values, share) for share in shares)
-        canvas.fill_between(at, low, high, color=style.color, alpha=0.2, linewidth=0 if steps > 1 else 6)
+        shade = canvas.fill_between(at, low, high, color=style.color, linewidth=0 if steps > 1 else 6)
         caption = f"median, and percentiles {shares[0]:g} to {shares[1]:g}"
     if x is None and isinstance(ticks := canvas.xaxis.get_major_locator(), AutoLocator):
         ticks.set_params(integer=True, min_n_ticks=1)
     if xlabel is not None or (x is None and not canvas.get_xlabel()):
-        canvas.set_xlabel("generation" if xlabel is None else xlabel, **LITERAL)
+        _canvas.name_axis(canvas, "x", "generation" if xlabel is None else xlabel)
     if ylabel is not None:
-        canvas.set_ylabel(ylabel, **LITERAL)
-    _canvas.register(canvas, line, label, note=note, empty=not len(shown), caption=caption)
+        _canvas.name_axis(canvas, "y", ylabel)
+    _canvas.register(canvas, line, label, note=note, empty=not len(shown), caption=caption, band=shade)
     return canvas
 
 
@@ -150,7 +152,7 @@ def animate(
     size = _canvas.marker_area(f.shape[1]) ** 0.5
     looks: dict[str, dict[str, Any]] = {
         "population": {"color": style.color, "marker": style.marker, "markeredgewidth": 0, "alpha": 0.8},
-        "infeasible": {"color": "0.5", "marker": "x"},
+        "infeasible": {"color": "0.5", "marker": "x", "zorder": 1.9},
     }
     # Drawn with all frames' points at first, so that the limits fit them all.
     lines = {
@@ -160,7 +162,7 @@ def animate(
     }
     canvas.autoscale_view()
     _canvas.name_axes(canvas, objectives)
-    _canvas.legend(canvas, loc="upper right")  # "best" would hop from frame to frame
+    _canvas.legend(canvas, outside=True)  # a free corner would change from frame to frame
 
     def show(frame: int) -> "list[Line2D]":
         for name, line in lines.items():

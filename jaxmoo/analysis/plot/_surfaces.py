@@ -41,6 +41,8 @@ def attainment(
         result: A `Result`, an array `(runs, points, 2)`, or a list with each run's `front()` or array `(points, 2)`.
         percentiles: The shares. 0 is what any run reaches, and 100 what every run does.
     """
+    from jaxmoo.analysis.plot._weave import Stairs
+
     runs, shares = _runs(result), _inputs.percents("percentiles", percentiles)
     _inputs.require("attainment", runs[0].shape[1], 2, 2)
     described = next(iter(_fronts(result)), result)
@@ -59,14 +61,16 @@ def attainment(
     stairs = [steps * sign for steps in _staircases(costs, np.unique(counts))]
     by_count = dict(zip(np.unique(counts), stairs, strict=True))
     draw = partial(canvas.plot, color=style.color, linestyle=style.dashes)
-    (line,) = draw(*by_count.pop(bold).T, linewidth=1.8, zorder=2.1)
+    (line,) = draw(*by_count.pop(bold).T, linewidth=2, zorder=2.1, marker=style.marker, markersize=5.5, markevery=[])
+    Stairs.add(canvas, line)
+    shade = None
     for steps in by_count.values():
         if len(steps):
             draw(*steps.T, linewidth=0.6)
     if len(stairs) > 1 and len(stairs[0]):
         # What too few runs reach has no far side, so the shade goes on to the corner.
         far = stairs[-1][::-1] if len(stairs[-1]) else [[stairs[0][-1, 0], stairs[0][0, 1]]]
-        canvas.fill(*np.concatenate([stairs[0], far]).T, color=style.color, alpha=0.15, linewidth=0)
+        (shade,) = canvas.fill(*np.concatenate([stairs[0], far]).T, color=style.color, linewidth=0)
 
     note = caption = ""
     if not costs:
@@ -79,7 +83,7 @@ def attainment(
             note = f"{len(runs) - len(costs)} of {len(runs)} fronts empty"
         elif label is None:
             note = f"{len(runs)} runs"
-    _canvas.register(canvas, line, label, note=note, empty=not costs, caption=caption)
+    _canvas.register(canvas, line, label, note=note, empty=not costs, caption=caption, band=shade)
     return canvas
 
 
