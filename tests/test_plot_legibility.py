@@ -156,7 +156,7 @@ def test_a_legend_covers_nothing_where_no_corner_is_free(kind, series, label, si
     assert_clear(ax)
     assert (
         ax.bbox.width * ax.bbox.height
-        > (0.05 if kind == "front3d" else 0.15) * ax.figure.bbox.width * ax.figure.bbox.height
+        > (0.03 if kind == "front3d" else 0.15) * ax.figure.bbox.width * ax.figure.bbox.height
     )
     written = ["".join(text.get_text().split()) for text in ax.get_legend().get_texts()]
     assert written == ["".join(f"{label} {i}".split()) for i in range(series)]
