@@ -21,6 +21,7 @@ class Docstring(NamedTuple):
     paragraphs: list[str]
     arguments: list[Item]
     attributes: list[Item]
+    outcomes: dict[str, str]  # the text under `Returns:` and `Raises:`
     example: str
 
 
@@ -28,6 +29,7 @@ def docstring(value: object) -> Docstring:
     """The value's own, never a base class's."""
     prose, prompt, example = inspect.cleandoc(value.__doc__ or "").partition(">>> ")
     paragraphs: list[str] = []
+    outcomes: dict[str, str] = {}
     lists: dict[str, list[Item]] = {"Args:": [], "Attributes:": []}
     for block in filter(None, re.split(r"\n\n+", prose.strip())):
         head, _, body = block.partition("\n")
@@ -35,9 +37,11 @@ def docstring(value: object) -> Docstring:
             for entry in re.split(r"\n(?=\S)", textwrap.dedent(body)):
                 names, _, text = " ".join(entry.split()).partition(": ")
                 lists[head].append(Item(tuple(names.split(", ")), text))
+        elif head in ("Returns:", "Raises:"):
+            outcomes[head.removesuffix(":")] = " ".join(body.split())
         else:
             paragraphs.append(" ".join(block.split()))
-    return Docstring(paragraphs, lists["Args:"], lists["Attributes:"], prompt + example)
+    return Docstring(paragraphs, lists["Args:"], lists["Attributes:"], outcomes, prompt + example)
 
 
 def parameters(value: Callable[..., object]) -> list[Parameter]:
@@ -55,6 +59,6 @@ def signature(name: str, value: Callable[..., object]) -> str:
     for each in parameters(value):
         if each.kind is Parameter.KEYWORD_ONLY and not any(part.startswith("*") for part in parts):
             parts.append("*")
-        parts.append(f'{each.name}="{each.default}"' if isinstance(each.default, str) else str(each))
+        parts.append(re.sub(r"'([^'\"]*)'", r'"\1"', str(each)))  # in the manual's quotes
     line = f"{name}({', '.join(parts)})"
     return line if len(line) <= _WIDTH else "\n".join([f"{name}(", *(f"    {part}," for part in parts), ")"])

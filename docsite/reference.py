@@ -41,6 +41,7 @@ def _addresses() -> dict[str, str]:
 
 
 _ADDRESSES = _addresses()
+_MODULES = {entry.name: entry.value for entry in _ENTRIES if isinstance(entry.value, ModuleType)}
 
 
 def _linked(text: str, but: Collection[str] = ()) -> str:
@@ -48,7 +49,8 @@ def _linked(text: str, but: Collection[str] = ()) -> str:
 
     def link(match: re.Match[str]) -> str:
         name = re.sub(r"^(jax)?moo\.|\(.*\)$", "", match[1])
-        return f"[{match[0]}]({_ADDRESSES[name]})" if name in _ADDRESSES and name not in but else match[0]
+        is_meant = name in _ADDRESSES and name not in but and match[1] not in _MODULES  # arguments have their names
+        return f"[{match[0]}]({_ADDRESSES[name]})" if is_meant else match[0]
 
     return re.sub(r"`([^`]+)`", link, text)
 
@@ -60,12 +62,12 @@ def _listed(title: str, items: Iterable[Item], but: Collection[str]) -> list[str
 
 def _arguments(name: str, value: Callable[..., object]) -> list[Item]:
     """In the signature's order. What a public base class or the module explains is a link there."""
-    module = [each.value for each in _ENTRIES if each.name == name.rpartition(".")[0]]
+    module = _MODULES.get(name.rpartition(".")[0])
     left = [starred(each) for each in parameters(value)]
     order = list(left)
     own: list[Item] = []
     shared: list[Item] = []
-    for source in [*getattr(value, "__mro__", [value]), *(each for each in module if isinstance(each, ModuleType))]:
+    for source in [*getattr(value, "__mro__", [value]), *([module] if module else [])]:
         items = [Item(names, each.text) for each in docstring(source).arguments if (names := _among(each.names, left))]
         explained = _among(left, [name for item in items for name in item.names])
         left = [each for each in left if each not in explained]
@@ -73,7 +75,7 @@ def _arguments(name: str, value: Callable[..., object]) -> list[Item]:
         if home is None:
             own += items
         elif items:
-            shared.append(Item(explained, f"See `{home}`."))
+            shared.append(Item(explained, f"See `moo.{home}`." if source is module else f"See `{home}`."))
     return sorted(own, key=lambda item: order.index(item.names[0])) + shared
 
 
@@ -91,6 +93,7 @@ def _described(entry: Entry) -> list[str]:
     properties = [Item((n,), " ".join(docstring(each).paragraphs)) for n, each in members.items() if not callable(each)]
     blocks += [_linked(paragraph, but) for paragraph in doc.paragraphs]
     blocks += _listed("Arguments", arguments, but) + _listed("Attributes", doc.attributes + properties, but)
+    blocks += [f"**{title}** {_linked(text, but)}" for title, text in doc.outcomes.items()]
     return blocks + [f"```pycon\n{_qualified(doc.example, entry.name)}\n```"] * bool(doc.example)
 
 

@@ -48,7 +48,7 @@ def explained(name):
     module = name.rpartition(".")[0]
     prose = re.sub(r"(?s)```.*?```", "", ENTRIES[name] + (ENTRIES[module] if module in public_api.MODULES else ""))
     found = set(re.findall(r"`\**(\w+)[`=(]", prose))
-    for others, home in re.findall(r"(?m)^- (.*): See \[`(.*?)`", prose):
+    for others, home in re.findall(r"(?m)^- (.*): See \[`(?:moo\.)?(.*?)`", prose):
         found -= set(re.findall(r"\w+", others)) - explained(home)
     for home in re.findall(r"arguments are (?:those of|as for) \[?`(?:\w+\.)?(\w+)`", prose):
         found |= explained(f"{module}.{home}".lstrip("."))
@@ -130,12 +130,21 @@ def test_a_docstring_is_taken_apart():
                 them.
             *rest: More.
 
+        Returns:
+            Nothing.
+
         >>> 1
         1
         """
 
     items = [(("a", "b"), "Both: of them."), (("*rest",), "More.")]
-    assert docstrings.docstring(function) == (["One line.", "Two lines."], items, [], ">>> 1\n1")
+    assert docstrings.docstring(function) == (
+        ["One line.", "Two lines."],
+        items,
+        [],
+        {"Returns": "Nothing."},
+        ">>> 1\n1",
+    )
     assert docstrings.signature("f", function) == 'f(a, b=(1, 2), *rest, c="x")'
 
 

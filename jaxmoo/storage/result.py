@@ -160,7 +160,7 @@ class Result(Record):
         objective. Several runs are pooled, so a design stays only if no run has one that dominates it. If the run had
         an archive, the designs come from there. If none is feasible, the arrays are empty and you get a warning.
 
-        Indicators, plots and the functions of `choose` accept this pair, and know its `maximize` and `names`.
+        Indicators, plots and `moo.choose` accept this pair, and know its `maximize` and `names`.
         """
         x, f, outputs, chosen_by = self._front()
         return remembered((x, f), self.maximize, self.names, outputs, chosen_by)
