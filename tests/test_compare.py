@@ -27,7 +27,7 @@ def test_a_study_from_the_command_line(tmp_path, capsys):
     study = "--problems zdt1 --algorithms nsga2,vega,paes"
     assert main(f"compare {study} --seeds 6 --evaluations 9050 --out {tmp_path}".split()) == 0
     printed = capsys.readouterr()
-    assert "nsga2 beats vega (large effect" in printed.out
+    assert re.search(r"nsga2 \(a\), .*vega \([bc]\)", printed.out)
     assert "18/18" in printed.err
     rows = rows_of(tmp_path / "runs.csv")
     assert {(row["algorithm"], row["evaluations"]) for row in rows} == {
@@ -41,7 +41,7 @@ def test_a_study_from_the_command_line(tmp_path, capsys):
     assert_allclose(float(rows[3]["igd_plus"]), moocore.igd_plus(f, problem.pareto_front()))
     page = (tmp_path / "report.html").read_text("utf-8")
     assert re.search(r"eq_tol=(1e-04|0\.0001)\b", page)
-    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"]
+    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 2
     assert all(text in page for text in (f"jaxmoo {moo.__version__}", "pop_size=100", "0, 1, 2, 3, 4, 5"))
 
 
@@ -142,7 +142,8 @@ def test_names_stay_text_and_empty_fronts_and_single_seeds_are_explained(tmp_pat
 
     problems = {
         "<b>cost": moo.HostProblem(lambda x: x[:2], BOX, n_obj=2, names=["$x^$", "<i>"]),
-        "50%_a": moo.HostProblem(hopeless, BOX, n_obj=2, n_ieq=1),
+        "50%_a": moo.HostProblem(lambda x: x[:1], BOX, n_obj=1),
+        "never": moo.HostProblem(hopeless, BOX, n_obj=2, n_ieq=1),
     }
     study = moo.compare(problems, {"=1+1": SMALL, "_a|b": SMALL}, 1, evaluations=40, out=tmp_path, progress=False)
     page, latex, markdown = (
@@ -155,7 +156,7 @@ def test_names_stay_text_and_empty_fronts_and_single_seeds_are_explained(tmp_pat
     assert r"\_a\|b" in markdown
     assert rows_of(tmp_path / "runs.csv")[0]["algorithm"] == "'=1+1"
     assert all(text in study.summary() for text in ("There is one seed", "No run found a feasible point"))
-    assert page.count("<img") == 1
+    assert page.count("<img") == 3
 
 
 def test_statistics_on_cases_worked_by_hand():

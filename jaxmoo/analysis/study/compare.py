@@ -12,7 +12,9 @@ from jaxmoo.algorithms import get as get_algorithm
 from jaxmoo.algorithms.islands import AnyAlgorithm
 from jaxmoo.analysis.study.cells import Cell, run_cells
 from jaxmoo.analysis.study.merging import merged_problems
+from jaxmoo.analysis.study.scoring import DEFAULTS, chosen_indicators
 from jaxmoo.analysis.study.study import Study
+from jaxmoo.analysis.study.true_fronts import Given, given_fronts
 from jaxmoo.core import Function, flag, whole
 from jaxmoo.core.types import FilePath
 from jaxmoo.evaluation.problem import Problem
@@ -38,19 +40,43 @@ def compare(
     out: FilePath | None = None,
     progress: bool = True,
     reevaluate: int | None = None,
+    true_front: Given | Mapping[str, Given] | None = None,
+    indicators: str | Iterable[str] = DEFAULTS,
 ) -> Study:
-    """Run every algorithm on every problem with the same seeds and budget, and score the runs alike.
+    """Run every algorithm on every problem with the same seeds and budget, and rank the algorithms.
+
+    All the runs of one algorithm on one problem are a *cell*. A cell that raises an error gives a warning and an
+    entry in the study's `failures`, and the other cells go on.
 
     Args:
-        problems: Names or `Problem`s, as a list or as a dict from labels.
-        algorithms: Names or algorithms, likewise. "auto" is what `recommend` chooses for each problem.
-        seeds: A count, or a sequence of different integers.
-        evaluations: The cap for every run.
-        out: A folder for `Study.write`. Each finished cell is kept there too, so the same call resumes.
-        progress: Show a progress bar.
-        reevaluate: As for `minimize`, on those of the problems that are stochastic.
+        problems: One problem, a list of them, or a dict from your labels to problems. Each is a `Problem` or the name
+            of a built-in one. Without a dict, the label is that name or the name of the problem's function.
+        algorithms: One algorithm, a list of them, or a dict from your labels to algorithms. Each is an instance, a
+            name such as "nsga2", or "auto" for what `recommend` chooses for each problem. Two instances of one
+            class need a dict.
+        seeds: The number of runs in each cell, which then have the seeds 0, 1, 2 and so on; or a sequence of
+            different seeds.
+        evaluations: The most evaluations that one run may use.
+        out: A folder for the files of `Study.write`. Each finished cell is stored there too, and a later call reads
+            it instead of running it again. A change to `true_front` or `indicators` runs nothing again.
+        progress: Whether to show a progress bar.
+        reevaluate: How often each final member of a run on a stochastic problem is evaluated again, as in
+            `minimize`. The other problems ignore it.
+        true_front: The front to measure the runs against. It is an array with a row for each point, a `Result`, a
+            DataFrame, or a file: a table, a `.npy` array or a saved result. With several problems, give a dict from
+            their labels to fronts, which may leave some out. The values have the signs that your function returns,
+            also for maximised objectives, and dominated points are dropped. A problem that is given none uses its
+            own front if it is built in, or pymoo's if that needs no download or long computation. Otherwise the
+            non-dominated points of all runs stand in.
+        indicators: The scores to report, from "hypervolume", "igd_plus", "igd", "gd", "epsilon", "spacing" and,
+            for two objectives, "spread". The first one ranks the algorithms.
 
-    A cell that fails gives a warning and an entry in `failures`, and the others go on.
+    Returns:
+        A `Study`, which has the rankings, the tables and every run's result.
+
+    Raises:
+        ValueError: Before anything runs, if an argument is wrong. A true front is wrong if it is empty, holds a NaN
+            or an infinity, or has another number of objectives than its problem.
     """
     problems = _labelled("problems", problems, get_problem, lambda each: isinstance(each, Problem))
     chosen: dict[str, AnyAlgorithm | str] = _labelled(
@@ -72,6 +98,7 @@ def compare(
         reevaluate = whole("reevaluate", reevaluate, 1)
         if not any(problem.stochastic for problem in problems.values()):
             raise ValueError("reevaluate is for noisy functions, and none of the problems is stochastic")
+    indicators, fronts = chosen_indicators(indicators, problems), given_fronts(true_front, problems)
     folder = None if out is None else files.writable("out", Path(out) / "cells" / "cell").parent
 
     listed, labels = list(problems.items()), list(itertools.product(problems, chosen))
@@ -99,11 +126,15 @@ def compare(
             outcomes[label] = outcome
             advance(len(outcomes) - sum(shares))  # a stored or failed cell reports nothing itself
 
-    study = Study(problems, chosen, seeds, evaluations, {label: outcomes[label] for label in labels})
+    outcomes = {label: outcomes[label] for label in labels}
+    study = Study(problems, chosen, seeds, evaluations, outcomes, true_front=fronts, indicators=indicators)
     if out is not None:
         study.write(out)
     for (problem, name), error in study.failures.items():
         warnings.warn(f"{name} failed on {problem}: {error}", stacklevel=2)
+    for problem, scorer in study._scores.scorers.items():
+        if scorer.doubt:
+            warnings.warn(f"{problem}: {scorer.doubt}", stacklevel=2)
     return study
 
 

@@ -1,99 +1,116 @@
 """A study as one HTML page that needs no other file."""
 
 import base64
-import io
 import platform
 import re
+from collections.abc import Iterator
 from html import escape
 from importlib import metadata
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
 
 from jaxmoo._version import __version__
 from jaxmoo.algorithms.islands import AnyAlgorithm
-from jaxmoo.analysis import plot
-from jaxmoo.analysis.plot._canvas import COLORS
-from jaxmoo.analysis.study.scoring import Scorer
-from jaxmoo.analysis.study.tables import Table
+from jaxmoo.analysis.study import figures, findings, tabulating
+from jaxmoo.analysis.study.scores import Scores
+from jaxmoo.analysis.study.tables import Figures, Table, as_html
 from jaxmoo.core import Function, default_float
 from jaxmoo.evaluation.problem import Problem
-from jaxmoo.storage.result import Result
 from jaxmoo.storage.settings import as_text
 
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 68rem; margin: 2rem auto;
-       padding: 0 1rem; }
-table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums; min-width: 60%; }
-caption { text-align: left; padding-bottom: .4rem; color: #444; }
-th, td { text-align: left; vertical-align: top; padding: .25rem .9rem .25rem 0; border-bottom: 1px solid #ddd; }
-li { margin-bottom: .3rem; }
-img { max-width: 100%; }
-.wide { overflow-x: auto; }
-"""
-
-
-class Contents(NamedTuple):
-    """What a study ran and what came of it."""
-
-    problems: dict[str, Problem]
-    algorithms: dict[str, AnyAlgorithm | str]
-    seeds: list[int]
-    evaluations: int
-    results: dict[tuple[str, str], Result]
-    scorers: dict[str, Scorer]  # of the problems that have a result
-
-
-def page(study: Contents, findings: list[str], tables: list[Table]) -> str:
-    parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
-        f"<title>jaxmoo study</title><style>{_STYLE}</style>",
-        f"<h1>{escape(', '.join(study.algorithms))} on {escape(', '.join(study.problems))}</h1>",
-        f"<p>Seeds: {len(study.seeds)}. Each run has at most {study.evaluations:,} evaluations.</p>",
-        "<h2>Findings</h2><p>By hypervolume, at the 5% level. To find no difference is no proof of none.</p>",
-        "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in findings) + "</ul>",
-        "<h2>Scores</h2>",
-        *(table.html() for table in tables[:2]),
-        "<h2>Fronts and convergence</h2>",
-    ]
-    for problem, scorer in study.scorers.items():
-        parts.append(f"<h3>{escape(problem)}</h3><p>{escape(str(scorer))}</p>")
-        if len(scorer.front):
-            text = escape(f"Fronts and convergence on {problem}")
-            parts.append(f'<img alt="{text}" src="data:image/png;base64,{_picture(study, problem)}">')
-    if tables[2:]:
-        parts += ["<h2>Tests</h2>", *(table.html() for table in tables[2:])]
-    return "\n".join([*parts, "<h2>Settings</h2>", _settings(study).html(), "</html>\n"])
-
-
-def _picture(study: Contents, problem: str) -> str:
+if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    scorer, figure = study.scorers[problem], Figure(figsize=(11, 4.2), layout="constrained")
-    n_obj = scorer.front.shape[1]
-    fronts, curves = figure.add_subplot(121, projection="3d" if n_obj == 3 else None), figure.add_subplot(122)
-    truth = scorer.front if scorer.known else None
-    for i, name in enumerate(study.algorithms):
-        if (result := study.results.get((problem, name))) is None:
-            continue
-        color = COLORS[i % len(COLORS)]
-        volumes, x = scorer.hypervolume(result.history["f"]), result.history["evaluations"][0]
-        plot.convergence(volumes, x=x, ax=curves, label=name, color=color, xlabel="evaluations", ylabel="hypervolume")
-        middle = result[int(np.argsort(volumes[:, -1])[len(volumes) // 2])]
-        if middle.optimal.any() and n_obj in (2, 3):
-            plot.front(middle, true_front=truth, ax=fronts, label=name, color=color)
-            truth = None
-        elif middle.optimal.any() and n_obj > 3:
-            plot.parallel(middle, ax=fronts, label=name, color=color)
-    fronts.set_title("The run with the median hypervolume")
-    fronts.set_visible(n_obj > 1)
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=100)
-    return base64.b64encode(image.getvalue()).decode()
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 64rem; margin: 2rem auto;
+       padding: 0 1rem; overflow-wrap: break-word; }
+h2 { margin-top: 2.5rem; }
+h2, h3 { break-after: avoid; }
+table { border-collapse: collapse; margin: .5rem 0 1.5rem; font-size: .9rem; font-variant-numeric: tabular-nums;
+        min-width: 60%; border-block: 1.5px solid; }
+caption, figcaption { text-align: left; padding-bottom: .4rem; font-size: .9rem; color: #444; }
+th, td { text-align: left; vertical-align: top; padding: .2rem .9rem .2rem 0; max-width: 48rem; }
+th { border-bottom: 1px solid; }
+tr + tr + tr td { border-top: 1px solid #e6e6e6; }
+td > * { white-space: nowrap; }
+small { display: block; color: #555; }
+li { margin-bottom: .3rem; }
+figure { margin: 1rem 0 1.5rem; break-inside: avoid; }
+img { max-width: 100%; }
+summary { cursor: pointer; }
+.wide { overflow-x: auto; }
+.rankings { display: grid; grid-template-columns: repeat(auto-fill, minmax(19rem, 1fr)); gap: 0 2.5rem; }
+.rankings section { break-inside: avoid; min-width: 0; }
+.rankings h4 { margin: .5rem 0 0; }
+.rankings table { width: 100%; margin-top: 0; }
+.rankings caption { caption-side: bottom; padding-top: .3rem; }
+.rankings td:nth-child(2) { overflow-wrap: anywhere; }
+"""
+_MOST_NAMED = 70  # characters of labels in the heading
 
 
-def _settings(study: Contents) -> Table:
+def page(scores: Scores) -> str:
+    title = escape(f"{_named(list(scores.algorithms), 'algorithm')} on {_named(list(scores.problems), 'problem')}")
+    parts = [
+        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
+        f"<title>jaxmoo study: {title}</title><style>{_STYLE}</style><h1>{title}</h1>",
+        f"<p>Seeds: {len(scores.seeds)}. Each run has at most {scores.evaluations:,} evaluations.</p>",
+        "<h2>Findings</h2>",
+        *_findings(scores),
+    ]
+    if medians := [as_html(table) for name in scores.indicators if (table := tabulating.medians(scores, name)).rows]:
+        parts += ["<h2>Scores</h2>", *medians]
+    if scores.rankings:
+        parts.append("<h2>Fronts and convergence</h2>")
+        parts += [part for problem in scores.rankings for part in _pictures(scores, problem)]
+    if tests := [as_html(table) for name in scores.indicators if (table := tabulating.tests(scores, name)).rows]:
+        parts += ["<h2>Tests</h2><details><summary>Every pair of algorithms</summary>", *tests, "</details>"]
+    return "\n".join([*parts, "<h2>Settings</h2>", as_html(_settings(scores)), "</html>\n"])
+
+
+def _named(labels: list[str], kind: str) -> str:
+    text = ", ".join(labels)
+    return text if len(labels) == 1 or (len(labels) < 4 and len(text) < _MOST_NAMED) else f"{len(labels)} {kind}s"
+
+
+def _findings(scores: Scores) -> Iterator[str]:
+    if (overall := scores.overall) is not None:
+        yield f"<h3>Across problems</h3>{as_html(tabulating.mean_ranks(scores, overall))}"
+        if overall.critical is not None:
+            caption = "Critical-difference diagram. The best mean rank is on the left, and a bar joins algorithms"
+            yield _figure(figures.critical_difference(overall), f"{caption} that cannot be told apart.")
+    if scores.rankings:
+        tested = any(ranking.groups for ranking in scores.rankings.values())
+        letters = f" {findings.LETTERS} To find no difference is no proof of none." * tested
+        yield f"<h3>On each problem</h3><p>By median {scores.lead.word}; {scores.lead.direction}.{letters}</p>"
+        yield '<div class="rankings">'
+        for problem in scores.rankings:
+            yield f"<section><h4>{escape(problem)}</h4>{as_html(tabulating.ranking_on(scores, problem))}</section>"
+        yield "</div>"
+    if notes := "".join(f"<li>{escape(note)}</li>" for note in findings.notes(scores)):
+        yield f"<h3>Notes</h3><ul>{notes}</ul>"
+
+
+def _pictures(scores: Scores, problem: str) -> Iterator[str]:
+    scorer, word = scores.scorers[problem], scores.lead.word
+    yield f"<h3>{escape(problem)}</h3><p>{escape(str(scorer))}</p>"
+    if (n_obj := scorer.front.shape[1]) > 1:
+        caption = f"{problem}: the front of each algorithm's run with the median {word}, on shared axes."
+        yield _figure(figures.fronts(scores, problem), caption + " Each line is one point." * (n_obj > 3))
+    bands = " with the quartiles shaded" * figures.has_bands(scores, problem)
+    caption = f"{problem}: the median {word} during the runs{bands} (left), and each run's at the end (right)."
+    yield _figure(figures.progress(scores, problem), f"{caption} A black line marks the median.")
+
+
+def _figure(figure: "Figure", caption: str) -> str:
+    data, text = base64.b64encode(figures.encoded(figure)).decode(), escape(caption)
+    image = f'<img alt="{text}" width="{100 * figure.get_figwidth():.0f}" src="data:image/png;base64,{data}">'
+    return f"<figure>{image}<figcaption>{text}</figcaption></figure>"
+
+
+def _settings(study: Scores) -> Table:
     def listed(value: AnyAlgorithm | Problem | str) -> str:
         if isinstance(value, str):
             return "what jaxmoo.recommend chooses for each problem, in the version below"
@@ -102,7 +119,8 @@ def _settings(study: Contents) -> Table:
         return f"{described['']}: {', '.join(fields)}"
 
     packages = ", ".join(f"{name} {metadata.version(name)}" for name in ("jax", "jaxlib", "numpy", "scipy", "moocore"))
-    rows = [["Seeds", ", ".join(map(str, study.seeds))], ["Evaluations", str(study.evaluations)]]
+    rows: list[list[str | Figures]] = [["Seeds", ", ".join(map(str, study.seeds))]]
+    rows.append(["Evaluations", str(study.evaluations)])
     rows += [[f"Algorithm {name}", listed(algorithm)] for name, algorithm in study.algorithms.items()]
     for name in study.scorers:
         problem = study.problems[name]

@@ -1,13 +1,15 @@
 """Scoring all the runs on a problem against one reference front."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxmoo import indicators
 from jaxmoo.analysis.objectives import Points, at_least_two
+from jaxmoo.analysis.study.true_fronts import TrueFront, beaten, non_dominated
 from jaxmoo.core.types import AnyArray
 from jaxmoo.evaluation.problem import Problem
-from jaxmoo.indicators import hypervolume_estimate
 from jaxmoo.storage.result import Result
 
 REFERENCE = 1.1  # in every objective, after scaling
@@ -15,36 +17,74 @@ _EXACT_UP_TO = 5  # objectives
 _SAMPLES = 20_000
 
 
+class Indicator(NamedTuple):
+    word: str  # as it is written inside a sentence
+    sign: int = 1  # makes lower better
+
+    @property
+    def title(self) -> str:
+        return self.word[0].upper() + self.word[1:]
+
+    @property
+    def direction(self) -> str:
+        return f"{'lower' if self.sign > 0 else 'higher'} is better"
+
+
+# Each is a method of `Scorer`.
+INDICATORS = {
+    "hypervolume": Indicator("hypervolume", -1),
+    "igd_plus": Indicator("IGD+"),
+    "igd": Indicator("IGD"),
+    "gd": Indicator("GD"),
+    "epsilon": Indicator("additive epsilon"),
+    "spacing": Indicator("spacing"),
+    "spread": Indicator("spread"),
+}
+DEFAULTS = ("hypervolume", "igd_plus")
+
+
+def chosen_indicators(given: str | Iterable[str], problems: Mapping[str, Problem]) -> list[str]:
+    names = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    for name in names:
+        if not isinstance(name, str) or name not in INDICATORS:
+            raise ValueError(f"a study's indicators are names from {', '.join(INDICATORS)}; got {name!r}")
+    if not names or len(set(names)) < len(names):
+        raise ValueError(f"indicators must be one or more different names, got {names}")
+    for label, problem in problems.items() if "spread" in names else ():
+        if problem.n_obj != 2:
+            raise ValueError(f"spread is defined for two objectives, but {label} has {problem.n_obj}; use spacing")
+    return list(map(str, names))
+
+
 class Scorer:
-    """Scales a front to [0, 1] in each objective, and scores runs against it."""
+    """Scales a front to [0, 1] in each objective, and scores runs against it.
 
-    def __init__(self, problem: Problem, results: Sequence[Result]) -> None:
-        import moocore
+    An indicator takes sets along the leading axes, in which NaN rows do not count.
+    """
 
-        self._sign = np.where(results[0].maximize, -1.0, 1.0)
-        true_front = getattr(problem, "pareto_front", None)
-        self.known = true_front is not None
-        found = np.concatenate([np.asarray(each.f)[np.asarray(each.optimal)] for each in results]) * self._sign
-        if true_front is not None:
-            cost = np.asarray(true_front(500 if len(self._sign) == 2 else 1000)) * self._sign
-        else:
-            cost = found[moocore.is_nondominated(at_least_two(found))] if len(found) else found
-        self.front = cost * self._sign
+    def __init__(self, truth: TrueFront, results: Sequence[Result], noisy: bool) -> None:
+        maximize = results[0].maximize
+        self._sign = np.where(maximize, -1.0, 1.0)
+        found = np.concatenate([np.asarray(each.f, float)[np.asarray(each.optimal)] for each in results])
+        self.truth, self.known, self.feasible = truth, truth.points is not None, bool(len(found))
+        self.front = non_dominated(found, maximize) if truth.points is None else truth.points
+        self.doubt = beaten(truth, found, maximize, noisy)
+        cost = self.front * self._sign
         self._low = cost.min(0) if len(cost) else 0 * self._sign
         # Where the front is flat, all the runs' fronts set the scale, so that the user's units do not.
-        spans = [points.max(0, initial=-np.inf) - self._low for points in (cost, found)]
+        spans = [points.max(0, initial=-np.inf) - self._low for points in (cost, found * self._sign)]
         self._span = np.select([span > 0 for span in spans], spans, 1)
 
-    def _scaled(self, f: AnyArray) -> np.ndarray:
+    def scaled(self, f: AnyArray) -> np.ndarray:
         return (np.asarray(f, float) * self._sign - self._low) / self._span
 
     def hypervolume(self, f: AnyArray) -> np.ndarray:
-        """Of sets along the leading axes, in which NaN rows do not count."""
         import moocore
 
-        scaled, n_obj = self._scaled(f), len(self._sign)
+        scaled, n_obj = self.scaled(f), len(self._sign)
         if n_obj > _EXACT_UP_TO:
-            return np.asarray(hypervolume_estimate(scaled, [REFERENCE] * n_obj, samples=_SAMPLES).value, float)
+            estimate = indicators.hypervolume_estimate(scaled, [REFERENCE] * n_obj, samples=_SAMPLES)
+            return np.asarray(estimate.value, float)
 
         def volume(points: Points) -> float:
             return REFERENCE - points.min() if n_obj == 1 else moocore.hypervolume(points, ref=[REFERENCE] * n_obj)
@@ -54,16 +94,48 @@ class Scorer:
     def igd_plus(self, f: AnyArray) -> np.ndarray:
         import moocore
 
-        front = at_least_two(self._scaled(self.front))
-        return _each_set(lambda points: moocore.igd_plus(at_least_two(points), front), self._scaled(f), np.inf)
+        return self._against_front(moocore.igd_plus, f)
+
+    def igd(self, f: AnyArray) -> np.ndarray:
+        import moocore
+
+        return self._against_front(moocore.igd, f)
+
+    def gd(self, f: AnyArray) -> np.ndarray:
+        import moocore
+
+        return self._against_front(lambda points, front: moocore.igd(front, points), f)
+
+    def epsilon(self, f: AnyArray) -> np.ndarray:
+        import moocore
+
+        if len(self._sign) == 1:  # a second column of zeros would keep it from being negative
+            return _each_set(np.min, self.scaled(f), np.inf)
+        return self._against_front(moocore.epsilon_additive, f)
+
+    def spacing(self, f: AnyArray) -> np.ndarray:
+        values = np.asarray(indicators.spacing(self.scaled(f)), float)
+        return np.where(np.isnan(values), np.inf, values)  # fewer than two points rank last
+
+    def spread(self, f: AnyArray) -> np.ndarray:
+        if not self.feasible:
+            return np.full(np.shape(f)[:-2], np.inf)
+        return np.asarray(indicators.spread(self.scaled(f), self.scaled(self.front)), float)
+
+    def _against_front(self, score: Callable[[Points, Points], float], f: AnyArray) -> np.ndarray:
+        front = at_least_two(self.scaled(self.front))
+        return _each_set(lambda points: score(at_least_two(points), front), self.scaled(f), np.inf)
 
     def __str__(self) -> str:
-        if not len(self.front):
-            return "No run found a feasible point, so there is nothing to measure."
-        source = "the true front" if self.known else "the pooled front of all runs, since the true one is not known"
+        source = self.truth.name if self.known else "the pooled front of all runs"
         reference = ", ".join(map(_written, (self._low + REFERENCE * self._span) * self._sign, self._span))
         method = f" Hypervolume is estimated from {_SAMPLES:,} shared rays." if len(self._sign) > _EXACT_UP_TO else ""
-        return f"Scaled to and measured against {source}. The reference point is ({reference}).{method}"
+        return f"Scaled to and measured against {source}. The hypervolume's reference point is ({reference}).{method}"
+
+
+def score_text(value: float) -> str:
+    """Four digits, with trailing zeros so that a column lines up."""
+    return f"{value:#.4g}".removesuffix(".") if value else "0"
 
 
 def _written(value: float, span: float) -> str:

@@ -1,6 +1,7 @@
 """What differs between samples of scores. Lower is better throughout."""
 
 import itertools
+import math
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
@@ -105,3 +106,25 @@ def friedman(medians: np.ndarray) -> tuple[np.ndarray, float | None]:
     if len(ranks) < 2 or ranks.shape[1] < 3:
         return ranks.mean(0), None
     return ranks.mean(0), float(stats.friedmanchisquare(*ranks.T).pvalue) if np.ptp(ranks) else 1.0
+
+
+def sign_test(first: np.ndarray, second: np.ndarray) -> float:
+    """The two-sided p of two algorithms' wins over problems. Ties are left out."""
+    from scipy import stats
+
+    wins, losses = int((first < second).sum()), int((first > second).sum())
+    return float(stats.binomtest(wins, wins + losses).pvalue) if wins + losses else 1.0
+
+
+def critical_difference(algorithms: int, problems: int) -> float:
+    """The least difference of two mean ranks that Nemenyi's test finds significant (Demšar 2006, section 3.2.2)."""
+    from scipy import stats
+
+    q = stats.studentized_range.ppf(1 - LEVEL, algorithms, np.inf) / math.sqrt(2)
+    return float(q * math.sqrt(algorithms * (algorithms + 1) / (6 * problems)))
+
+
+def seeds_needed(algorithms: int) -> int:
+    """The fewest with which any pair can differ after Holm's correction, even if no runs overlap."""
+    pairs = math.comb(algorithms, 2)
+    return next(n for n in itertools.count(2) if pairs * 2 / math.comb(2 * n, n) < LEVEL)

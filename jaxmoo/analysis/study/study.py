@@ -1,34 +1,41 @@
 """A finished comparison: its scores, tables and conclusions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
-import numpy as np
-
 from jaxmoo.algorithms.islands import AnyAlgorithm
-from jaxmoo.analysis.study import report, statistics
-from jaxmoo.analysis.study.scoring import Scorer
-from jaxmoo.analysis.study.tables import Bold, Table
+from jaxmoo.analysis.study import figures, findings, report, tabulating
+from jaxmoo.analysis.study.latex import as_latex
+from jaxmoo.analysis.study.scores import Scores
+from jaxmoo.analysis.study.scoring import DEFAULTS, INDICATORS, chosen_indicators
+from jaxmoo.analysis.study.tables import Table, as_html, as_markdown
+from jaxmoo.analysis.study.true_fronts import Given, given_fronts
 from jaxmoo.core.types import FilePath
 from jaxmoo.evaluation.problem import Problem
 from jaxmoo.storage import files
 from jaxmoo.storage.result import Result
 
-# Each indicator's name in print, and the sign that makes lower better.
-INDICATORS = {"hypervolume": ("Hypervolume", -1), "igd_plus": ("IGD+", 1)}
+DIAGRAM = "critical-difference.pdf"
 _COLUMNS = (
-    "problem", "algorithm", "seed", *INDICATORS, "evaluations", "generations", "failures", "front_size",
+    "problem", "algorithm", "seed", *DEFAULTS, "evaluations", "generations", "failures", "front_size",
     "reference_front",
 )  # fmt: skip
+_FORMATS: dict[str, Callable[[Table], str]] = {"markdown": as_markdown, "latex": as_latex, "html": as_html}
 
 
 class Study:
-    """What `compare` returns.
+    """The outcome of `compare`: every run's result and scores, and the rankings that follow from them.
+
+    Get one from `compare`. `summary` gives the findings in words, `table` a table of medians, and `write` the report.
 
     Attributes:
-        runs: A dict for each run, with the columns of `runs.csv`; `pandas.DataFrame` takes it as it is.
-        results: The `Result` of each `(problem, algorithm)` that ran.
-        failures: The error of each that did not, as text.
+        runs: A list with a dict for each run, which `pandas.DataFrame` takes as it is. Its keys are the columns of
+            `runs.csv`: `problem`, `algorithm`, `seed`, `hypervolume`, `igd_plus`, `evaluations`, `generations`,
+            `failures`, `front_size` and `reference_front` ("true" or "pooled"), and then any other indicators
+            that were chosen. Scores are computed on objectives that are scaled by the reference front.
+        results: A dict from the labels `(problem, algorithm)` to the `Result` of all their seeds. Its `history` has
+            the front, `"f"`, and the `"evaluations"` at up to ten evenly spaced moments.
+        failures: A dict from `(problem, algorithm)` to the error, as text, of each pair that has no result.
     """
 
     def __init__(
@@ -38,131 +45,83 @@ class Study:
         seeds: list[int],
         evaluations: int,
         outcomes: dict[tuple[str, str], Result | Exception],
+        *,
+        true_front: Given | Mapping[str, Given] | None = None,
+        indicators: str | Iterable[str] = DEFAULTS,
     ) -> None:
-        self._problems, self._algorithms, self._seeds, self._evaluations = problems, algorithms, seeds, evaluations
         self.results = {cell: outcome for cell, outcome in outcomes.items() if isinstance(outcome, Result)}
         errors = {cell: outcome for cell, outcome in outcomes.items() if cell not in self.results}
         self.failures = {cell: f"{type(error).__name__}: {error}" for cell, error in errors.items()}
-        self._scorers = {
-            name: Scorer(problem, results)
-            for name, problem in problems.items()
-            if (results := [result for cell, result in self.results.items() if cell[0] == name])
-        }
-        self._scores = {
-            cell: {name: getattr(self._scorers[cell[0]], name)(result.history["f"][:, -1]) for name in INDICATORS}
-            for cell, result in self.results.items()
-        }
-        self.runs = [dict(zip(_COLUMNS, row, strict=True)) for row in self._rows()]
+        chosen, fronts = chosen_indicators(indicators, problems), given_fronts(true_front, problems)
+        self._scores = Scores(problems, algorithms, seeds, evaluations, self.results, self.failures, chosen, fronts)
+        self._columns = [*_COLUMNS, *(name for name in chosen if name not in DEFAULTS)]
+        self.runs = list(self._runs())
 
-    def _rows(self) -> Iterator[list[str | float]]:
-        for cell, result in self.results.items():
-            source = "true" if self._scorers[cell[0]].known else "pooled"
-            counts = result.evaluations, result.generations, result.failures, result.optimal.sum(1)
-            columns = [column.tolist() for column in (*self._scores[cell].values(), *counts)]
-            for seed, *values in zip(self._seeds, *columns, strict=True):
-                yield [*cell, seed, *values, source]
-
-    def _samples(self, problem: str, indicator: str) -> dict[str, np.ndarray]:
-        """Each algorithm's scores, signed so that lower is better."""
-        sign = INDICATORS[indicator][1]
-        return {cell[1]: sign * scores[indicator] for cell, scores in self._scores.items() if cell[0] == problem}
-
-    def _contrasts(self, problem: str, indicator: str) -> list[statistics.Contrast]:
-        return statistics.contrasts(self._samples(problem, indicator)) if len(self._seeds) > 1 else []
-
-    def _medians(self, indicator: str) -> Table:
-        rows = []
-        for problem in self._problems:
-            differences = [each for each in self._contrasts(problem, indicator) if each.significant]
-            unbeaten = set(self._algorithms) - {each.worse for each in differences} if differences else set()
-            rows.append([problem])
-            for name in self._algorithms:
-                text = _median(self._scores[problem, name][indicator]) if (problem, name) in self._scores else None
-                rows[-1].append("failed" if text is None else Bold(text) if name in unbeaten else text)
-        title, sign = INDICATORS[indicator]
-        direction = "lower" if sign > 0 else "higher"
-        legend = "median (95% interval). Where algorithms differ, the unbeaten are bold."
-        return Table(f"{title}, {direction} is better: {legend}", ["Problem", *self._algorithms], rows)
-
-    def _tests(self, indicator: str) -> Table:
-        rows = []
-        for problem in self._problems:
-            for each in self._contrasts(problem, indicator):
-                effect, differs = f"{each.effect:.2f} ({each.size})", "yes" if each.significant else "no"
-                rows.append([problem, each.better, each.worse, f"{each.p:.2g}", effect, differs])
-        title = f"{INDICATORS[indicator][0]}: two-sided rank-sum tests, with Holm's correction within each problem."
-        return Table(title, ["Problem", "Ahead", "Behind", "p", "Share of pairs of runs won", "Differs"], rows)
+    def _runs(self) -> Iterator[dict[str, str | float]]:
+        scores = self._scores
+        for (problem, algorithm), result in self.results.items():
+            source = "true" if scores.scorers[problem].known else "pooled"
+            arrays = {name: scores.values(problem, name)[algorithm] for name in self._columns if name in INDICATORS}
+            arrays |= {name: getattr(result, name) for name in ("evaluations", "generations", "failures")}
+            lists = {name: each.tolist() for name, each in (arrays | {"front_size": result.optimal.sum(1)}).items()}
+            shared = {"problem": problem, "algorithm": algorithm, "reference_front": source}
+            lists |= {name: [text] * len(scores.seeds) for name, text in shared.items()} | {"seed": scores.seeds}
+            for row in zip(*(lists[name] for name in self._columns), strict=True):
+                yield dict(zip(self._columns, row, strict=True))
 
     def table(self, indicator: str = "hypervolume", format: str = "markdown") -> str:
-        """The medians of "hypervolume" or "igd_plus", as "markdown", "latex" or "html"."""
-        if indicator not in INDICATORS or format not in ("markdown", "latex", "html"):
+        """A table of one indicator's medians, with a row for each problem and a column for each algorithm.
+
+        From six seeds up, each median has its 95% interval. Where the tests find a difference, the algorithms that no
+        other beats are bold. A problem on which no run is feasible has no row.
+
+        Args:
+            indicator: Any name that `compare` takes in `indicators`, whether or not it was chosen there.
+            format: "markdown", "latex" or "html". The LaTeX needs no package and fits the page of an article, so a
+                large table comes in several parts.
+        """
+        if indicator not in INDICATORS or format not in _FORMATS:
             raise ValueError(
                 f"table takes one of {list(INDICATORS)} and markdown, latex or html; got {indicator!r}, {format!r}"
             )
-        return getattr(self._medians(indicator), format)()
+        chosen_indicators(indicator, {name: self._scores.problems[name] for name in self._scores.scorers})
+        return _FORMATS[format](tabulating.medians(self._scores, indicator))
 
     def summary(self) -> str:
-        """In plain words, what differs in hypervolume and what does not."""
-        return "\n".join(self._findings())
+        """The findings in plain words, by the first of the study's indicators.
 
-    def _findings(self) -> Iterator[str]:
-        for (problem, name), error in self.failures.items():
-            yield f"{name} failed on {problem}, and is left out there: {' '.join(error.split())}"
-        if len(self._seeds) < 6:
-            needed = "Tests need two seeds and find nothing with fewer than four; intervals need six."
-            yield f"There {'is one seed' if len(self._seeds) == 1 else f'are only {len(self._seeds)} seeds'}. {needed}"
-        for problem, scorer in self._scorers.items():
-            sentences = [] if scorer.known else [str(scorer)]
-            for name in self._samples(problem, "hypervolume"):
-                result = self.results[problem, name]
-                if empty := int((~result.optimal.any(1)).sum()):
-                    sentences.append(f"{name} ends with an empty front in {empty} of {len(self._seeds)} runs.")
-                if failed := result.failures.sum(dtype=int):
-                    total = result.evaluations.sum(dtype=int)
-                    sentences.append(f"{failed:,} of the {total:,} evaluations of {name} failed.")
-            for each in self._contrasts(problem, "hypervolume") if len(scorer.front) else ():
-                won = f"{each.better} beats {each.worse} ({each.size} effect, p = {each.p:.2g})."
-                tied = f"No difference was found between {each.better} and {each.worse} (p = {each.p:.2g})."
-                sentences.append(won if each.significant else tied)
-            if sentences:
-                yield f"{problem}: {' '.join(sentences)}"
-        yield from self._across_problems()
-
-    def _across_problems(self) -> Iterator[str]:
-        samples = [self._samples(problem, "hypervolume") for problem in self._problems]
-        complete = [list(map(np.median, each.values())) for each in samples if len(each) == len(self._algorithms)]
-        if len(complete) < 2 or len(self._algorithms) < 2:
-            return
-        ranks, p = statistics.friedman(np.array(complete))
-        order = ", ".join(f"{name} {rank:.2f}" for rank, name in sorted(zip(ranks, self._algorithms, strict=True)))
-        if p is None:
-            verdict = "Friedman's test needs three algorithms."
-        else:
-            verdict = f"Friedman's test finds {'a' if p < statistics.LEVEL else 'no'} difference (p = {p:.2g})."
-        yield f"Mean ranks over {len(complete)} problems, 1 being best: {order}. {verdict}"
+        They begin with the ranking across problems, and go on to the ranking on each. Algorithms that the tests cannot
+        tell apart share a letter. Notes follow on anything that weakens the rankings, such as failures or few seeds.
+        """
+        return findings.summary(self._scores)
 
     def write(self, folder: FilePath) -> None:
-        """Write `runs.csv`, `tables.md`, `tables.tex` and the self-contained `report.html`."""
-        out = Path(folder)
-        files.write_csv(out / "runs.csv", [(name, [run[name] for run in self.runs]) for name in _COLUMNS])
-        tables = [table for make in (self._medians, self._tests) for name in INDICATORS if (table := make(name)).rows]
-        texts = {"tables.md": map(Table.markdown, tables), "tables.tex": map(Table.latex, tables)}
-        for name, parts in texts.items():
-            _write_text(out / name, "\n\n".join(parts) + "\n")
-        setup = self._problems, self._algorithms, self._seeds, self._evaluations
-        contents = report.Contents(*setup, self.results, self._scorers)
-        _write_text(out / "report.html", report.page(contents, list(self._findings()), tables))
+        """Write the report and the tables, in place of any earlier ones. `compare` does this if it is given `out`.
+
+        `report.html` has the findings, tables, figures and settings, and needs no other file. `runs.csv` has a row for
+        each run. `tables.md` and `tables.tex` have the medians, the rankings and the tests of all pairs. If three or
+        more algorithms are ranked across two or more problems, `critical-difference.pdf` has their diagram.
+
+        Args:
+            folder: Where the files go. It is made if it does not exist.
+        """
+        out, overall = Path(folder), self._scores.overall
+        files.write_csv(out / "runs.csv", [(name, [run[name] for run in self.runs]) for name in self._columns])
+        tables = tabulating.all_tables(self._scores)
+        _write(out / "tables.md", "\n\n".join(map(as_markdown, tables)) + "\n")
+        _write(out / "tables.tex", as_latex(*tables) + "\n")
+        _write(out / "report.html", report.page(self._scores))
+        if overall is not None and overall.critical is not None:
+            _write(out / DIAGRAM, figures.encoded(figures.critical_difference(overall), "pdf"))
+        else:
+            (out / DIAGRAM).unlink(missing_ok=True)  # an earlier study's would contradict the report
 
     def __repr__(self) -> str:
-        sizes = f"{len(self._problems)} problems, {len(self._algorithms)} algorithms, {len(self._seeds)} seeds"
+        scores = self._scores
+        sizes = f"{len(scores.problems)} problems, {len(scores.algorithms)} algorithms, {len(scores.seeds)} seeds"
         return f"Study({sizes}, {len(self.failures)} failed cells)"
 
 
-def _median(sample: np.ndarray) -> str:
-    interval = statistics.median_interval(sample)
-    return f"{np.median(sample):.4g}" + ("" if interval is None else " ({:.4g} to {:.4g})".format(*interval))
-
-
-def _write_text(path: Path, text: str) -> None:
+def _write(path: Path, content: str | bytes) -> None:
     with files.replacing(path) as stream:
-        stream.write(text.encode())
+        stream.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)

@@ -1,54 +1,53 @@
-"""One table as Markdown, LaTeX or HTML. Whatever a cell says stays text."""
+"""One table as Markdown or HTML. Whatever a cell says stays text."""
 
 import html
 import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-_LATEX = {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
-    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}",
-} | {char: f"\\{char}" for char in "#$%&_{}"}  # fmt: skip
 
+class Figures(NamedTuple):
+    """A cell of our own numbers, which must not be broken across lines."""
 
-class Bold(str):
-    __slots__ = ()
+    text: str
+    interval: tuple[str, str] | None = None
+    bold: bool = False
 
 
 class Table(NamedTuple):
     title: str
     header: list[str]
-    rows: list[list[str]]
+    rows: list[list[str | Figures]]
 
-    def _lines(self, escape: Callable[[str], str], bold: str) -> list[list[str]]:
-        def shown(cell: str) -> str:
-            text = escape(" ".join(cell.split()))
-            return bold % text if isinstance(cell, Bold) else text
 
-        return [[shown(cell) for cell in row] for row in (self.header, *self.rows)]
+def _lines(table: Table, escape: Callable[[str], str], figures: Callable[[Figures], str]) -> list[list[str]]:
+    def shown(cell: str | Figures) -> str:
+        return figures(cell) if isinstance(cell, Figures) else escape(" ".join(cell.split()))
 
-    def markdown(self) -> str:
-        header, *rows = self._lines(_for_markdown, "**%s**")
-        lines = (f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
-        return "\n".join([_for_markdown(self.title), "", *lines])
+    return [[shown(cell) for cell in row] for row in (table.header, *table.rows)]
 
-    def latex(self) -> str:
-        header, *rows = (" & ".join(row) + r" \\" for row in self._lines(_for_latex, r"\textbf{%s}"))
-        columns = "l" * len(self.header)
-        opening = [r"\begin{table}", rf"\caption{{{_for_latex(self.title)}}}", rf"\begin{{tabular}}{{{columns}}}"]
-        return "\n".join([*opening, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", r"\end{table}"])
 
-    def html(self) -> str:
-        header, *rows = self._lines(html.escape, "<strong>%s</strong>")
-        lines = ["".join(f"<th>{cell}</th>" for cell in header)]
-        lines += ["".join(f"<td>{cell}</td>" for cell in row) for row in rows]
-        body = "".join(f"<tr>{line}</tr>\n" for line in lines)
-        return f'<div class="wide"><table><caption>{html.escape(self.title)}</caption>\n{body}</table></div>'
+def as_markdown(table: Table) -> str:
+    def figures(cell: Figures) -> str:
+        text = cell.text + ("" if cell.interval is None else " ({} to {})".format(*cell.interval))
+        return f"**{text}**" if cell.bold else text
+
+    header, *rows = _lines(table, _for_markdown, figures)
+    lines = (f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+    return "\n".join([_for_markdown(table.title), "", *lines])
+
+
+def as_html(table: Table) -> str:
+    def figures(cell: Figures) -> str:
+        text = ("<strong>{}</strong>" if cell.bold else "<span>{}</span>").format(html.escape(cell.text, quote=False))
+        return text + ("" if cell.interval is None else " <small>({} to {})</small>".format(*cell.interval))
+
+    header, *rows = _lines(table, html.escape, figures)
+    lines = ["".join(f"<th>{cell}</th>" for cell in header)]
+    lines += ["".join(f"<td>{cell}</td>" for cell in row) for row in rows]
+    body = "".join(f"<tr>{line}</tr>\n" for line in lines)
+    return f'<div class="wide"><table><caption>{html.escape(table.title)}</caption>\n{body}</table></div>'
 
 
 def _for_markdown(text: str) -> str:
     return html.escape(re.sub(r"([\\`*_\[\]|$~])", r"\\\1", text), quote=False)
-
-
-def _for_latex(text: str) -> str:
-    return "".join(_LATEX.get(char, char) for char in text)

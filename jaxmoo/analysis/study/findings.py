@@ -1,0 +1,121 @@
+"""A study's conclusions in plain words."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from jaxmoo.analysis.study import statistics
+from jaxmoo.analysis.study.ranking import Overall, Ranking
+from jaxmoo.analysis.study.scores import Scores
+from jaxmoo.analysis.study.scoring import score_text
+
+LETTERS = "Algorithms that share a letter cannot be told apart at the 5% level."
+
+
+def summary(scores: Scores) -> str:
+    lines = []
+    if len(scores.algorithms) > 1 and scores.rankings:
+        has_letters = len(scores.algorithms) > 2 and (len(scores.seeds) > 1 or scores.overall is not None)
+        lines.append(f"Ranked by median {scores.lead.word}, best first." + f" {LETTERS}" * has_letters)
+    if (overall := scores.overall) is not None:
+        lines += ["", f"Across {overall.problems} problems: {across(overall)}", *_mean_ranks(overall.ranking)]
+    lines.append("")
+    for problem, ranking in scores.rankings.items():
+        lines.append(f"{problem}: {headline(scores, problem)}")
+        if len(ranking.values) > 2:
+            marked = (f"{name} ({ranking.letters(name)})" if ranking.groups else name for name in ranking.values)
+            lines.append(f"  {', '.join(marked)}")
+    return "\n\n".join(filter(None, ["\n".join(lines).strip("\n"), "\n".join(notes(scores))]))
+
+
+def _mean_ranks(ranking: Ranking) -> Iterator[str]:
+    width = max(map(len, ranking.values))
+    for name, rank in ranking.values.items():
+        yield f"{ranking.place(name):4}. {name:{width}}  mean rank {rank:5.2f}  {ranking.letters(name, ' ')}".rstrip()
+
+
+def across(overall: Overall) -> str:
+    differs = overall.p < statistics.LEVEL
+    test = "The sign test" if overall.critical is None else "Friedman's test"
+    verdict = f"{test} finds {'a' if differs else 'no'} difference (p = {overall.p:.2g})."
+    if overall.critical is None or not differs:
+        return verdict
+    verdict += f" Two algorithms differ if their mean ranks are {overall.critical:.2f} or more apart"
+    return verdict + (". No two are, so more problems are needed." if len(overall.ranking.groups) == 1 else ".")
+
+
+def headline(scores: Scores, problem: str) -> str:
+    ranking, contrasts = scores.rankings[problem], scores.contrasts(problem, scores.indicators[0])
+    best, *others = ranking.values
+    if not others:
+        return f"The median {scores.lead.word} of {best} is {score_text(scores.lead.sign * ranking.values[best])}."
+    if not contrasts:
+        first = [name for name in ranking.values if ranking.place(name) == 1]
+        return f"{_listed(first)} {'has' if len(first) == 1 else 'share'} the best {scores.lead.word}, untested."
+    if len(others) == 1:
+        (pair,) = contrasts
+        if pair.significant:
+            return f"{pair.better} beats {pair.worse} ({pair.size} effect, p = {pair.p:.2g})."
+        return f"No difference was found between {pair.better} and {pair.worse} (p = {pair.p:.2g})."
+    if len(ranking.groups) == 1:
+        return "No difference was found."
+    if winners := [each.better for each in contrasts if each.significant and each.worse == best]:
+        return f"{best} has the best median, but loses most pairs of runs to {_listed(winners)}."
+    if peers := ranking.peers(best):
+        return f"{best} leads, but cannot be told apart from {_listed(peers)}."
+    return f"{best} beats all the others."
+
+
+def notes(scores: Scores) -> Iterator[str]:
+    """What a reader must know before trusting the rankings."""
+    for (problem, name), error in scores.failures.items():
+        yield f"{name} failed on {problem}, and is left out there: {' '.join(error.split())}"
+    partial = [problem for problem, each in scores.rankings.items() if len(each.values) < len(scores.algorithms)]
+    if partial and len(scores.rankings) > 1:
+        yield f"The ranks across problems leave out {_listed(partial)}, where not every algorithm ran."
+    for problem in scores.infeasible:
+        failed, total = np.sum([_failed(scores, problem, name) for name in scores.results_on(problem)], axis=0)
+        cause = f" {failed:,} of its {total:,} evaluations failed." if failed else ""
+        yield f"No run found a feasible point on {problem}, so it is left out of the tables, tests and ranks.{cause}"
+    yield from _on_seeds(len(scores.seeds), len(scores.algorithms))
+    pooled: dict[str, list[str]] = {}
+    for problem in scores.rankings:
+        if not scores.scorers[problem].known:
+            pooled.setdefault(scores.scorers[problem].truth.obstacle, []).append(problem)
+    for obstacle, problems in pooled.items():
+        unknown = f"No true front is known for {_listed(problems)}" + (f" ({obstacle})" if obstacle else "")
+        yield f"{unknown}. The pooled front of all runs stands in, so the scores compare only within this study."
+    for problem in scores.rankings:
+        if sentences := list(_on_runs(scores, problem)):
+            yield f"{problem}: {' '.join(sentences)}"
+
+
+def _on_seeds(seeds: int, algorithms: int) -> Iterator[str]:
+    needed = statistics.seeds_needed(algorithms)
+    needs = [f"tests of {algorithms} algorithms need {needed} to find any difference"] * (seeds < needed)
+    needs += ["intervals need 6"] * (seeds < 6)
+    if needs:
+        yield f"There {'is one seed' if seeds == 1 else f'are only {seeds} seeds'}: {', and '.join(needs)}."
+
+
+def _on_runs(scores: Scores, problem: str) -> Iterator[str]:
+    if doubt := scores.scorers[problem].doubt:
+        yield doubt
+    volumes = scores.values(problem, "hypervolume").values()
+    if scores.indicators[0] == "hypervolume" and not any(np.median(each) for each in volumes):
+        yield "Every median hypervolume is 0, since the runs end too far from the front. IGD+ can still rank them."
+    for name, result in scores.results_on(problem).items():
+        if empty := int((~result.optimal.any(1)).sum()):
+            yield f"{name} ends with an empty front in {empty} of {len(scores.seeds)} runs."
+        failed, total = _failed(scores, problem, name)
+        if failed:
+            yield f"{failed:,} of the {total:,} evaluations of {name} failed."
+
+
+def _failed(scores: Scores, problem: str, name: str) -> tuple[int, int]:
+    result = scores.results[problem, name]
+    return int(result.failures.sum(dtype=int)), int(result.evaluations.sum(dtype=int))
+
+
+def _listed(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]

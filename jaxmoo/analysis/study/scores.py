@@ -1,0 +1,88 @@
+"""What a study ran, and the scores, tests and rankings that follow from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from jaxmoo.algorithms.islands import AnyAlgorithm
+from jaxmoo.analysis.objectives import Points
+from jaxmoo.analysis.study import ranking, statistics
+from jaxmoo.analysis.study.scoring import INDICATORS, Indicator, Scorer
+from jaxmoo.analysis.study.true_fronts import true_front
+from jaxmoo.evaluation.problem import Problem
+from jaxmoo.storage.result import Result
+
+
+@dataclass
+class Scores:
+    """Each part is computed once, when it is first needed."""
+
+    problems: dict[str, Problem]
+    algorithms: dict[str, AnyAlgorithm | str]
+    seeds: list[int]
+    evaluations: int
+    results: dict[tuple[str, str], Result]
+    failures: dict[tuple[str, str], str]
+    indicators: list[str]  # the first one ranks
+    given_fronts: Mapping[str, Points]
+    _values: dict[tuple[str, str], dict[str, np.ndarray]] = field(default_factory=dict)
+    _contrasts: dict[tuple[str, str], list[statistics.Contrast]] = field(default_factory=dict)
+
+    @property
+    def lead(self) -> Indicator:
+        return INDICATORS[self.indicators[0]]
+
+    def results_on(self, problem: str) -> dict[str, Result]:
+        return {name: result for (label, name), result in self.results.items() if label == problem}
+
+    @cached_property
+    def scorers(self) -> dict[str, Scorer]:
+        """Of the problems that have a result."""
+        scorers = {}
+        for label, problem in self.problems.items():
+            if results := list(self.results_on(label).values()):
+                truth = true_front(problem, self.given_fronts.get(label))
+                scorers[label] = Scorer(truth, results, problem.stochastic)
+        return scorers
+
+    @cached_property
+    def infeasible(self) -> list[str]:
+        """The problems on which no run found a feasible point."""
+        return [problem for problem, scorer in self.scorers.items() if not scorer.feasible]
+
+    def values(self, problem: str, indicator: str) -> dict[str, np.ndarray]:
+        """Each algorithm's score for each seed."""
+        if (problem, indicator) not in self._values:
+            self._values[problem, indicator] = {
+                name: getattr(self.scorers[problem], indicator)(result.history["f"][:, -1])
+                for name, result in self.results_on(problem).items()
+            }
+        return self._values[problem, indicator]
+
+    def _costs(self, problem: str, indicator: str) -> dict[str, np.ndarray]:
+        return {name: INDICATORS[indicator].sign * each for name, each in self.values(problem, indicator).items()}
+
+    def contrasts(self, problem: str, indicator: str) -> list[statistics.Contrast]:
+        if len(self.seeds) < 2 or problem in self.infeasible:
+            return []
+        if (problem, indicator) not in self._contrasts:
+            self._contrasts[problem, indicator] = statistics.contrasts(self._costs(problem, indicator))
+        return self._contrasts[problem, indicator]
+
+    @cached_property
+    def rankings(self) -> dict[str, ranking.Ranking]:
+        """Of the problems that have a feasible run."""
+        lead = self.indicators[0]
+        ranked = (problem for problem in self.scorers if problem not in self.infeasible)
+        return {each: ranking.on_problem(self._costs(each, lead), self.contrasts(each, lead)) for each in ranked}
+
+    @cached_property
+    def overall(self) -> ranking.Overall | None:
+        """Over those of them on which every algorithm ran."""
+        names = list(self.algorithms)
+        complete = [each.values for each in self.rankings.values() if len(each.values) == len(names)]
+        if len(complete) < 2 or len(names) < 2:
+            return None
+        return ranking.across_problems(names, np.array([[values[name] for name in names] for values in complete]))
