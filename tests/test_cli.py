@@ -1,10 +1,12 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
 import sysconfig
 from pathlib import Path
 
+import moocore
 import numpy as np
 import pytest
 
@@ -157,3 +159,99 @@ def test_installed_outside_the_checkout(tmp_path, source):
     out = run(sys.executable, "-S", *entry, "run", "sch", "--generations", "3", env=os.environ | {"PYTHONPATH": paths})
     assert "Wrote front.csv" in out
     assert (tmp_path / "site/jaxmoo/py.typed").exists()
+
+
+OWN_FILE = """
+import jax.numpy as jnp
+import jaxmoo as moo
+from helpers import BOX, tradeoff
+
+print("the file ran")
+problem = moo.Problem(lambda x: [x[0], -tradeoff(x)[1]], BOX, names=["cost", "gain"], maximize=[False, True])
+tuned = moo.NSGA2(20)
+
+class Greedy(moo.Algorithm):
+    def choose_parents(self, key, space, members, memory):
+        return jnp.arange(self.ask_size)
+
+    def survive(self, key, space, members, children, memory):
+        merged = self.merge(space, children, members)
+        return merged.take(jnp.argsort(merged.f[:, 0])[: self.pop_size]), memory
+
+def nsga2(pop_size=10):
+    return moo.NSGA2(pop_size)
+
+def fixed():
+    return tuned
+
+def needy(rate):
+    return tuned
+
+def broken():
+    return moo.NSGA2(-1)
+"""
+
+
+@pytest.fixture
+def own(jaxmoo):
+    Path("own.py").write_text(OWN_FILE)
+    Path("front.csv").write_text("gain,cost\n" + "".join(f"{i / 50 - 1},{i / 50}\n" for i in range(51)))
+    return jaxmoo
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["tuned", "fixed", "tuned --pop-size 20", "nsga2 --pop-size 20", "Greedy --pop-size 20"]
+)
+def test_an_algorithm_from_the_problems_file(own, name):
+    code, out, _ = own(f"run own.py:problem --generations 2 --algorithm own.py:{name}")
+    assert (code, out.count("the file ran")) == (0, 1)
+    assert moo.load("out/result.npz").f.shape == (20, 2)
+
+
+@pytest.mark.slow
+def test_run_measures_and_stops_by_a_given_front_in_the_users_signs(own):
+    line = "run own.py:problem --algorithm own.py:tuned --true-front"
+    code, out, err = own(f"{line} front.csv --target-igd-plus 0.03")
+    result, truth = moo.load("out/result.npz"), np.linspace([0, 1], [1, 0], 51)
+    expected = moocore.igd_plus(result.front()[1] * [1, -1], truth)
+    assert (code, err, result.stop_reason) == (0, "", "target") and 0.01 < expected <= 0.03
+    assert float(re.search(r"IGD\+ to the true front: (.*)", out)[1]) == pytest.approx(expected, rel=1e-3)
+    np.savetxt("poor.txt", (truth + 0.2) * [1, -1])
+    assert "warning: The runs clearly beat" in own(f"{line} poor.txt --generations 30")[2]
+
+
+@pytest.mark.slow
+def test_a_study_of_a_files_algorithms_runs_again_only_what_was_edited(own, caplog):
+    line = "compare --problems own.py:problem --algorithms nsga2,own.py:nsga2,own.py:Greedy --pop-size 20 --seeds 2"
+    code, out, _ = own(f"{line} --evaluations 100")
+    assert (code, out.count("the file ran")) == (0, 1)
+    assert "| Problem | nsga2 | own.py:nsga2 | Greedy |" in out
+    Path("own.py").write_text(OWN_FILE.replace("merged.f[:, 0]", "merged.f[:, 1]"))
+    code, out, _ = own(f"{line} --evaluations 100 --indicators epsilon --true-front own.py:problem=front.csv")
+    assert "Greedy runs again" in caplog.text and "2 of 3 cells were not run" in caplog.text
+    assert code == 0 and "Additive epsilon, lower" in out and "pooled" not in out
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run sch --algorithm own.py", "own.py:algorithm"),
+        ("run sch --algorithm own.py:other", "its algorithms are: tuned, Greedy"),
+        ("run sch --algorithm own.py:problem", "must be an algorithm"),
+        ("run sch --algorithm own.py:needy", "missing a required argument: 'rate'"),
+        ("run sch --algorithm own.py:broken", "own.py, line 28"),
+        ("run sch --algorithm own.py:tuned --pop-size 30", "already built"),
+        ("run sch --algorithm own.py:fixed --pop-size 30", "does not take"),
+        ("run sch --algorithm own.py:Greedy --aspiration 1 1", "--aspiration is passed as aspirations="),
+        ("run sch --true-front front.csv", "none of the columns 'f1'"),
+        ("run own.py:problem --true-front front.csv --out .", "would overwrite --true-front"),
+        ("compare --problems sch,tnk --algorithms nsga2 --true-front front.csv", "PROBLEM=FILE"),
+        ("compare --problems sch --algorithms nsga2 --true-front a --true-front sch=b", "twice"),
+        ("compare --problems sch --algorithms nsga2 --indicators hv", "names from hypervolume"),
+    ],
+)
+def test_a_mistake_in_an_algorithm_or_a_front_is_one_line(own, line, message):
+    code, _, err = own(line)
+    assert (code, err.count("\n")) == (2, 1)
+    assert message in err

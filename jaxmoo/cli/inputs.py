@@ -1,20 +1,24 @@
-"""What users type: counts, and problems by name or from a file."""
+"""What users type: counts, and problems and algorithms by name or from a file."""
 
 import argparse
 import codecs
 import inspect
 import sys
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeAlias, TypeGuard
 
 import cloudpickle
 
 from jaxmoo import algorithms, problems
+from jaxmoo.algorithms.islands import AnyAlgorithm
 from jaxmoo.evaluation.problem import Problem
 from jaxmoo.run.recommend import is_auto
 
+Loaded: TypeAlias = dict[Path, dict[str, object]]  # the names in each file that has been run
+_FLAGS = {"pop_size": "--pop-size", "aspirations": "--aspiration"}
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 USER_FILES: set[str] = set()  # an error raised in one of these is reported with its line
 
@@ -41,47 +45,91 @@ def add_aspiration(parser: argparse.ArgumentParser) -> None:
 
 
 def algorithm(
-    name: str, pop_size: int | None, aspirations: list[list[float]] | None = None
-) -> algorithms.Algorithm | str:
-    if is_auto(name):
-        if pop_size is not None or aspirations is not None:
+    text: str, pop_size: int | None, aspirations: list[list[float]] | None = None, loaded: Loaded | None = None
+) -> AnyAlgorithm | str:
+    """A built-in algorithm, or `file.py:name` where name is an algorithm, its class or a function that returns one."""
+    given = {"pop_size": pop_size, "aspirations": aspirations}
+    options = {key: value for key, value in given.items() if value is not None}
+    if is_in_file(text):
+        return _own_algorithm(text, _from_file(text, "algorithm", _is_algorithm, loaded), options)
+    if is_auto(text):
+        if options:
             raise ValueError("auto chooses its own settings; to give --pop-size or --aspiration, name an algorithm")
-        return name
-    if aspirations is not None and not isinstance(algorithms.get(name), algorithms.RNSGA2):
-        raise ValueError(f"{name} cannot steer towards an --aspiration: pass --algorithm rnsga2")
-    options = {"pop_size": pop_size, "aspirations": aspirations}
-    return algorithms.get(name, **{key: value for key, value in options.items() if value is not None})
+        return text
+    if aspirations is not None and not isinstance(algorithms.get(text), algorithms.RNSGA2):
+        raise ValueError(f"{text} cannot steer towards an --aspiration: pass --algorithm rnsga2")
+    return algorithms.get(text, **options)
 
 
-def problem(text: str, loaded: dict[Path, dict[str, object]] | None = None) -> Problem:
-    """A built-in problem, or `file.py:name` where name is a Problem or a function that returns one.
+def _own_algorithm(text: str, value: object, options: Mapping[str, object]) -> AnyAlgorithm:
+    if isinstance(value, type) or (callable(value) and not _is_algorithm(value)):
+        for key in [key for key in options if not _takes(value, key)][:1]:
+            raise ValueError(f"{_FLAGS[key]} is passed as {key}=, which {text} does not take; add it, or drop the flag")
+        if complaint := _cannot_call(value, options):
+            raise ValueError(f"{text} must make an algorithm without further arguments, but it is {complaint}")
+        value, options = value(**options), {}
+    if isinstance(value, type) or not _is_algorithm(value):
+        got = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
+        raise ValueError(f"{text} must be an algorithm, its class or a function that returns an instance, got {got}")
+    # A copy with another size would skip the constructor, which may have derived other options from it.
+    for key in [key for key in options if key != "pop_size" or options[key] != value.pop_size][:1]:
+        raise ValueError(
+            f"{_FLAGS[key]} cannot change {text}, which is already built; "
+            f"set {key} in the file, or name a class or a function that takes {key}="
+        )
+    return value
 
-    Files in `loaded` are not run again, so that all their problems belong to the one module that workers import.
-    """
-    file, _, name = text.rpartition(":")
-    if text.endswith(".py"):
-        raise ValueError(f"name the problem in the file, as in {text}:problem")
-    if not file:
+
+def _is_algorithm(value: object) -> TypeGuard[AnyAlgorithm]:
+    """Or the class of one."""
+    needed = ("init", "ask", "tell") if isinstance(value, type) else ("init", "ask", "tell", "pop_size")
+    return all(hasattr(value, name) for name in needed)
+
+
+def problem(text: str, loaded: Loaded | None = None) -> Problem:
+    """A built-in problem, or `file.py:name` where name is a Problem or a function that returns one."""
+    if not is_in_file(text):
         return problems.get(text)
-    path, loaded = Path(file).expanduser().resolve(), {} if loaded is None else loaded
-    found = loaded[path] = loaded.get(path) or _names_in(path)
-    if name not in found:
-        choices = [key for key, value in found.items() if isinstance(value, Problem)]
-        raise ValueError(f"{file} defines no {name!r}; its problems are: {', '.join(choices) or 'none'}")
-    value = found[name]
-    if callable(value) and not _needs_arguments(value):
+    value = _from_file(text, "problem", lambda each: isinstance(each, Problem), loaded)
+    if callable(value) and not _cannot_call(value, {}):
         value = value()
     if not isinstance(value, Problem):
         raise ValueError(f"{text} must be a jaxmoo.Problem(fn, space), got {type(value).__name__}")
     return value
 
 
-def _needs_arguments(fn: Callable[..., object]) -> bool:
+def is_in_file(text: str) -> bool:
+    return text.endswith(".py") or bool(text.rpartition(":")[0])
+
+
+def _from_file(text: str, kind: str, suits: Callable[[object], bool], loaded: Loaded | None) -> object:
+    """Files in `loaded` are not run again, so that all their names belong to the one module that workers import."""
+    if text.endswith(".py"):
+        raise ValueError(f"name the {kind} in the file, as in {text}:{kind}")
+    file, _, name = text.rpartition(":")
+    path, loaded = Path(file).expanduser().resolve(), {} if loaded is None else loaded
+    found = loaded[path] = loaded.get(path) or _names_in(path)
+    if name not in found:
+        choices = [key for key, value in found.items() if suits(value)]
+        raise ValueError(f"{file} defines no {name!r}; its {kind}s are: {', '.join(choices) or 'none'}")
+    return found[name]
+
+
+def _takes(fn: Callable[..., object], option: str) -> bool:
     try:
-        inspect.signature(fn).bind()
+        inspect.signature(fn).bind_partial(**{option: None})
     except (TypeError, ValueError):
-        return True
-    return False
+        return False
+    return True
+
+
+def _cannot_call(fn: Callable[..., object], options: Mapping[str, object]) -> str:
+    """Why not, or nothing if these options are all that it needs."""
+    try:
+        inspect.signature(fn).bind(**options)
+    except (TypeError, ValueError) as error:
+        return str(error)
+    return ""
 
 
 def _names_in(path: Path) -> dict[str, object]:

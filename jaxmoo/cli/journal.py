@@ -38,7 +38,7 @@ def add_ask(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-n", type=inputs.count(1), default=1, metavar="N", help="how many designs; default: 1")
     add("--out", type=Path, metavar="FILE", help="a new CSV file, with empty columns for the results; default: stdout")
-    add("--algorithm", help="surrogate makes the most of few results; default: nsga2")
+    add("--algorithm", help="a name or file.py:name; surrogate makes the most of few results; default: nsga2")
     add("--pop-size", type=inputs.count(1), metavar="N", help="how many of the best designs are parents; default: 20")
     inputs.add_aspiration(parser)
     add("--seed", type=inputs.count(0), default=0, help="default: 0")
@@ -61,8 +61,8 @@ def add_show(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(command=show)
 
 
-def _journal(options: argparse.Namespace) -> Journal:
-    problem = None if options.problem is None else inputs.problem(options.problem)
+def _journal(options: argparse.Namespace, loaded: inputs.Loaded | None = None) -> Journal:
+    problem = None if options.problem is None else inputs.problem(options.problem, loaded)
     if problem is None and not options.journal.exists():
         raise ValueError(f"there is no journal {options.journal}; to begin one, pass --problem file.py:name")
     if problem is not None and not isinstance(problem, HostProblem):
@@ -78,9 +78,10 @@ def _check_new(flag: str, path: Path | None) -> None:
 def ask(options: argparse.Namespace) -> None:
     _check_new("--out", options.out)
     name = options.algorithm or "nsga2"
-    size = options.pop_size or (None if name.lower() in ("auto", "surrogate") else 20)
-    algorithm = inputs.algorithm(name, size, options.aspiration)
-    designs = _journal(options).ask(options.n, algorithm=algorithm, seed=options.seed)
+    size = options.pop_size or (None if name.lower() in ("auto", "surrogate") or inputs.is_in_file(name) else 20)
+    loaded: inputs.Loaded = {}
+    algorithm = inputs.algorithm(name, size, options.aspiration, loaded)
+    designs = _journal(options, loaded).ask(options.n, algorithm=algorithm, seed=options.seed)
     contents = Contents.of(options.journal)
     text = _form(contents, {design[contents.notes["id"]] for design in designs})
     if options.out is None:

@@ -12,11 +12,11 @@ import numpy as np
 from jaxmoo import indicators
 from jaxmoo.analysis import plot
 from jaxmoo.analysis.objectives import Points, masked_front
+from jaxmoo.analysis.study import true_fronts
 from jaxmoo.cli import inputs
 from jaxmoo.core.types import ArrayLike, FilePath
 from jaxmoo.evaluation.host import HostProblem, with_limits
 from jaxmoo.evaluation.problem import Problem
-from jaxmoo.problems.builtin import BuiltinProblem
 from jaxmoo.run import stop
 from jaxmoo.run.minimize import minimize
 from jaxmoo.storage import files
@@ -29,7 +29,7 @@ _WRITTEN = ("front.csv", "front.png", "result.npz")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("problem", metavar="PROBLEM", help="a built-in name (see `jaxmoo list`), or file.py:name")
-    add("--algorithm", default="nsga2", help="a name (see `jaxmoo list`), or auto; default: nsga2")
+    add("--algorithm", default="nsga2", help="a name (see `jaxmoo list`), auto, or file.py:name; default: nsga2")
     add("--pop-size", type=inputs.count(1), metavar="N", help="default: the algorithm's own")
     inputs.add_aspiration(parser)
     budget = parser.add_mutually_exclusive_group().add_argument
@@ -44,8 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="K",
         help="for a stochastic problem, evaluate each survivor K times at the end, for an unbiased front",
     )
+    add("--true-front", type=Path, metavar="FILE", help="a table of the true front's points, or a saved result")
     add("--stall", type=inputs.count(1), metavar="G", help="stop a seed after G generations without progress")
-    add("--target-igd-plus", type=inputs.amount, metavar="V", help="stop a seed at this IGD+ (built-in problems)")
+    add("--target-igd-plus", type=inputs.amount, metavar="V", help="stop a seed at this IGD+ to the true front")
     add("--wall-time", type=inputs.amount, metavar="SECONDS", help="stop after this long, compilation not counted")
     add("--checkpoint", type=Path, metavar="FILE", help="save the run here; the same command resumes it")
     add("--checkpoint-every", type=inputs.count(1), metavar="G", help="default: about every ten seconds")
@@ -70,11 +71,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    problem = _with_limits(inputs.problem(options.problem), options)
-    algorithm = inputs.algorithm(options.algorithm, options.pop_size, options.aspiration)
+    loaded: inputs.Loaded = {}
+    problem = _with_limits(inputs.problem(options.problem, loaded), options)
+    algorithm = inputs.algorithm(options.algorithm, options.pop_size, options.aspiration, loaded)
     out = files.writable("--out", options.out / "result.npz").parent
     _check_files(options)
-    truth = problem.pareto_front() if isinstance(problem, BuiltinProblem) else None
+    given = options.true_front and true_fronts.given_front(options.true_front, problem, "--true-front")
+    known = true_fronts.true_front(problem, given, size=500)
+    truth = known.points
     began = time.perf_counter()
     result = minimize(
         problem,
@@ -83,7 +87,7 @@ def run(options: argparse.Namespace) -> int:
         generations=options.generations,
         evaluations=(options.evaluations or DEFAULT_EVALUATIONS) if options.generations is None else None,
         progress=sys.stderr.isatty(),
-        stop=list(_rules(options, truth)),
+        stop=list(_rules(options, problem, truth)),
         archive=options.archive,
         checkpoint=options.checkpoint,
         checkpoint_every=options.checkpoint_every,
@@ -97,10 +101,14 @@ def run(options: argparse.Namespace) -> int:
     result.save(out / "result.npz")
 
     _, front = result.front()
+    names = options.algorithm, options.problem
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the front is empty")  # said once already
         result.to_csv(out / "front.csv")
-        save_front(out / "front.png", result, truth, f"{options.algorithm} on {Path(options.problem).name}")
+        title = " on ".join(Path(text).name if inputs.is_in_file(text) else text for text in names)
+        save_front(out / "front.png", result, truth, title)
+    if doubt := true_fronts.beaten(known, front, result.maximize, problem.stochastic):
+        warnings.warn(doubt, stacklevel=1)
     print(f"{options.algorithm} on {options.problem}: {seconds:.1f} s, compilation included")
     print(result, *summary(result, front, truth), sep="\n")
     print(f"Wrote front.csv, front.png and result.npz to {out}")
@@ -120,18 +128,23 @@ def _check_files(options: argparse.Namespace) -> None:
         raise ValueError("--checkpoint-every needs a file to save in: pass --checkpoint")
     if options.journal is None and options.retry_failed:
         raise ValueError("--retry-failed needs the journal that has the failures: pass --journal")
-    for name in ("checkpoint", "journal", "initial"):
-        if (path := getattr(options, name)) and path.resolve() in [(options.out / each).resolve() for each in _WRITTEN]:
+    for name in ("checkpoint", "journal", "initial", "true-front"):
+        path = getattr(options, name.replace("-", "_"))
+        if path and path.resolve() in [(options.out / each).resolve() for each in _WRITTEN]:
             raise ValueError(f"the results would overwrite --{name} {path}; give it another name, or change --out")
 
 
-def _rules(options: argparse.Namespace, truth: Points | None) -> Iterator[stop.Stop]:
+def _rules(options: argparse.Namespace, problem: Problem, truth: Points | None) -> Iterator[stop.Stop]:
     if options.stall is not None:
         yield stop.NoProgress(options.stall)
     if options.target_igd_plus is not None:
         if truth is None:
-            raise ValueError("--target-igd-plus needs a built-in problem, whose true front is known")
-        yield stop.Target(lambda p: indicators.igd_plus(p.f, truth, mask=p.feasible), at_most=options.target_igd_plus)
+            raise ValueError("--target-igd-plus needs a built-in problem, whose true front is known, or --true-front")
+        maximize = true_fronts.directions(problem)
+        yield stop.Target(
+            lambda p: indicators.igd_plus(p.f, truth, mask=p.feasible, maximize=maximize),
+            at_most=options.target_igd_plus,
+        )
     if options.wall_time is not None:
         yield stop.WallTime(options.wall_time)
 
@@ -164,7 +177,7 @@ def summary(result: Result, front: Points, truth: Points | None) -> Iterator[str
         yield f"  {label}: {column.min():.6g} to {column.max():.6g}"
     f, mask = masked_front(result)
     if truth is not None:
-        yield _over_seeds("IGD+ to the true front", indicators.igd_plus(f, truth, mask=mask))
+        yield _over_seeds("IGD+ to the true front", indicators.igd_plus(f, truth, mask=mask, maximize=result.maximize))
     if front.shape[1] <= 3:
         basis = front if truth is None else truth
         worst = np.where(result.maximize, basis.min(0), basis.max(0))
