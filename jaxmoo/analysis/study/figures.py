@@ -116,12 +116,12 @@ def fronts(scores: Scores, problem: str) -> "Figure":
     result = next(iter(scores.results_on(problem).values()))
     # Margins are set in inches, since a layout engine would take longer than all the drawing.
     above = 0.15 + 0.18 * max(title.count("\n") + 1 for title in titles)
-    left, right, below, between = (0.4, 0.4, 0.6, 0.25) if n_obj == 3 else (0.9, 0.25, 0.85, 0)
+    left, right, below, between = (0.8, 0.8, 0.6, 0.3) if n_obj == 3 else (0.9, 0.25, 0.85, 0)
     below += 0.7 * _is_crowded(result)
-    width, panel = side * columns + 0.4 + between, side * (0.78 if n_obj == 3 else 0.62)
+    width, panel = side * columns + 0.4 + 4 * between, side * (0.76 if n_obj == 3 else 0.62)
     figure = Figure(figsize=(width, height := rows * (panel + above) + (rows - 1) * between + below))
     edges = {"left": left / width, "right": 1 - right / width, "bottom": below / height, "top": 1 - above / height}
-    grid = figure.add_gridspec(rows, columns, wspace=0.1 + between, hspace=(above + between) / panel, **edges)
+    grid = figure.add_gridspec(rows, columns, wspace=0.1 + 1.2 * between, hspace=(above + between) / panel, **edges)
     for i, (name, f) in enumerate(shown.items()):
         ax = figure.add_subplot(grid[i], projection="3d" if n_obj == 3 else None)
         if n_obj > 3:

@@ -58,7 +58,7 @@ def _of_char(char: str) -> tuple[Glyph, ...]:
     char = _LOOKALIKES.get(char, char)
     if char in _TEXT or " " <= char <= "~":
         return (Glyph(_TEXT.get(char, char), _WIDTHS.get(char, _WIDEST)),)
-    base, *marks = unicodedata.normalize("NFD", char)
+    base, *marks = list(unicodedata.normalize("NFD", char))
     base = _LOOKALIKES.get(base, base)
     if marks and base.isalpha() and (base.isascii() or base in _TEXT):
         return (_accented(base, marks),)

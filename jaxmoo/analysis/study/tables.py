@@ -24,7 +24,7 @@ def _lines(table: Table, escape: Callable[[str], str], figures: Callable[[Figure
     def shown(cell: str | Figures) -> str:
         return figures(cell) if isinstance(cell, Figures) else escape(" ".join(cell.split()))
 
-    return [[shown(cell) for cell in row] for row in (table.header, *table.rows)]
+    return [list(map(shown, table.header)), *(list(map(shown, row)) for row in table.rows)]
 
 
 def as_markdown(table: Table) -> str:
