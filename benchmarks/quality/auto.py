@@ -20,7 +20,7 @@ _TUNED = {"zdt": (1, 3, 4, 6), "dtlz": (2, 3, 4, 6), "wfg": (1, 3, 5, 7, 9), "mw
 TUNED_ON = {f"{suite}{i}" for suite, each in (_TUNED | {"dascmop": (1, 2, 3, 5, 6)}).items() for i in each} | {
     "carside"
 }
-NEAR = 0.98
+NEAR, UNBEATABLE = 0.98, 0.985  # no hundred members beat a thousand points of the true front by half a percent
 
 
 class Case(NamedTuple):
@@ -29,6 +29,7 @@ class Case(NamedTuple):
     problem: moo.Problem
     evaluations: int
     score: Callable[[moo.Algorithm], float]  # the median over seeds, of the last population
+    is_share: bool = True  # of the true front
 
 
 def _with_front(suite: str, name: str, problem: moo.Problem, truth: np.ndarray, evaluations: int) -> Case:
@@ -51,7 +52,7 @@ def cases() -> Iterator[Case]:
     shape = moo.HostProblem(None, moo.Real(-rotated.BOX, rotated.BOX, rotated.N_VAR), n_obj=2)
     for function in rotated.FUNCTIONS:
         if f"f{function}" not in TUNED_ON:
-            yield Case("bbob-biobj", f"f{function}", shape, rotated.EVALUATIONS, partial(_coco, function))
+            yield Case("bbob-biobj", f"f{function}", shape, rotated.EVALUATIONS, partial(_coco, function), False)
     yield from (_with_front("100 evaluations", name, *case, few.BUDGET) for name, case in few.cases().items())
     yield from (
         _with_front("1,000 variables", name, *case, large.EVALUATIONS) for name, case in large.problems().items()
@@ -60,12 +61,13 @@ def cases() -> Iterator[Case]:
 
 def against_the_best(case: Case) -> tuple[float, str]:
     """The ratio, and the best. Each rival has its defaults, but ten members where a hundred would spend the budget."""
+    chosen = advice(case.problem, case.evaluations).algorithm
+    name, own = type(chosen).__name__.lower(), case.score(chosen)
+    if case.is_share and own >= UNBEATABLE:
+        return own, "the true front"
     options = {"pop_size": 10} if case.evaluations <= few.BUDGET else {}
     rivals = {name: moo.algorithms.get(name, **options) for name in CURRENT}
-    scores = {name: case.score(each) for name, each in rivals.items()}
-    chosen = advice(case.problem, case.evaluations).algorithm
-    name = type(chosen).__name__.lower()
-    own = scores[name] if repr(chosen) == repr(rivals.get(name)) else case.score(chosen)
+    scores = {name: own if repr(each) == repr(chosen) else case.score(each) for name, each in rivals.items()}
     best = max(scores, key=scores.__getitem__)
     return (1.0, name) if own >= scores[best] else (own / scores[best], best)
 

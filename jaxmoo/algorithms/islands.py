@@ -62,16 +62,17 @@ def _an_algorithm(name: str, value: object) -> Algorithm:
 
 
 class Islands(Record):
-    """Populations that evolve apart and pass migrants round a ring (Cohoon et al. 1987).
+    """The island model runs several populations apart, and passes migrants between them round a ring.
 
-    With `devices=` and one seed, the islands are divided among the devices, and only migrants travel.
+    It is from Cohoon et al. (1987). If `minimize` is given `devices=` and one seed, the islands are divided among the
+    devices, and only the migrants travel between them.
 
     Args:
-        algorithm: What each island runs. The whole population is `islands` times its size.
-        islands: How many there are.
-        every: Generations between migrations.
-        migrants: How many members each island sends to the next, drawn at random from its best
-            fronts. They compete for survival there as children do, and are not evaluated again.
+        algorithm: The algorithm that each island runs, such as `NSGA2()`.
+        islands: The number of islands.
+        every: The number of generations between two migrations.
+        migrants: The number of members that each island sends to the next, drawn at random from its best fronts. They
+            compete for survival there as children do, and are not evaluated again.
 
     >>> import jaxmoo as moo
     >>> moo.minimize(moo.problems.get("sch"), Islands(moo.NSGA2(10), 3), seed=0, generations=20).f.shape
@@ -89,12 +90,17 @@ class Islands(Record):
 
     @property
     def pop_size(self) -> int:
+        """The number of members on all islands together."""
         return self.islands * self.algorithm.pop_size
 
     def init(
         self, key: KeyLike, space: Spaces, n_obj: int = 2, n_constraints: int = 0, *, maximize: Maximize = False
     ) -> IslandState:
-        """Island i starts from `jax.random.split(key, islands)[i]`."""
+        """Return the state before the first generation. Island i starts from `jax.random.split(key, islands)[i]`.
+
+        Args:
+            key, space, n_obj, n_constraints, maximize: These are as for `Algorithm.init`.
+        """
 
         def one(key: Key) -> State:
             return self.algorithm.init(key, space, n_obj, n_constraints, maximize=maximize)
@@ -105,13 +111,21 @@ class Islands(Record):
         return IslandState(_islands=Archipelago(states), _space=space, _tells=jnp.zeros((), jnp.int32))
 
     def ask(self, state: IslandState) -> tuple[Candidates, IslandState]:
-        """The candidates of all islands, one island after another."""
+        """Return the candidates of all islands, one island after another, and the new state.
+
+        Args:
+            state: The state that `init` or `tell` returned.
+        """
         x, after = _ask(self, state)
         warn_of_strays(after._islands.states._strays, state._islands.states._strays)
         return in_order(state._islands.states._order, x), after
 
     def tell(self, state: IslandState, x: Candidates, f: Evaluation | Values) -> IslandState:
-        """Deal the rows out to the islands in that order, and migrate when it is due."""
+        """Deal evaluated candidates out to the islands, migrate if it is due, and return the new state.
+
+        Args:
+            state, x, f: These are as for `Algorithm.tell`. The rows are in the order that `ask` gave them.
+        """
         with calls.call():
             x = tree.as_rows("x", state._space, x, cast=False)
             after = _tell(self, state, x, as_told(f, tree.count(x)))

@@ -23,25 +23,30 @@ class Lineages(NamedTuple):
 
 
 class MOCMA(Algorithm[Lineages | None]):
-    """MO-CMA-ES: each member learns the size and shape of its own Gaussian steps, and hypervolume picks survivors.
+    """MO-CMA-ES lets each member learn the size and shape of its own Gaussian steps.
 
-    Igel, Hansen and Roth, "Covariance matrix adaptation for multi-objective optimization", 2007. A step succeeds if
-    its child survives, as in Voss, Hansen and Igel, "Improved step size adaptation for the MO-CMA-ES", 2010.
+    It suits real variables that interact or differ in scale. Survivors are chosen by their hypervolume. Variables that
+    are not `Real`, or that have a step, change only in the children of two parents, by their crossover and mutation.
+    The reals of such children are mutated only if you give `mutation`.
 
-    It departs from them in four ways. Better fronts, and their ends and gaps, give more parents. Two children in five
-    take no Gaussian step, but lie on the line through their parent and a nearby member. Steps end at the bounds,
-    without a penalty. The step size adapts half as fast up to 16 variables, and faster above about 64. The diagonal
-    form has no evaluations to spare, so only its first front breeds, a child that its parent beats is no success, and
-    no step is much longer than the population is wide.
+    It is from Igel, Hansen and Roth, "Covariance matrix adaptation for multi-objective optimization", 2007. A step
+    counts as a success if its child survives, as in Voss, Hansen and Igel, "Improved step size adaptation for the
+    MO-CMA-ES", 2010.
 
-    Variables that are not `Real`, or have a step, change only in the children of two parents, by their crossover and
-    mutation. The reals of such children are mutated only if `mutation` is given.
+    It departs from these papers in four ways. First, more parents come from the better fronts, and from their ends and
+    gaps. Second, two children in five take no Gaussian step, but lie on the line through their parent and a nearby
+    member. Third, steps end at the bounds, without a penalty. Fourth, the step size adapts half as fast with up to 16
+    variables, and faster with more than about 64.
+
+    The diagonal form has no evaluations to spare, so it has three more rules. Only its first front breeds. A child that
+    its parent beats is no success. No step is much longer than the population is wide.
 
     Args:
-        pop_size: The members learn apart, so fewer converge sooner. `archive=` in `minimize` keeps a denser front.
-        offspring: The size of an ask. None is half of `pop_size`.
-        diagonal: Learn only a scale for each variable, and not how they interact. That takes linear time and memory.
-            None does so above 100 continuous variables.
+        pop_size: The population size. Each member learns by itself, so a smaller population converges sooner. For a
+            denser front, pass `archive=` to `minimize`.
+        offspring: The number of children in each generation. None means half of `pop_size`.
+        diagonal: If true, learn only a scale for each variable, and not how the variables interact. Time and memory are
+            then linear in the number of variables. None does so with more than 100 continuous variables.
     """
 
     pop_size: int = option(default=40, check=integer(2), static=True, kw_only=False)

@@ -26,18 +26,21 @@ class Models(NamedTuple):
 
 
 class Surrogate(Algorithm[Models]):
-    """Bayesian optimisation, for a function so costly that a few hundred evaluations are all there is.
+    """Bayesian optimisation, for a function so costly that you can afford only a few hundred evaluations.
 
-    A Gaussian process models each objective, each constraint, and whether an evaluation fails. The next design
-    has the largest expected gain in hypervolume (Emmerich, Giannakoglou and Naujoks 2006), times its chance of
-    being feasible (Gardner et al. 2014). Designs that were asked for and not yet told count as if they had turned
-    out as predicted, so a batch spreads out. The gain is exact up to three objectives, and a lower bound above.
+    Gaussian processes model each objective, each constraint, and whether an evaluation fails. The next design is the
+    one with the largest expected gain in hypervolume (Emmerich, Giannakoglou and Naujoks 2006), multiplied by its
+    probability of being feasible (Gardner et al. 2014). The gain is exact up to three objectives, and is a lower bound
+    with more.
+
+    A design that is still being evaluated counts as if it had turned out as predicted. The designs of a batch therefore
+    spread out.
 
     Args:
-        pop_size: How many evaluations the models and the result hold, at most 500. Past that, some that are not
-            among the best are forgotten. The time for a design grows with its cube.
-        batch: The size of an ask. Use the number of designs that you can evaluate at once.
-        startup: How many designs are spread over the space before the models choose.
+        pop_size: The number of evaluations that the models and the result hold, at most 500. After that, some that are
+            not among the best are forgotten. The time to choose a design grows with the cube of this number.
+        batch: The number of designs in each generation. Use the number that you can evaluate at once. None means 1.
+        startup: The number of designs that are spread over the space before the models start to choose.
 
     >>> import jaxmoo as moo
     >>> Surrogate(batch=4).ask_size

@@ -29,10 +29,14 @@ class Advice(NamedTuple):
 
 
 def recommend(problem: Problem, evaluations: int) -> Algorithm:
-    """An algorithm for `problem` and this budget, which is what `minimize(problem, "auto", ...)` runs. It says why.
+    """Return the algorithm that `"auto"` chooses for a problem and a budget, and log the reason.
 
-    It goes by the budget, the variables, the objectives, the constraints and a simulator's workers, and evaluates
-    nothing. A later release may choose otherwise, so name the algorithm where a run must be repeatable.
+    The choice depends on the budget, the variables, the objectives, the constraints and a simulator's workers. Nothing
+    is evaluated. A later release may choose otherwise, so name the algorithm if a run must be repeatable.
+
+    Args:
+        problem: The `Problem` or `HostProblem` to optimise.
+        evaluations: The number of evaluations that a run may spend.
 
     >>> import jaxmoo as moo
     >>> type(recommend(moo.problems.get("weldedbeam"), 100)).__name__

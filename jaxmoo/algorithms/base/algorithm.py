@@ -44,17 +44,32 @@ and (pop_size members, memory) from survive. The memory must keep the shapes tha
 
 
 class Algorithm(Record, Generic[Memory]):
-    """An immutable pytree with three pure methods: `init`, `ask` and `tell`.
+    """The base class of all algorithms, which you can subclass to write your own.
 
-    A subclass writes `survive`, either `breed` or `choose_parents`, and `first_memory` if it keeps
-    anything besides its members. There, every objective is a cost. Its annotated fields are its
-    options: they are traced, unless declared with `field(default, static=True)`.
+    An algorithm is an immutable pytree. `minimize` runs it for you. To run it yourself, call its three pure methods:
+    `init` once, and then `ask` and `tell` for each generation.
+
+    A subclass writes `survive`, and either `choose_parents` or `breed`. If it keeps anything besides its members, it
+    also writes `first_memory`. Inside these methods every objective is minimised. The annotated fields of the subclass
+    become options of its constructor. They are traced, unless you declare them with `field` as static.
 
     Args:
-        pop_size: The number of members, and unless the algorithm says otherwise, of candidates in an ask.
-        crossover: An operator, or a pytree of them like the space. None takes the space's default.
-        mutation: Likewise.
-        constraints: A rule from `jaxmoo.constraints`, or its name. None is Deb's.
+        pop_size: The population size. Unless the algorithm says otherwise, it is also the number of children in each
+            generation.
+        crossover: The operator that makes children from two parents, such as `SBX()`. It may also be a pytree like the
+            space, with an operator for each part. None takes the default for each kind of variable.
+        mutation: The operator that then changes each child, such as `PolynomialMutation()`, in the same forms.
+        constraints: The rule by which infeasible candidates are compared, such as `constraints.Penalty()`, or its name.
+            None means `constraints.Deb`.
+
+    Attributes:
+        compares_all_pairs: True by default, which limits `pop_size` to 5,000. Set it to false in a subclass whose use
+            of memory does not grow with the square of the population size.
+        selects_parents: True by default, which lets a constraint rule's tournament replace the parents given to `vary`.
+            If it is false, such rules are refused.
+        needs_each_violation: False by default. Set it to true in a subclass that reads `Population.violations`.
+        survives_outsiders: False by default. Set it to true if `survive` takes any number of rows, so that it can also
+            take in known solutions and migrants.
     """
 
     pop_size: int = option(default=100, check=integer(2), static=True, kw_only=False)
@@ -86,7 +101,17 @@ class Algorithm(Record, Generic[Memory]):
     def init(
         self, key: KeyLike, space: Spaces, n_obj: int = 2, n_constraints: int = 0, *, maximize: Maximize = False
     ) -> State[Memory]:
-        """The state before the first population. `maximize` gives the meaning of plain arrays in `tell`."""
+        """Return the state before the first generation, for an ask and tell loop.
+
+        Args:
+            key: A JAX random key or an integer.
+            space: The space to search.
+            n_obj: The number of objectives.
+            n_constraints: The number of constraints. Only an algorithm or a rule that looks at each one needs it, such
+                as `Surrogate`, `RayTaiSeow` or `constraints.FonsecaFleming`.
+            maximize: Which objectives to maximise when `tell` gets a plain array, as one bool for all or a bool for
+                each.
+        """
         n_obj, n_constraints = whole("n_obj", n_obj, 1), whole("n_constraints", n_constraints, 0)
         flags = np.array(per_objective(maximize, n_obj))
         check_options_traceable(self)
@@ -95,7 +120,13 @@ class Algorithm(Record, Generic[Memory]):
             return _init(in_default_float(self), random.as_key(key), tree.in_precision(space), flags, fixed)
 
     def ask(self, state: State[Memory]) -> tuple[Candidates, State[Memory]]:
-        """The candidates to evaluate next, a row each. The first ask gives the first population."""
+        """Return the candidates to evaluate next, with a row for each, and the new state.
+
+        The first call gives the first population.
+
+        Args:
+            state: The state that `init` or `tell` returned.
+        """
         with calls.call(), explain_mistakes(self):
             x, after = _ask(in_default_float(self), state)
             if has_user_code(self):
@@ -103,10 +134,15 @@ class Algorithm(Record, Generic[Memory]):
         return in_order(state._order, x), after
 
     def tell(self, state: State[Memory], x: Candidates, f: Evaluation | Values) -> State[Memory]:
-        """Take in candidates with their objectives: an array with a row each, or an `Evaluation`.
+        """Take in evaluated candidates, and return the new state.
 
-        As many rows as an ask gives count as its answer, in order. Any other number join as outsiders.
-        A row that lies outside the space counts as a failed evaluation.
+        If there are as many rows as `ask` gives, they count as its answer, in the same order. Any other number of rows
+        is taken in as known solutions. A row that lies outside the space counts as a failed evaluation.
+
+        Args:
+            state: The state that `ask` returned.
+            x: The candidates, with a row for each.
+            f: Their objectives, as an array with a row for each, or an `Evaluation`.
         """
         with calls.call():
             x = tree.as_rows("x", state._space, x, cast=False)
@@ -124,68 +160,131 @@ class Algorithm(Record, Generic[Memory]):
     # What a subclass writes.
 
     def first_memory(self, key: Key, space: Spaces, members: Population) -> Memory:
-        """Any pytree of arrays that `breed` and `survive` pass along. The members are all empty."""
+        """Override this to keep something between generations. Return its first value, as any pytree of arrays.
+
+        `breed` and `survive` pass the memory along, and must keep its shapes.
+
+        Args:
+            key: A JAX random key.
+            space: The space that is searched.
+            members: A `Population` of the right shapes, all of whose places are still empty.
+        """
         return None  # type: ignore[return-value]
 
     def breed(self, key: Key, space: Spaces, members: Population, memory: Memory) -> tuple[Genes, Memory]:
-        """The genes of `ask_size` candidates, from `vary`, `vary_pairs` or `mutate`, and the memory."""
+        """Override this to make the children yourself. Return the genes of `ask_size` children, and the memory.
+
+        Make the genes with `vary`, `vary_pairs` or `mutate`. The default passes what `choose_parents` returns to
+        `vary`.
+
+        Args:
+            key: A JAX random key.
+            space: The space that is searched.
+            members: The current `Population`.
+            memory: The algorithm's own data, which began as what `first_memory` returned.
+        """
         choice, variation = random.split(key)
         return self.vary(variation, space, members, self.choose_parents(choice, space, members, memory)), memory
 
     def choose_parents(self, key: Key, space: Spaces, members: Population, memory: Memory) -> Indices:
-        """A member for each of the `ask_size` children, where that is all that `breed` needs."""
+        """Override this to choose who mates. Return `ask_size` indices of members, one for each child.
+
+        Args:
+            key, space, members, memory: These are as for `Algorithm.breed`.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define breed or choose_parents")
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Memory
     ) -> Next[Memory]:
-        """The next members, as many as before, and the memory."""
+        """Override this to choose who survives. Return the next `pop_size` members, and the memory.
+
+        Args:
+            key, space, members, memory: These are as for `Algorithm.breed`.
+            children: The `Population` that has just been evaluated.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define survive")
 
     def take_outsiders(
         self, key: Key, space: Spaces, members: Population, outsiders: Population, memory: Memory
     ) -> Next[Memory]:
-        """As `survive`, for any number of rows that `breed` did not make: known solutions, or migrants."""
+        """Take in known solutions or migrants. Return the next members and the memory, as `survive` does.
+
+        The default chooses as NSGA-II does, or calls `survive` if `survives_outsiders` is true.
+
+        Args:
+            key, space, members, memory: These are as for `Algorithm.breed`.
+            outsiders: A `Population` of any size, which `breed` did not make.
+        """
         if self.survives_outsiders:
             return self.survive(key, space, members, outsiders, memory)
         return crowded_best(self, space, outsiders, members), memory
 
     @property
     def ask_size(self) -> int:
-        """The number of candidates in an ask; at most `pop_size`."""
+        """The number of candidates in each generation. It is `pop_size`, unless a subclass makes it smaller."""
         return self.pop_size
 
     def crossover_for_reals(self) -> CrossoverFn | None:
-        """The default for `Real` variables, where the algorithm's paper has its own."""
+        """Override this to return another default crossover for `Real` variables. None keeps the space's own."""
         return None
 
     # What a subclass uses.
 
     @property
     def constraint_rule(self) -> Rule:
+        """The constraint rule in use, which has the methods of `constraints.Deb`."""
         return self.constraints if isinstance(self.constraints, Rule) else Deb()
 
     def dominance(self, rows: Population, others: Population | None = None) -> Beats:
-        """Whether row i beats row j of `others`, or of `rows` itself, under the constraint rule."""
+        """Return a matrix whose entry `[i, j]` is true if row i beats row j under the constraint rule.
+
+        Args:
+            rows: The `Population` that i counts through.
+            others: The `Population` that j counts through. None means `rows` again.
+        """
         return self.constraint_rule.dominance(rows, rows if others is None else others)
 
     def vary(self, key: Key, space: Spaces, pool: Population, parents: Indices) -> Genes:
-        """A child for each index in `parents`, by crossover and mutation. The first half mates with the second."""
+        """Make children by crossover and mutation, and return their genes.
+
+        Args:
+            key: A JAX random key.
+            space: The space that is searched.
+            pool: The `Population` that holds the parents.
+            parents: Indices into `pool`, one for each child. The first half mates with the second half.
+        """
         if self.constraint_rule.selects_parents:
             choice, key = random.split(key)
             parents = self.constraint_rule.select_parents(choice, space, pool, len(parents))
         return breeding.breed(key, space, pool.genes, parents, self._operators(space))
 
     def vary_pairs(self, key: Key, space: Spaces, pool: Population, pairs: Int[Array, "2 n"]) -> Genes:
-        """One child for each column of `pairs`."""
+        """Make one child from each given pair of parents, and return the children's genes.
+
+        Args:
+            key, space, pool: These are as for `Algorithm.vary`.
+            pairs: Two rows of indices into `pool`, with a column for each pair.
+        """
         return jax.tree.map(lambda leaf: leaf[: pairs.shape[1]], self.vary(key, space, pool, pairs.ravel()))
 
     def mutate(self, key: Key, space: Spaces, parents: Population) -> Genes:
-        """A mutant of each row."""
+        """Make a mutant of each parent, without crossover, and return the mutants' genes.
+
+        Args:
+            key: A JAX random key.
+            space: The space that is searched.
+            parents: The `Population` to mutate.
+        """
         return breeding.mutate(key, space, parents.genes, self._operators(space))
 
     def merge(self, space: Spaces, children: Population, members: Population) -> Population:
-        """The children and then the members. In a discrete space, copies become empty places."""
+        """Return one population with the children first and then the members.
+
+        Args:
+            space: The space that is searched. If it has discrete variables, copies of a candidate become empty places.
+            children, members: The two populations.
+        """
         merged = children.join(members)
         return survival.distinct(merged) if tree.is_discrete(space) else merged
 
