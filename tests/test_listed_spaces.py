@@ -464,3 +464,34 @@ def test_descriptions_survive_json(x64):
 def test_bad_descriptions_are_refused(description):
     with pytest.raises(ValueError, match="not the description of a space"):
         rebuilt(description)
+
+
+METALS = {"metal": moo.Choice(["steel", "copper"]), "size": moo.Real(0, 1)}
+USUAL = "steel"
+
+
+def is_copper(metal):
+    return "copper" == metal  # noqa: SIM300
+
+
+@pytest.mark.parametrize(
+    "is_dear",
+    [lambda x: x["metal"] == "copper", lambda x: x["metal"] != "copper", lambda x: is_copper(x["metal"]) * x["size"]],
+)
+def test_comparing_an_index_with_an_option_s_name_warns(is_dear):
+    problem = moo.Problem(lambda x: [x["size"], jnp.where(is_dear(x), 2.0, 1.0)], METALS)
+    with pytest.warns(UserWarning, match="compares something with 'copper'.* its index, 1,"):
+        assert problem.n_obj == 2
+
+
+def test_plain_python_may_compare_the_options_names():
+    def cost(x):
+        prices = jnp.array([2.0 if name == "copper" else 1.0 for name in ("steel", "copper")])
+        return [
+            x["size"] * (USUAL == "steel"),
+            prices[x["metal"]] + (x["metal"] == ["steel", "copper"].index("copper")),
+        ]
+
+    with jax.numpy_dtype_promotion("standard"):
+        told = moo.Problem(cost, METALS).evaluate({"metal": ["copper"], "size": [0.5]})
+    assert told.f.tolist() == [[0.5, 3.0]]

@@ -74,6 +74,12 @@ def steady(before: dict[str, str], after: dict[str, str]) -> dict[str, str]:
     return {name: digest for name, digest in before.items() if after.get(name) == digest}
 
 
+def reached_code(fn: object) -> list[CodeType]:
+    """Of `fn`, and of the user's functions that it can call."""
+    (reader := _Reader(in_this_process=True)).add("fn", fn, 0)
+    return [each for code in reader.codes for each in _nested(code)]
+
+
 def _nested(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
@@ -160,6 +166,7 @@ class _Reader:
         self._seen: dict[int, object] = {}  # the objects are held, so that their ids stay theirs
         self._names: dict[int, str] = {}
         self._left = _MOST_VALUES
+        self.codes: list[CodeType] = []
 
     def add(self, name: str, value: object, depth: int) -> str:
         """Give `value` a part of its own."""
@@ -271,7 +278,7 @@ class _Reader:
         return kind.__name__
 
     def _of_function(self, name: str, fn: FunctionType, depth: int) -> str:
-        code = fn.__code__
+        self.codes.append(code := fn.__code__)
         cells = zip(code.co_freevars, fn.__closure__ or (), strict=True)
         enclosing = {key: cell.cell_contents for key, cell in cells if "empty" not in repr(cell)[-7:]}
         for first, *attributes in _reads(code):
