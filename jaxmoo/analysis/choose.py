@@ -1,9 +1,11 @@
-"""From a front to one design, or to a few.
+"""Choosing one design, or a few, from a front.
 
-Each function takes a `Result`, whose runs are pooled, its `front()`, a `Journal`, an ask/tell state, or an
-`(x, f)` pair with `maximize=`, and returns NumPy `(x, f)` in the user's signs. Only finite, non-dominated rows are
-chosen. Each objective is scaled by the front's range, so units do not matter, and one that does not vary is left out.
-After `reevaluate=`, the choice goes by the evaluations that chose the front, so the values returned stay unbiased.
+Each function takes a `Result`, its `front()`, a `Journal`, an ask/tell state, or an `(x, f)` pair with `maximize=`.
+The runs of a result are pooled, and only finite, non-dominated points are chosen.
+
+Each objective is scaled to run from 0 at its best on the front to 1 at its worst, so units do not matter. One that
+does not vary is left out. After `reevaluate=`, the choice goes by the evaluations that chose the front, so the values
+returned stay unbiased.
 """
 
 import warnings
@@ -28,13 +30,25 @@ _LEAST_BULGE, _NEAR_END = 0.01, 0.9
 
 
 def knee(result: Source | Pair, *, maximize: Maximize | None = None) -> Chosen:
-    """The point where the front bulges most towards the ideal: the least sum of scaled objectives.
+    """Choose the knee: the point where the front bulges most towards the best values of all objectives.
 
-    With two objectives that is the point farthest beyond the line between the ends. A straight or
-    concave front has no knee; it gives a warning and the point whose worst scaled objective is least.
+    It is the point with the least sum of scaled objectives. With two objectives, that is the point farthest beyond
+    the line between the front's ends. A straight or concave front has no knee. It gives a warning, and the point
+    whose worst scaled objective is least.
 
-    >>> knee((np.arange(4), [[0, 100], [1, 20], [5, 10], [10, 0]]))[1].tolist()
-    [1, 20]
+    Args:
+        result: A `Result`, its `front()`, a `Journal`, an ask/tell state, or an `(x, f)` pair of arrays.
+        maximize: For a pair, which objectives are maximised: one bool, or one for each.
+
+    Returns:
+        The chosen design and its objectives, as NumPy `(x, f)`.
+
+    Raises:
+        ValueError: If the front is empty.
+
+    Examples:
+        >>> knee((np.arange(4), [[0, 100], [1, 20], [5, 10], [10, 0]]))[1].tolist()
+        [1, 20]
     """
     front = _read(result, maximize)
     if len(front.f) == 1:
@@ -49,13 +63,26 @@ def knee(result: Source | Pair, *, maximize: Maximize | None = None) -> Chosen:
 
 
 def pseudo_weights(result: Source | Pair, weights: ArrayLike, *, maximize: Maximize | None = None) -> Chosen:
-    """The point whose pseudo-weights are nearest to `weights`, in the L1 norm.
+    """Choose the point that best matches how much each objective matters.
 
-    A point's pseudo-weights are its scaled distances from each objective's worst value, as shares of
-    their sum. Unlike a weighted sum, they reach concave parts of a front. Only the ratios of `weights` count.
+    A point's pseudo-weights are its scaled distances from each objective's worst value, as shares of their sum.
+    The point whose pseudo-weights are nearest to `weights`, in the L1 norm, is chosen. Unlike a weighted sum, this
+    also reaches the concave parts of a front.
 
-    >>> pseudo_weights((np.arange(3), [[0, 10], [3, 7], [10, 0]]), [2, 1])[1].tolist()
-    [3, 7]
+    Args:
+        result: A `Result`, its `front()`, a `Journal`, an ask/tell state, or an `(x, f)` pair of arrays.
+        weights: A number for each objective, which is larger if it matters more. Only the ratios count.
+        maximize: For a pair, which objectives are maximised: one bool, or one for each.
+
+    Returns:
+        The chosen design and its objectives, as NumPy `(x, f)`.
+
+    Raises:
+        ValueError: If the front is empty, if a weight is negative, or if no objective that varies has any weight.
+
+    Examples:
+        >>> pseudo_weights((np.arange(3), [[0, 10], [3, 7], [10, 0]]), [2, 1])[1].tolist()
+        [3, 7]
     """
     front = _read(result, maximize)
     wanted = _vector("weights", weights, front)
@@ -71,12 +98,24 @@ def pseudo_weights(result: Source | Pair, weights: ArrayLike, *, maximize: Maxim
 
 
 def aspiration(result: Source | Pair, point: ArrayLike, *, maximize: Maximize | None = None) -> Chosen:
-    """The point nearest to `point`, by Euclidean distance in scaled objectives.
+    """Choose the point nearest to the objective values that you would like to have.
 
-    `point` is in the user's units and signs, and need not be attainable.
+    The distance is Euclidean, in scaled objectives.
 
-    >>> aspiration((np.arange(3), [[0, 1000], [0.5, 400], [1, 0]]), [0.4, 100])[1].tolist()
-    [0.5, 400.0]
+    Args:
+        result: A `Result`, its `front()`, a `Journal`, an ask/tell state, or an `(x, f)` pair of arrays.
+        point: A value for each objective, in your own units and signs. It need not be attainable.
+        maximize: For a pair, which objectives are maximised: one bool, or one for each.
+
+    Returns:
+        The chosen design and its objectives, as NumPy `(x, f)`.
+
+    Raises:
+        ValueError: If the front is empty, or if `point` is not one finite number for each objective.
+
+    Examples:
+        >>> aspiration((np.arange(3), [[0, 1000], [0.5, 400], [1, 0]]), [0.4, 100])[1].tolist()
+        [0.5, 400.0]
     """
     front = _read(result, maximize)
     f, origin = _as_floats(front.basis[:, front.varies])
@@ -85,12 +124,25 @@ def aspiration(result: Source | Pair, point: ArrayLike, *, maximize: Maximize | 
 
 
 def subset(result: Source | Pair, n: int, *, maximize: Maximize | None = None) -> Chosen:
-    """`n` points that cover the front evenly, sorted by the first objective; all, if there are no more.
+    """Choose a short list of points that cover the front evenly.
 
-    The best point of each objective is among them, if `n` has room for all of those.
+    The best point of each objective is among them, if `n` has room for all of those. With more than two objectives,
+    the others are found by a heuristic.
 
-    >>> subset((np.arange(9), [[i, 8 - i] for i in range(9)]), 3)[0].tolist()
-    [0, 4, 8]
+    Args:
+        result: A `Result`, its `front()`, a `Journal`, an ask/tell state, or an `(x, f)` pair of arrays.
+        n: How many points to choose. A front that has no more than `n` is returned whole.
+        maximize: For a pair, which objectives are maximised: one bool, or one for each.
+
+    Returns:
+        The designs and their objectives as NumPy `(x, f)`, with a row each, sorted by the first objective.
+
+    Raises:
+        ValueError: If the front is empty, or if `n` is not a positive whole number.
+
+    Examples:
+        >>> subset((np.arange(9), [[i, 8 - i] for i in range(9)]), 3)[0].tolist()
+        [0, 4, 8]
     """
     front, n = _read(result, maximize), whole("n", n, 1)
     rows = np.arange(len(front.f)) if n >= len(front.f) else np.sort(_cover(front.scaled, n))
@@ -187,7 +239,7 @@ def _read(source: Source | Pair, maximize: Maximize | None) -> _Front:
             raise ValueError(f"the front is empty: {why_empty(source)}")
         x, f = source = recognised(source.front())
     else:
-        x, f = _from_pair(source)
+        x, f = from_pair(source)
         flags = maximized(source, maximize, f.shape[1])
     basis = source.chosen_by if isinstance(source, Front) and source.chosen_by is not None else f
     cost = _as_floats(basis)[0] * np.where(flags, -1, 1)
@@ -216,7 +268,7 @@ def _as_floats(f: np.ndarray) -> tuple[Points, np.ndarray | float]:
     return (f - f.min(0)).view(f"u{f.itemsize}").astype(np.float64), f.min(0)  # exact, even where it wraps around
 
 
-def _from_pair(pair: PyTree) -> Chosen:
+def from_pair(pair: PyTree) -> Chosen:
     if not isinstance(pair, tuple) or len(pair) != 2:
         raise ValueError(f"choose from a Result or a tuple (x, f), got {type(pair).__name__}")
     x, f = pair[0], np.asarray(pair[1])

@@ -30,17 +30,26 @@ def front(
     names: Sequence[str] | None = None,
     maximize: Maximize | None = None,
 ) -> "Axes":
-    """Scatter a front of two or three objectives, over the true one if that is given.
+    """Draw a front of two or three objectives as a scatter plot.
+
+    Call it again with the same `ax` to compare fronts. An empty front gives a warning and a note in the legend.
 
     Args:
-        result: A `Result`, whose `front()` is drawn; or an array `(..., objectives)` or an `(x, f)` pair,
-            whose finite rows are all drawn.
-        true_front: Points of the true front, a row each.
-        ax: Where to draw. Three objectives need `projection="3d"`.
-        label: The legend's entry.
-        color: Any matplotlib colour, in place of the next one.
-        names: The objectives' labels, in place of the result's.
-        maximize: For an array: one bool, or one per objective. Those labels end in "(max)".
+        result: A `Result` of one run or many, a `Journal` or an ask/tell state, whose front is drawn. It may also
+            be `result.front()`, an `(x, f)` pair or an array `(..., objectives)`, whose finite rows are all drawn.
+        true_front: Points of the true front, a row each. They are drawn once, however many calls give them.
+        ax: The matplotlib axes to draw on. Without them, a new pyplot figure is opened.
+            Three objectives need axes made with `projection="3d"`.
+        label: The entry in the legend.
+        color: Any matplotlib colour. The default is the next colour that these axes have not had.
+        names: A name for each objective, in place of the result's.
+        maximize: For an array, which objectives are maximised: one bool, or one for each. Their names end in "(max)".
+
+    Returns:
+        The axes. `.figure.savefig(path)` writes the picture.
+
+    Raises:
+        ValueError: If there are not two or three objectives, or if the other arguments do not fit them.
     """
     from jaxmoo.analysis.plot._weave import Dots
 
@@ -74,16 +83,25 @@ def matrix(
     names: Sequence[str] | None = None,
     maximize: Maximize | None = None,
 ) -> np.ndarray:
-    """Every pair of objectives, as in Fig. 21 of Deb et al. (2002). Returns the square array of axes.
+    """Draw a scatter plot for every pair of objectives, as in Fig. 21 of Deb et al. (2002).
 
-    The panel in row i and column j has objective i upwards and j across. The diagonal holds each
-    objective's name and range, which all its panels share.
+    The panel in row i and column j has objective i upwards and objective j across. The diagonal gives each
+    objective's name and range, which all panels in its row and column share.
 
     Args:
-        result: As for `front`. It fills both triangles, unless there is an `other`.
-        other: A second front, for the lower triangle.
-        axes: A square array of axes, as from `subplots(n_obj, n_obj)`.
-        labels: A name for each of the fronts.
+        result: A `Result` of one run or many, a `Journal` or an ask/tell state, whose front is drawn. It may also
+            be `result.front()`, an `(x, f)` pair or an array `(..., objectives)`, whose finite rows are all drawn.
+        other: A second front, of any of the same kinds. It takes the panels below the diagonal.
+        axes: A square array of axes, as from `subplots(n_obj, n_obj)`. Without it, a new pyplot figure is opened.
+        labels: A name for each of the one or two fronts.
+        names: A name for each objective, in place of the result's.
+        maximize: For an array, which objectives are maximised: one bool, or one for each. Their names end in "(max)".
+
+    Returns:
+        The square array of axes. `[0, 0].figure.savefig(path)` writes the picture.
+
+    Raises:
+        ValueError: If there is only one objective, or if the other arguments do not fit the objectives.
     """
     sources = [result] if other is None else [result, other]
     fronts = [_inputs.points(source) for source in sources]
@@ -155,10 +173,25 @@ def parallel(
     names: Sequence[str] | None = None,
     maximize: Maximize | None = None,
 ) -> "Axes":
-    """Parallel coordinates: a line for each point, across an upright scale for each objective.
+    """Draw a front of two or more objectives in parallel coordinates.
 
-    Each scale runs from the least value, at the bottom, to the greatest. All calls on one axes share
-    the scales. The arguments are those of `front`.
+    Each objective has an upright scale, and each point is a line across the scales. A scale runs from the least
+    value, at the bottom, to the greatest. All calls with the same `ax` share the scales.
+
+    Args:
+        result: A `Result` of one run or many, a `Journal` or an ask/tell state, whose front is drawn. It may also
+            be `result.front()`, an `(x, f)` pair or an array `(..., objectives)`, whose finite rows are all drawn.
+        ax: The matplotlib axes to draw on. Without them, a new pyplot figure is opened.
+        label: The entry in the legend.
+        color: Any matplotlib colour. The default is the next colour that these axes have not had.
+        names: A name for each objective, in place of the result's.
+        maximize: For an array, which objectives are maximised: one bool, or one for each. Their names end in "(max)".
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: If there is only one objective, or if `ax` already holds another kind of plot.
     """
     from matplotlib.collections import LineCollection
 

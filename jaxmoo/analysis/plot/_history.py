@@ -30,17 +30,26 @@ def convergence(
     xlabel: str | None = None,
     ylabel: str | None = None,
 ) -> "Axes":
-    """The median over seeds of one number per generation, with a band around it.
+    """Draw how a score changes over a run: its median over the seeds, with a band for their spread.
 
-    An infinite value counts as the most extreme. Where a statistic is infinite or a seed has NaN, it is
-    left out. `ax`, `label` and `color` are as for `front`.
+    An infinite score counts as the most extreme one. The curve or the band has a gap where its own value is
+    infinite, or where a seed has NaN.
 
     Args:
-        result: A `Result` whose `record` returned one number, or an array `(seeds, steps)` or `(steps,)`.
-        x: A position for each step, such as evaluations. The default counts generations from 1.
-        band: The two percentiles that bound the band, or None for no band.
-        xlabel: What `x` is.
-        ylabel: What was recorded.
+        result: A `Result` whose `record` function returned one number, or an array `(seeds, steps)` or `(steps,)`.
+        x: A position for each step, such as the number of evaluations. The default counts generations from 1.
+        band: The two percentiles that bound the band, or None for no band. A single seed has none.
+        ax: The matplotlib axes to draw on. Without them, a new pyplot figure is opened.
+        label: The entry in the legend.
+        color: Any matplotlib colour. The default is the next colour that these axes have not had.
+        xlabel: The name of the horizontal axis.
+        ylabel: The name of the score.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: If the history is missing or is not one number for each step, or if `x` or `band` does not fit.
     """
     from matplotlib.ticker import AutoLocator
 
@@ -122,17 +131,27 @@ def animate(
     names: Sequence[str] | None = None,
     maximize: Maximize | None = None,
 ) -> "FuncAnimation":
-    """A film of the population, for two or three objectives. `.save("run.gif", writer="pillow")` writes it.
+    """Make a film of the population over the generations, for two or three objectives.
 
-    The limits hold every frame and stay still. Many runs are shown together. The other arguments are
-    those of `front`.
+    The limits of the axes hold every frame, and stay still. The populations of many runs are shown together.
 
     Args:
-        result: A `Result` that recorded populations, their `.f` or a dict with the key "f"; or such a
-            history itself, of shape `(..., generations, points, objectives)`. With populations,
-            infeasible members are grey crosses.
-        frames: The most generations to show, evenly spaced and ending with the last.
+        result: A `Result` whose `record` function returned the population, its `.f`, or a dict with the key "f".
+            It may also be such a history, or an array `(..., generations, points, objectives)`. If whole
+            populations were recorded, infeasible members are grey crosses.
+        true_front: Points of the true front, a row each.
+        ax: The matplotlib axes to draw on. Without them, a new pyplot figure is opened.
+            Three objectives need axes made with `projection="3d"`.
+        frames: The most generations to show. They are evenly spaced, and end with the last.
         fps: Frames per second.
+        names: A name for each objective, in place of the result's.
+        maximize: For an array, which objectives are maximised: one bool, or one for each. Their names end in "(max)".
+
+    Returns:
+        A matplotlib `FuncAnimation`. `.save("run.gif", writer="pillow")` writes it.
+
+    Raises:
+        ValueError: If the history holds no finite objectives, or if there are not two or three objectives.
     """
     from matplotlib.animation import FuncAnimation
 

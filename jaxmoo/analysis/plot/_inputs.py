@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from jaxmoo._typing import PyTree
 from jaxmoo.analysis.objectives import Pair, Points, Source, maximized
 from jaxmoo.core.front import Front
 from jaxmoo.core.types import ArrayLike, Maximize
@@ -51,13 +52,17 @@ def finite_rows(name: str, value: object) -> Points:
     return f[np.isfinite(f).all(1)]
 
 
+def split(source: PyTree) -> tuple[PyTree, ArrayLike]:
+    """The designs and objectives of an `(x, f)` pair. An array has no designs."""
+    is_pair = isinstance(source, tuple) and len(source) == 2 and hasattr(source[1], "shape") and source[1].shape
+    return source if is_pair else (None, source)
+
+
 def points(source: FrontLike) -> Points:
     """A result's pooled front, or the rows of an array or of an `(x, f)` pair."""
     if isinstance(source, Result):
         return source.front()[1].astype(np.float64)
-    if isinstance(source, tuple) and len(source) == 2 and hasattr(source[1], "shape") and source[1].shape:
-        source = source[1]
-    f = finite_rows("a front that is not a Result", source)
+    f = finite_rows("a front that is not a Result", split(source)[1])
     if not len(f):
         warnings.warn(f"{EMPTY}: the array has no row of finite numbers", stacklevel=3)
     return f

@@ -32,14 +32,28 @@ def attainment(
     names: Sequence[str] | None = None,
     maximize: Maximize | None = None,
 ) -> "Axes":
-    """The borders of what a share of the runs reach or beat, for two objectives.
+    """Draw attainment surfaces, which show how much the fronts of many runs differ, for two objectives.
 
-    The surface nearest to 50% is bold, and the space between the outer ones is shaded. A run with an
-    empty front counts, and reaches nothing. The other arguments are those of `front`.
+    The 50% surface is the border of the objective values that half of the runs reach or beat. The surface nearest
+    to 50% is bold, and the space between the outer ones is shaded. A run with an empty front counts as a run that
+    reaches nothing.
 
     Args:
-        result: A `Result`, an array `(runs, points, 2)`, or a list with each run's `front()` or array `(points, 2)`.
-        percentiles: The shares. 0 is what any run reaches, and 100 what every run does.
+        result: A `Result` of many runs, an array `(runs, points, 2)`, or a list with each run's `front()` or
+            array `(points, 2)`. A single run, a `Journal` or an ask/tell state gives one surface.
+        percentiles: For each surface, the percentage of runs that reach it. 0 means any run, and 100 every run.
+        true_front: Points of the true front, a row each. They are drawn once, however many calls give them.
+        ax: The matplotlib axes to draw on. Without them, a new pyplot figure is opened.
+        label: The entry in the legend.
+        color: Any matplotlib colour. The default is the next colour that these axes have not had.
+        names: A name for each objective, in place of the result's.
+        maximize: For an array, which objectives are maximised: one bool, or one for each. Their names end in "(max)".
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: If there are not two objectives, or if a percentile is outside 0 to 100.
     """
     from jaxmoo.analysis.plot._weave import Stairs
 

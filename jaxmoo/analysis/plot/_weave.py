@@ -137,8 +137,11 @@ class Lines(Weave[LineCollection]):
 
     def woven(self, sources: list[LineCollection], point: float) -> Collection | None:
         sources = [each for each in sources if each.get_paths() and len(each.get_edgecolor()) == 1]
+        small = [each for each in sources if len(each.get_paths()) <= _FEW]
         if len(sources) < 2:
             return None
+        if len(sources) - len(small) == 1:  # a lone large series stays a faint background
+            sources = small
         rng = np.random.default_rng(0)
         corners = [rng.permutation(np.array([path.vertices for path in each.get_paths()]))[:_LINES] for each in sources]
         series, lines = _pooled(corners)
