@@ -476,7 +476,11 @@ def is_copper(metal):
 
 @pytest.mark.parametrize(
     "is_dear",
-    [lambda x: x["metal"] == "copper", lambda x: x["metal"] != "copper", lambda x: is_copper(x["metal"]) * x["size"]],
+    [
+        lambda x: x["metal"] == "copper",
+        lambda x: x["metal"] != "copper",
+        lambda x: is_copper(x["metal"]) | (x["size"] > 1),
+    ],
 )
 def test_comparing_an_index_with_an_option_s_name_warns(is_dear):
     problem = moo.Problem(lambda x: [x["size"], jnp.where(is_dear(x), 2.0, 1.0)], METALS)
