@@ -79,7 +79,9 @@ class Column {
   }
 
   // Whether each of these sorted values has room for a label of its own.
-  #spaced(values) { return values.length < 9 && values.every((each, i) => !i || each - values[i - 1] > this.span / 16); }
+  #spaced(values) {
+    return values.length < 9 && values.every((each, i) => !i || each - values[i - 1] > this.span / 16);
+  }
 }
 
 function brief(number) {
@@ -189,7 +191,8 @@ function axisHead(column) {
 
 function limitField(column, upper) {
   const placeholder = upper ? "at most" : "at least";
-  const field = element("input", {type: "number", step: "any", placeholder, ariaLabel: `${column.name} ${placeholder}`});
+  const ariaLabel = `${column.name} ${placeholder}`;
+  const field = element("input", {type: "number", step: "any", placeholder, ariaLabel});
   if (column.options) field.style.visibility = "hidden";
   field.onchange = () => {
     const ends = [...(selection.get(column)?.[0] ?? [-Infinity, Infinity])];
