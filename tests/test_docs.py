@@ -21,8 +21,8 @@ from jaxmoo.cli import main
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = ["README.md", *sorted(path.relative_to(ROOT).as_posix() for path in (ROOT / "docs").rglob("*.md"))]
-# The reference's blocks are signatures, and examples that run as doctests.
-WRITTEN = [page for page in PAGES if not page.startswith("docs/reference/")]
+# The reference's blocks are signatures, and examples that run as doctests. test_tutorials.py runs the tutorials.
+WRITTEN = [page for page in PAGES if not page.startswith(("docs/reference/", "docs/tutorials/"))]
 QUICK = ["README.md", "docs/problems.md", "docs/builtin-problems.md", "docs/indicators.md", "docs/pymoo.md"]
 EXAMPLES = sorted(path.name for path in (ROOT / "examples").glob("*.py"))
 
