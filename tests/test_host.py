@@ -81,6 +81,7 @@ def test_failures_are_counted_and_the_first_traceback_is_shown_once():
     with pytest.warns(UserWarning, match="(?s)Traceback.*simulators.py.*the mesh tangled") as caught:
         result = moo.minimize(host("raise"), SMALL, [0, 1], generations=20, stop=lambda p: p.f.min() < -1)
     assert len(caught) == 1
+    assert "worker.py" not in str(caught[0].message)  # it starts at the user's own line
     assert result.failures.min() > 1
     assert 0.8 < result.front()[0][:, 0].max() <= 0.9
 

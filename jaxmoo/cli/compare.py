@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--algorithms", type=_names, required=True, metavar="A,B", help="names (see `jaxmoo list`), or file.py:name")
     add("--seeds", type=inputs.count(1), default=30, metavar="S", help="run seeds 0 to S-1; default: 30")
     add("--evaluations", type=inputs.count(1), default=DEFAULT_EVALUATIONS, metavar="E", help="default: %(default)s")
-    add("--pop-size", type=inputs.count(1), metavar="N", help="default: each algorithm's own")
+    add("--pop-size", type=inputs.count(1), metavar="N", help="the population size; default: each algorithm's own")
     add("--reevaluate", type=inputs.count(1), metavar="K", help="as for `jaxmoo run`, on the stochastic problems")
     add(
         "--indicators",

@@ -30,7 +30,11 @@ _STATUSES = {
 def _add_journal(parser: argparse.ArgumentParser, begins: bool) -> None:
     parser.add_argument("journal", type=Path, metavar="JOURNAL", help="the journal's file")
     if begins:
-        parser.add_argument("--problem", metavar="FILE.py:NAME", help="a HostProblem, needed to begin the journal")
+        parser.add_argument(
+            "--problem",
+            metavar="FILE.py:NAME",
+            help="a HostProblem, needed to begin the journal, and to ask if it has a repair function",
+        )
 
 
 def add_ask(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +45,7 @@ def add_ask(parser: argparse.ArgumentParser) -> None:
     add("--algorithm", help="a name or file.py:name; surrogate makes the most of few results; default: nsga2")
     add("--pop-size", type=inputs.count(1), metavar="N", help="how many of the best designs are parents; default: 20")
     inputs.add_aspiration(parser)
-    add("--seed", type=inputs.count(0), default=0, help="default: 0")
+    add("--seed", type=inputs.count(0), default=0, help="the seed of the random numbers; default: 0")
     parser.set_defaults(command=ask)
 
 

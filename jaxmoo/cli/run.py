@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("problem", metavar="PROBLEM", help="a built-in name (see `jaxmoo list`), or file.py:name")
     add("--algorithm", default="nsga2", help="a name (see `jaxmoo list`), auto, or file.py:name; default: nsga2")
-    add("--pop-size", type=inputs.count(1), metavar="N", help="default: the algorithm's own")
+    add("--pop-size", type=inputs.count(1), metavar="N", help="the population size; default: the algorithm's own")
     inputs.add_aspiration(parser)
     budget = parser.add_mutually_exclusive_group().add_argument
     budget("--generations", type=inputs.count(0), metavar="G", help="rounds after the first population")
@@ -49,7 +49,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--target-igd-plus", type=inputs.amount, metavar="V", help="stop a seed at this IGD+ to the true front")
     add("--wall-time", type=inputs.amount, metavar="SECONDS", help="stop after this long, compilation not counted")
     add("--checkpoint", type=Path, metavar="FILE", help="save the run here; the same command resumes it")
-    add("--checkpoint-every", type=inputs.count(1), metavar="G", help="default: about every ten seconds")
+    add(
+        "--checkpoint-every",
+        type=inputs.count(1),
+        metavar="G",
+        help="save after every G generations; default: about every ten seconds",
+    )
     add(
         "--initial",
         type=Path,

@@ -233,7 +233,7 @@ def explained(failures: Sequence[Failure]) -> tuple[Failure, int, str]:
     kinds = Counter(failure.kind for failure in failures).most_common(4)
     examples = {failure.kind: failure for failure in reversed(failures)}
     commonest = examples[kinds[0][0]]
-    others = "".join(f"\nAlso, in {n}: {examples[kind].summary}" for kind, n in kinds[1:])
+    others = "".join(f"\nAlso, in {n} of the calls: {examples[kind].summary}" for kind, n in kinds[1:])
     return commonest, kinds[0][1], commonest.text + others
 
 

@@ -40,7 +40,11 @@ class Failure(NamedTuple):
         frames = traceback.extract_tb(error.__traceback__)
         place = [f"{frame.filename}:{frame.lineno}" for frame in frames[-1:]]
         is_ours = all(frame.filename.startswith(_PACKAGE) for frame in frames) and not error.__cause__
-        text = "".join((traceback.format_exception_only if is_ours else traceback.format_exception)(error)).rstrip()
+        start = error.__traceback__  # the user's own first line, and not ours that led to it
+        while start is not None and start.tb_frame.f_code.co_filename.startswith(_PACKAGE):
+            start = start.tb_next
+        lines = traceback.format_exception_only(error) if is_ours else traceback.format_exception(None, error, start)
+        text = "".join(lines).rstrip()
         # A SyntaxError starts with its indented place.
         said = next(part for part in traceback.format_exception_only(error) if not part.startswith(" "))
         name, colon, message = said.strip().partition(": ")

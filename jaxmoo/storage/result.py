@@ -216,8 +216,8 @@ class Result(Record):
             "failures": self.failures,
         }
         parts = [f"{' x '.join(map(str, runs))} runs"] if runs else []
-        parts += [f"{size} members", f"{n_obj} objectives"]
-        parts += [f"{_span(values)} {name}" for name, values in counts.items()]
+        spans = {"members": str(size), "objectives": str(n_obj)} | {name: _span(each) for name, each in counts.items()}
+        parts += [f"{span} {name.removesuffix('s') if span == '1' else name}" for name, span in spans.items()]
         if self._chosen_by is not None:
             parts.append("reevaluated")
         if np.any(self.stop_code):

@@ -7,7 +7,7 @@ moves nor covers its neighbours. This module imports matplotlib, so import it la
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, Final, TypeAlias
+from typing import Final, TypeAlias
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -22,6 +22,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox
+from mpl_toolkits.mplot3d import Axes3D
 
 Obstacle: TypeAlias = Callable[[Bbox], object]  # true if a box, in pixels, would cover it
 _GAP = 5  # points
@@ -152,7 +153,7 @@ def _with_labels(twins: list[Axes], renderer: RendererBase | None) -> Bbox:
     return Bbox.union([twins[0].bbox, *(box for box in boxes if box is not None)])
 
 
-def _labels_3d(ax: Any) -> list[Bbox | None]:
+def _labels_3d(ax: Axes3D) -> list[Bbox | None]:
     """They have no place until they are drawn, so they are drawn here onto one pixel."""
     scrap = RendererAgg(1, 1, ax.figure.dpi)
     ax.M = ax.get_proj()
