@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import jaxmoo as moo
-from jaxmoo.cli import main
+from jaxmoo.cli import compare, main
 
 ROOT = Path(__file__).parent.parent
 USER_FILE = """# Coût
@@ -255,3 +255,12 @@ def test_a_mistake_in_an_algorithm_or_a_front_is_one_line(own, line, message):
     code, _, err = own(line)
     assert (code, err.count("\n")) == (2, 1)
     assert message in err
+
+
+def test_labels_in_front_of_names(tmp_path):
+    (file := tmp_path / "n=3.py").touch()
+    given = ["α = 1.5=own.py:tuned", "nsga2", "own.py:Greedy", f"{file}:odd"]
+    wanted = {"α = 1.5": "own.py:tuned", "nsga2": "nsga2", "Greedy": "own.py:Greedy", "odd": f"{file}:odd"}
+    assert compare._labelled(given, shorten=True) == wanted
+    with pytest.raises(ValueError, match="'a' is given twice"):
+        compare._labelled(["a=zdt1", "a=zdt2"])

@@ -278,7 +278,12 @@ def test_a_drag_in_either_plot_selects_in_both_and_in_the_table(page, tmp_path):
 
     page.drag("parallel", (1, 0.6))
     assert page.listed() == [i for i in range(21) if i % 3]
-    page.find("#heads input").send_keys("20\n")
+    page.find("#heads input").send_keys("2,0\n")  # neither 2 nor 20 would be more than a guess
+    assert (page.listed(), page.find("input:invalid").get_attribute("value")) == (
+        [i for i in range(21) if i % 3],
+        "2,0",
+    )
+    page.find("#heads input").send_keys("\b\b0\n")
     assert page.listed() == [1, 2, 4]
     page.drag("scatter", (10, 0.9))
     assert page.texts(".picked td:first-child") == ["2"]

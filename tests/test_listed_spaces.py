@@ -19,7 +19,10 @@ from helpers import accelerator_is_slow, algorithms_by_age, assert_same_bits, sl
 
 import jaxmoo as moo
 from jaxmoo.core import Options, shown, tree
+from jaxmoo.evaluation import indices
+from jaxmoo.evaluation.problem import objective_trace
 from jaxmoo.storage import settings
+from jaxmoo.storage.designs import Variables
 from jaxmoo.storage.spaces import described, rebuilt
 from jaxmoo.variation import breeding
 
@@ -499,3 +502,63 @@ def test_plain_python_may_compare_the_options_names():
     with jax.numpy_dtype_promotion("standard"):
         told = moo.Problem(cost, METALS).evaluate({"metal": ["copper"], "size": [0.5]})
     assert told.f.tolist() == [[0.5, 3.0]]
+
+
+PAIR = np.array([1.0, 2.0], np.float32)
+
+
+def overruns(lookup):
+    space = {"m": moo.Choice(["a", "b", "c"]), "i": moo.Integer(0, 2), "k": moo.Choice(3, 4), "v": moo.Real(0, 1, 3)}
+    problem = moo.Problem(lambda x: [lookup(x, jnp.asarray(PAIR)), x["v"][2]], space)
+    indices.warn_of_overruns(objective_trace(problem, 5).jaxpr, problem.space)
+
+
+@pytest.mark.parametrize(
+    "lookup",
+    [
+        lambda x, table: table[x["m"]],
+        lambda x, table: table[x["i"]],
+        lambda x, table: table[x["k"]].sum(),
+        lambda x, table: table[x["k"][1]],
+        lambda x, table: jnp.stack([table, table])[x["m"]].sum(),
+        lambda x, table: jax.jit(lambda i: table[i])(x["m"]),
+        lambda x, table: table[2],
+        lambda x, table: x["v"][:2][2],
+    ],
+)
+def test_an_index_past_the_end_warns(lookup):
+    with pytest.warns(UserWarning, match="index 2 on an axis of length 2"):
+        overruns(lookup)
+
+
+@pytest.mark.parametrize(
+    "lookup",
+    [
+        lambda x, table: x["v"][x["m"]] + table[-1] + table[1],
+        lambda x, table: table[x["m"] - 1] + table[x["i"] // 2],
+        lambda x, table: table[jnp.minimum(x["m"], 1)] + table[jnp.where(x["i"] < 2, x["i"], 0)],
+        lambda x, table: table.at[x["m"]].get(mode="fill", fill_value=0),
+    ],
+)
+def test_an_index_that_stays_inside_does_not(lookup, recwarn):
+    overruns(lookup)
+    assert not recwarn.list
+
+
+@pytest.mark.slow
+def test_a_run_warns_of_a_table_that_lacks_an_option():
+    space = {"metal": moo.Choice(["steel", "copper", "tin"]), "size": moo.Real(0, 1)}
+    problem = moo.Problem(lambda x, price: [x["size"] * price[x["metal"]], -x["size"]], space, args=PAIR)
+    with pytest.warns(UserWarning, match="an entry for every option"):
+        moo.minimize(problem, moo.NSGA2(4), 0, generations=1)
+
+
+@pytest.mark.parametrize(("options", "read"), [([None, "a"], True), (["None", "a"], False), ([None, "N/A"], False)])
+def test_an_empty_cell_is_an_option_only_where_that_is_no_guess(options, read):
+    variables = Variables({"finish": moo.Choice(options), "size": moo.Real(0, 1)})
+    sheet = variables.sheet([{"finish": None, "size": 0.5}], [], "initial")
+    if read:
+        assert variables.of_sheet(sheet)["finish"].tolist() == [0]
+    else:
+        with pytest.raises(ValueError, match=r"is empty.*keep_default_na"):
+            variables.of_sheet(sheet)

@@ -289,3 +289,16 @@ def test_labelled_objectives_come_in_the_order_of_their_names(form):
         moo.Problem(lambda x: out, BOX, **options),
     ):
         assert_array_equal(problem.evaluate(XS).f, [[1, 10]] * 2)
+
+
+@pytest.mark.slow
+def test_a_check_in_64_bits_that_jax_cannot_run_loses_no_result():
+    data = np.random.default_rng(0).normal(size=(200, 2))
+
+    def fn(x, data):
+        return [jnp.sqrt(x[0]) + jax.nn.softplus(data @ x).mean(), x[1] - x[0]]
+
+    (own := jax.jit(lambda w: data @ w))(jnp.ones(2))  # JAX now remembers this array in 32 bits
+    result = moo.minimize(moo.Problem(fn, moo.Real(-1, 1, 2), args=data), moo.NSGA2(20), 0, generations=5)
+    x, f = result.front()
+    np.testing.assert_allclose(f[0, 0], np.sqrt(x[0, 0]) + np.logaddexp(0, own(x[0])).mean(), rtol=1e-5)

@@ -62,6 +62,7 @@ def test_a_front_in_the_other_forms(tmp_path):
         ({"true_front": {"q": FRONT}}, "'q', which is none of"),
         ({"true_front": result_of(FRONT[None])}, "a result with maximize"),
         ({"true_front": result_of(FRONT[None] * np.nan, [False, True])}, "no points"),
+        ({"file": "#DIV/0!,2\n3,4\n"}, "NaN.* in point 1"),
         ({"file": "f1,f2,f3\n1,2,3\n"}, "column f3"),
         ({"file": "cost,mass\n1,2\n"}, "no column for the objective 'gain'"),
         ({"file": "cost,gain\n1,2\n3,\n4,5\n"}, "NaN, empty"),
@@ -87,7 +88,7 @@ def test_what_suits_only_some_problems_is_refused():
         moo.compare(problems, SMALL, true_front=FRONT)
     with pytest.raises(ValueError, match="but q has 3"):
         moo.compare(problems, SMALL, indicators="spread")
-    with pytest.warns(UserWarning, match="without negating"):
+    with pytest.raises(ValueError, match="without negating"):
         given_front(FRONT * [1, -1], PROBLEM, "true_front")
 
 

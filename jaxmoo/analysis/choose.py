@@ -270,7 +270,8 @@ def _as_floats(f: np.ndarray) -> tuple[Points, np.ndarray | float]:
 
 def from_pair(pair: PyTree) -> Chosen:
     if not isinstance(pair, tuple) or len(pair) != 2:
-        raise ValueError(f"choose from a Result or a tuple (x, f), got {type(pair).__name__}")
+        hint = "; for a table, pass (table.index, table[objectives]) and maximize=" * hasattr(pair, "columns")
+        raise ValueError(f"choose from a Result or a tuple (x, f), got {type(pair).__name__}{hint}")
     x, f = pair[0], np.asarray(pair[1])
     if f.ndim != 2 or not f.shape[1] or f.dtype.kind not in "fiu":
         raise ValueError(f"f must be numbers of shape (points, objectives), got {f.dtype}{list(f.shape)}")

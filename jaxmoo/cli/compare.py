@@ -10,6 +10,8 @@ from jaxmoo.analysis.study.true_fronts import given_front
 from jaxmoo.cli import inputs
 from jaxmoo.cli.run import DEFAULT_EVALUATIONS
 
+_OR_OWN = "or file.py:name; LABEL= in front gives one a label"
+
 
 def _names(text: str) -> list[str]:
     names = [name.strip() for name in text.split(",") if name.strip()]
@@ -20,8 +22,8 @@ def _names(text: str) -> list[str]:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--problems", type=_names, required=True, metavar="A,B", help="built-in names, or file.py:name")
-    add("--algorithms", type=_names, required=True, metavar="A,B", help="names (see `jaxmoo list`), or file.py:name")
+    add("--problems", type=_names, required=True, metavar="A,B", help=f"built-in names, {_OR_OWN}")
+    add("--algorithms", type=_names, required=True, metavar="A,B", help=f"names (see `jaxmoo list`), {_OR_OWN}")
     add("--seeds", type=inputs.count(1), default=30, metavar="S", help="run seeds 0 to S-1; default: 30")
     add("--evaluations", type=inputs.count(1), default=DEFAULT_EVALUATIONS, metavar="E", help="default: %(default)s")
     add("--pop-size", type=inputs.count(1), metavar="N", help="the population size; default: each algorithm's own")
@@ -45,10 +47,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     loaded: inputs.Loaded = {}
-    problems = {name: inputs.problem(name, loaded) for name in options.problems}
-    labels = _labels(options.algorithms)
-    chosen = {labels[name]: inputs.algorithm(name, options.pop_size, loaded=loaded) for name in options.algorithms}
-    fronts = _front_files(options.true_front or [], options.problems)
+    problems = {label: inputs.problem(name, loaded) for label, name in _labelled(options.problems).items()}
+    named = _labelled(options.algorithms, shorten=True)
+    chosen = {label: inputs.algorithm(name, options.pop_size, loaded=loaded) for label, name in named.items()}
+    fronts = _front_files(options.true_front or [], list(problems))
     study = compare(
         problems,
         chosen,
@@ -65,10 +67,17 @@ def run(options: argparse.Namespace) -> int:
     return 1 if study.failures else 0
 
 
-def _labels(algorithms: list[str]) -> dict[str, str]:
-    """An algorithm from a file goes by its name there, unless another has that name too."""
-    short = [text.rpartition(":")[2] for text in algorithms]
-    return {text: name if short.count(name) == 1 else text for text, name in zip(algorithms, short, strict=True)}
+def _labelled(texts: list[str], shorten: bool = False) -> dict[str, str]:
+    """What to load, by label. With `shorten`, one from a file goes by its name there, unless another has that too."""
+    found, short = {}, [text.rpartition(":")[2] for text in texts]
+    for text, brief in zip(texts, short, strict=True):
+        label, _, name = text.rpartition("=")
+        if not label or Path(text.rpartition(":")[0]).expanduser().is_file():  # a path may have an equals sign
+            label, name = brief if shorten and short.count(brief) == 1 else text, text
+        if label.strip() in found:
+            raise ValueError(f"the label {label.strip()!r} is given twice")
+        found[label.strip()] = name.strip()
+    return found
 
 
 def _front_files(flags: list[str], problems: list[str]) -> dict[str, str]:

@@ -109,6 +109,8 @@ def one_of(choices: tuple[object, ...], name: str, value: object) -> object:
 
 def maximize_flags(maximize: Maximize) -> bool | tuple[bool, ...]:
     """`maximize` in a hashable form: one bool, or one per objective."""
+    if isinstance(maximize, dict | set):
+        raise ValueError(f"maximize must be a list with True or False for each objective in turn, got {maximize!r}")
     if np.ndim(maximize) == 0:
         return flag("maximize", np.asarray(maximize).item())
     return tuple(flag(f"maximize[{i}]", np.asarray(each).item()) for i, each in enumerate(np.asarray(maximize, object)))
@@ -152,6 +154,11 @@ def explain_tracing_errors(role: str, fn: object, other_way: str = "") -> Iterat
         # NumPy wraps JAX's error in its own when a traced value is stored into an array.
         if not isinstance(error, _UNTRACEABLE) and not isinstance(error.__cause__, _UNTRACEABLE):
             raise
+        if isinstance(error, jax.errors.NonConcreteBooleanIndexError):
+            raise TypeError(
+                f"JAX cannot trace {role} {fn!r}: it selects entries by a traced mask, so their number is not known. "
+                f"Write jnp.where(mask, values, 0), or jnp.mean(values, where=mask){other_way}."
+            ) from error
         raise TypeError(
             f"JAX cannot trace {role} {fn!r}: it uses NumPy, `math`, `float()` or `if` on a traced value, or indexes a "
             f"list by one. Use jax.numpy in place of NumPy and `math`, jnp.where in place of `if`, and {lookup}"

@@ -119,7 +119,7 @@ def _difference(problem: Problem, launch: Launch, members: Candidates, wraps: bo
     try:
         with jax.enable_x64(True):
             wide = launch(_values, prepared(problem), x)()
-    except (TypeError, ValueError):  # the function is written for 32 bits alone
+    except Exception:  # it is written for 32 bits alone, or JAX has kept its data in 32; the run's result must survive
         return None
     narrow = in_32_bits()
     # Members gather at a function's steps, where any rounding shows. Only wrapping is looked for there.

@@ -20,7 +20,7 @@ from jaxmoo.core.parallel import on_each_device, padded
 from jaxmoo.core.precision import in_default_float
 from jaxmoo.core.random import as_key
 from jaxmoo.core.types import ArrayLike, Candidates, Key, KeyLike, Maximize, Number
-from jaxmoo.evaluation import option_names, traced
+from jaxmoo.evaluation import indices, traced
 from jaxmoo.evaluation.args import traceable, warn_of_losses
 from jaxmoo.evaluation.outputs import Objective, Repair, call_objective
 
@@ -276,7 +276,7 @@ def _raise_for_debugging(problem: Problem, xs: Candidates, key: Key | None, told
 
 
 def _evaluated(problem: Problem, xs: Candidates, key: Key | None) -> Evaluation:
-    option_names.warn_of_comparisons(problem._fn, problem.space)
+    indices.warn_of_comparisons(problem._fn, problem.space)
     keys = key if key is None or problem.batched else jax.random.split(key, tree.count(xs))
     return problem._labelled(traced.evaluated(problem._callee(problem._fn), xs, problem.args, keys))
 

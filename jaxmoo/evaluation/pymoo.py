@@ -14,11 +14,14 @@ from jaxmoo.evaluation.host import HostProblem
 def from_pymoo(
     problem: Any, *, space: Spaces | None = None, executor: Executor | None = None, timeout: float | None = None
 ) -> HostProblem:
-    """A `HostProblem` that evaluates a pymoo problem, vectorised or elementwise, with its constraints.
+    """Return a `HostProblem` that evaluates a pymoo problem, with its constraints.
 
-    The space follows the problem's `xl`, `xu` and `vtype`, or its `vars`, where a pymoo `Choice`
-    becomes an index into its options. pymoo problems do not say that they want permutations, so
-    pass `space=Permutation(n)` for those.
+    Args:
+        problem: An instance of a pymoo problem, vectorised or elementwise.
+        space: The space to search. With None, it follows the problem's `xl`, `xu` and `vtype`, or its `vars`, where a
+            choice becomes an index into its options. A pymoo problem does not say that it wants permutations, so pass
+            `Permutation(n)` for those.
+        executor, timeout: These are as for `HostProblem`.
     """
     if isinstance(problem, type) or not all(hasattr(problem, name) for name in ("evaluate", "n_obj", "n_ieq_constr")):
         raise ValueError(f"from_pymoo needs an instance of a pymoo Problem, got {problem!r}")

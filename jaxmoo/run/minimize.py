@@ -165,7 +165,7 @@ def minimize(
         with progress_bar(progress, None if open_ended else budget, runner.steps) as report:
             called_off = drive(runner, budget, seconds, file, checkpoint_every, report, watch)
         result = runner.result(budget)
-        plan.check_precision(job.problem, result)
+        plan.check_numbers(job.problem, result)
         if job.reevaluate and runner.outage is None:
             result = runner.reevaluated(result)
         if runner.outage is not None:

@@ -18,7 +18,8 @@ from jaxmoo.core.live.traces import has_user_class, has_user_code
 from jaxmoo.core.precision import in_default_float, kept_whole
 from jaxmoo.evaluation.audit import audit
 from jaxmoo.evaluation.host import HostProblem
-from jaxmoo.evaluation.problem import Problem, check_problem, prepared, repair_function, result_shapes
+from jaxmoo.evaluation.indices import warn_of_overruns
+from jaxmoo.evaluation.problem import Problem, check_problem, objective_trace, prepared, repair_function, result_shapes
 from jaxmoo.problems.builtin import BuiltinProblem
 from jaxmoo.run import loop, outline
 from jaxmoo.run.compiled.program import launch
@@ -219,9 +220,12 @@ def runner(
     return (StagedRunner if layout.mesh is None else Runner)(job, words, initial, layout, watched)
 
 
-def check_precision(problem: Problem, result: Result) -> None:
-    """Warn if float32 has spoilt the result of an eager call's seeds."""
-    if not jax.enable_x64.value and not isinstance(problem, BuiltinProblem | HostProblem):
+def check_numbers(problem: Problem, result: Result) -> None:
+    """Warn if an index past the end, or float32, has spoilt the result of an eager call's seeds."""
+    if isinstance(problem, BuiltinProblem | HostProblem):
+        return
+    warn_of_overruns(objective_trace(problem, result.f.shape[1]).jaxpr, problem.space)
+    if not jax.enable_x64.value:
         first = jax.tree.map(lambda leaf: np.asarray(leaf)[0], (result.x, result.f, result.optimal, result.failures))
         audit(problem, launch, *first)
 

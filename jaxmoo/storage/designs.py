@@ -18,6 +18,7 @@ from jaxmoo.core.types import Candidates
 from jaxmoo.storage.sheets import Sheet, read
 
 Design: TypeAlias = dict[str, Plain]
+_MISSING_TO_PANDAS = ("", "None", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null")
 
 
 class Variables:
@@ -133,8 +134,12 @@ def _bounds(leaf: Space, i: int) -> str:
 def _cells(
     sheet: Sheet, column: int, leaf: Space, options: Options | None
 ) -> Sequence[float | int | None] | np.ndarray:
-    for row in np.flatnonzero(sheet.blank(column))[: 0 if options and {"", "None"} & {*options.texts} else 1]:
-        raise ValueError(f"{sheet.place(row, column)} is empty, and a design needs every variable")
+    lost = [text for text in options.texts if text in _MISSING_TO_PANDAS] if options else []
+    # An empty cell is an option only if that is empty itself, and no other could have been lost on the way.
+    is_option = options is not None and len(lost) == 1 and any(each is None or each == "" for each in options.plain)
+    for row in np.flatnonzero(sheet.blank(column))[: 0 if is_option else 1]:
+        hint = f"; pandas reads {lost[-1]!r} as missing, unless it has keep_default_na=False" if lost else ""
+        raise ValueError(f"{sheet.place(row, column)} is empty, and a design needs every variable{hint}")
     if options is not None:
         return _chosen(sheet, column, options)
     return sheet.integers(column) if tree.host_type(leaf).kind in "bi" else sheet.numbers(column)

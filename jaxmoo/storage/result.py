@@ -311,7 +311,8 @@ def write(result: Result, path: FilePath, **notes: object) -> None:
 def load(path: FilePath) -> Result:
     """Read a `Result` from a file.
 
-    Its fields are NumPy arrays, so float64 values keep their precision even if JAX's x64 mode is off.
+    Its fields are NumPy arrays, so float64 values keep their precision even if JAX's x64 mode is off. A design of
+    your own class comes back as a dict of its fields, which `minimize` accepts as `initial`.
 
     Args:
         path: A file that `Result.save` wrote.

@@ -27,6 +27,8 @@ def objectives(source: object, n_obj: int, names: Sequence[str] | None, maximize
     flags = maximized(source, maximize, n_obj)
     if names is None and isinstance(source, Result | Front):
         names = source.names
+    elif names is None and len(columns := list(getattr(source, "columns", ()))) == n_obj:  # a DataFrame's
+        names = columns if all(isinstance(each, str) for each in columns) else None
     if names is not None and (isinstance(names, str) or len(names) != n_obj):
         raise ValueError(f"names must have one string for each of the {n_obj} objectives, got {names!r}")
     words = [f"f{i + 1}" for i in range(n_obj)] if names is None else names

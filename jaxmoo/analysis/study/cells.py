@@ -95,7 +95,7 @@ def _run(ready: _Ready, report: Report) -> Result:
             runner.advance(int(step) - runner.steps, lambda steps: report(steps / ready.steps))
             result = runner.result(ready.steps)
             if step == ready.steps and runner.outage is None:
-                plan.check_precision(job.problem, result)
+                plan.check_numbers(job.problem, result)
                 result = runner.reevaluated(result) if job.reevaluate else result
             if runner.outage is not None:
                 raise RuntimeError(f"the simulator stopped working, also on a design that had worked:\n{runner.outage}")

@@ -53,9 +53,12 @@ def _bare_numbers(path: Path) -> list[list[float]] | None:
     data = path.read_bytes()
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = re.sub(r"#[A-Z/0]+[!?]|#N/A", "nan", text)  # a spreadsheet's error is no comment
         text = re.sub("#.*", "", text)
         text = text.replace(",", ".") if ";" in text else text  # beside semicolons, a comma is a decimal one
         lines = filter(None, (line.strip(" \t,;") for line in text.splitlines()))
-        return [[float(cell or "nan") for cell in re.split(r"\s*[,;]\s*|\s+", line)] for line in lines] or None
+        return [
+            [float(cell.strip('"') or "nan") for cell in re.split(r"\s*[,;]\s*|\s+", line)] for line in lines
+        ] or None
     except ValueError:
         return None

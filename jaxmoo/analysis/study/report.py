@@ -115,7 +115,9 @@ def _settings(study: Scores) -> Table:
         if isinstance(value, str):
             return "what jaxmoo.recommend chooses for each problem, in the version below"
         described = as_text({"": value})
-        fields = (f"{key[1:]}={_as_typed(text)}" for key, text in described.items() if key and "._" not in key)
+        # A container's own entry only counts its parts, which follow it.
+        shown = {key: text for key, text in described.items() if key and not re.fullmatch(r"\d+ parts", text)}
+        fields = (f"{key[1:]}={_as_typed(text)}" for key, text in shown.items() if "._" not in key)
         return f"{described['']}: {', '.join(fields)}"
 
     packages = ", ".join(f"{name} {metadata.version(name)}" for name in ("jax", "jaxlib", "numpy", "scipy", "moocore"))

@@ -57,10 +57,9 @@ def given_front(given: Given, problem: Problem, role: str) -> Points:
     points = _checked(source, n_obj, role)
     kept = non_dominated(points, maximize)
     if 2 * len(kept) < len(points) == len(non_dominated(points, (False,) * n_obj)):
-        warnings.warn(
+        raise ValueError(
             f"{role} would be a front if every objective were minimised, but the problem has maximize={maximize}; "
-            "give the values as the function returns them, without negating any",
-            stacklevel=4,
+            "give the values as the function returns them, without negating any"
         )
     return kept
 

@@ -157,7 +157,9 @@ def check_rows(name: str, space: Spaces, x: Candidates) -> None:
                 ", ".join(map(str, ("candidates", *leaf._example().shape))),
                 jax.tree.leaves(labels(space))[i],
             )
-            raise ValueError(f"{name}{label} must have shape ({shape}), a row per candidate; got {array.shape}")
+            alone = ". For one design x, pass jax.tree.map(lambda value: np.asarray(value)[None], x)"
+            hint = alone * (array.shape == leaf._example().shape)
+            raise ValueError(f"{name}{label} must have shape ({shape}), a row per candidate; got {array.shape}{hint}")
     if len(counts := {len(leaf) for leaf in jax.tree.leaves(x)}) > 1:
         raise ValueError(f"every part of {name} must have the same number of rows, got {sorted(counts)}")
 

@@ -192,11 +192,13 @@ function axisHead(column) {
 function limitField(column, upper) {
   const placeholder = upper ? "at most" : "at least";
   const ariaLabel = `${column.name} ${placeholder}`;
-  const field = element("input", {type: "number", step: "any", placeholder, ariaLabel});
+  const field = element("input", {placeholder, ariaLabel});  // a field for numbers would read 4,2 as 42
   if (column.options) field.style.visibility = "hidden";
   field.onchange = () => {
+    field.setCustomValidity(Number.isNaN(Number(field.value)) ? "Type a plain number, such as 1250.5" : "");
+    if (!field.reportValidity()) return;
     const ends = [...(selection.get(column)?.[0] ?? [-Infinity, Infinity])];
-    ends[upper] = field.value === "" ? (upper ? Infinity : -Infinity) : Number(field.value);
+    ends[upper] = field.value.trim() === "" ? (upper ? Infinity : -Infinity) : Number(field.value);
     select(column, [ends]);
     update();
   };
@@ -223,7 +225,10 @@ function showLimits() {
       const chosen = new Set(intervals.map(([option]) => option));
       for (const option of fields[0].options) option.selected = chosen.has(Number(option.value));
     } else {
-      fields.forEach((field, end) => { field.value = Number.isFinite(intervals[0]?.[end]) ? intervals[0][end] : ""; });
+      fields.forEach((field, end) => {
+        field.value = Number.isFinite(intervals[0]?.[end]) ? intervals[0][end] : "";
+        field.setCustomValidity("");
+      });
     }
   });
 }
