@@ -1,3 +1,4 @@
+import contextlib
 import multiprocessing
 import re
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -185,3 +186,20 @@ def test_pymoo_variable_types_choose_the_space():
     assert isinstance(moo.from_pymoo(Problem(n_var=3, vtype=bool)).space, moo.Binary)
     with pytest.raises(ValueError, match="no bounds"):
         moo.from_pymoo(Problem(n_var=3))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:an evaluation failed")
+@pytest.mark.parametrize(("unlucky", "budget", "paid"), [(9, 20, 20), (30, 20, 10), (30, 4, 4)])
+def test_an_algorithm_that_asks_for_one_design_gets_ten_tries(unlucky, budget, paid):
+    calls = []
+
+    def fn(x):
+        calls.append(x)
+        if len(calls) <= unlucky:
+            raise ArithmeticError("no mesh")
+        return [x[0], 1 - x[0]]
+
+    with pytest.raises(ArithmeticError, match="no mesh") if unlucky > budget else contextlib.nullcontext():
+        moo.minimize(moo.HostProblem(fn, moo.Real(0, 1, 2), n_obj=2), moo.PAES(20), 0, evaluations=budget)
+    assert len(calls) == paid

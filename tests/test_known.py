@@ -153,3 +153,25 @@ def test_a_traced_problem_reads_the_same_forms_and_a_frame_without_names_by_posi
         pd.DataFrame(x),
     ):
         assert_array_equal(moo.minimize(TRADEOFF, SMALL, 1, generations=0, initial=initial).x, expected.x)
+
+
+def test_a_design_that_failed_before_may_fail_again_and_its_words_make_no_column_text(tmp_path):
+    def fn(x):
+        if x["width"] == RECORDS[70]["width"]:
+            raise ArithmeticError("no mesh")
+        return Solver()(x)
+
+    rows = [*RECORDS[:70], RECORDS[70] | dict.fromkeys(["mass", "stiffness", "stress"], "failed")]
+    with pytest.warns(UserWarning, match="no mesh"):
+        result = run(rows, fn, journal=tmp_path / "j")
+    assert (result.evaluations, result.failures) == (11, 1)
+    assert moo.Journal(tmp_path / "j").to_pandas()["stress"].dtype == float
+
+
+def test_an_edited_table_is_noticed_beside_a_journal(tmp_path, caplog):
+    run(RECORDS[:70], journal=tmp_path / "j")
+    with pytest.warns(UserWarning, match=r"keeps the old.* in its row 1$"):
+        run([RECORDS[0] | {"mass": 1.0}, *RECORDS[1:70]], journal=tmp_path / "j")
+    assert "budget of its own" not in caplog.text
+    run(RECORDS, journal=tmp_path / "j")
+    assert "budget of its own" in caplog.text

@@ -215,13 +215,13 @@ class Session(Generic[K]):
         return values[..., columns]
 
     def report(self, failures: Sequence[Failure], fatal: bool = False) -> None:
-        """With `fatal` it raises, as for a simulator that failed on all of the first population."""
+        """With `fatal` it raises, as for a simulator that has never worked."""
         if not failures:
             return
         commonest, count, text = explained(failures)
         if fatal:
             error = commonest.error()
-            error.add_note(f"The simulator failed on the whole first population, in {count} calls with:\n{text}")
+            error.add_note(f"The simulator has failed on every design so far, in {count} calls with:\n{text}")
             raise error
         if not self._warned:
             self._warned = True

@@ -24,8 +24,11 @@ def results_of(sheet: Sheet, names: Sequence[str], others: Sequence[str]) -> Res
         if column is not None:
             values[:, k], blank[:, k] = sheet.numbers(column, lenient=True), sheet.blank(column)
     used = {*columns, *map(sheet.find, others)}
+    failed = set(np.flatnonzero((np.isnan(values) & ~blank).any(1)).tolist())
     rest = {
-        name.removeprefix("extra."): sheet.values(i) for i, name in enumerate(sheet.names) if name and i not in used
+        name.removeprefix("extra."): sheet.values(i, failed)
+        for i, name in enumerate(sheet.names)
+        if name and i not in used
     }
     extra: list[Extra | None] = [
         {name: cells[row] for name, cells in rest.items() if cells[row] not in (None, "")} or None

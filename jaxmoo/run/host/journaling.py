@@ -64,10 +64,11 @@ class Journaling:
         self._runs = recorder.begin_runs(self.seeds, call)
         if held and resumes:
             calls.say(f"resuming from the {held:,} evaluations in {recorder.path}")
-        elif held and call["initial"] is None:
+        elif held and self.start is None:
+            advice = "; to build on them, pass the journal as initial= too" * (initial is None)
             calls.say(
                 f"{recorder.path} has {held:,} evaluations from another seed, algorithm or start, so this run has a "
-                "budget of its own; to build on them, pass the journal as initial= too"
+                f"budget of its own{advice}"
             )
 
     def begin_repeats(self, wanted: Sequence[tuple[Candidates, np.ndarray]]) -> None:
@@ -140,10 +141,20 @@ class Journaling:
     def add_known(self, x: Candidates, values: np.ndarray, extras: Sequence[Extra | None]) -> None:
         """Those that it does not have yet."""
         rows = zip(self.variables.texts(x), values, extras, strict=True)
-        new = (
+        given = [
             with_values(Entry(0, None, "ok", "initial", text), row, self._counts, extra) for text, row, extra in rows
-        )
-        self.recorder.save([entry for entry in new if getattr(self.recorder.find(entry.design), "status", "") != "ok"])
+        ]
+        found = (self.recorder.find(entry.design) for entry in given)
+        stored = {entry.design: entry for entry in found if entry is not None and entry.status == "ok"}
+        results = {(entry.design, entry.f, entry.g, entry.h) for entry in given}
+        for old in stored.values():
+            if old.source == "initial" and (old.design, old.f, old.g, old.h) not in results:
+                calls.warn(
+                    f"initial has other results for {old.design} than it had before. This run goes by the new ones, "
+                    f"but {self.recorder.path} keeps the old, f={old.f}, in its row {old.id}"
+                )
+                break
+        self.recorder.save([entry for entry in given if entry.design not in stored])
 
     def excuse(self, entries: Iterable[Entry], step: int) -> None:
         """Their designs were not at fault, so they are evaluated again. The steps after `step` are asked for anew."""

@@ -53,6 +53,7 @@ class Ledger:
         self._reuses = journal is not None and not problem.stochastic
         self.schedule, self.known = Schedule(0, 0), Points(None, np.zeros((0, self._width)), [])
         self.free = 0  # how many of the known rows the budget does not count
+        self.patience = 1  # calls that raise, and none that works, before the function is taken to have a bug
         self.is_saved = False  # in a checkpoint
         self._pinned = 0  # the first places of the first step hold the user's designs
         self.places: dict[tuple[int, int], Places] = {}
@@ -140,7 +141,7 @@ class Ledger:
                     self._record(self.session.collect())
         if self.outage or not self.asynchronous:
             self.settle()
-        self.report(current if not step else [])
+        self.report(step)
         return current
 
     def repeat(self, wanted: Sequence[tuple[Candidates, np.ndarray]], rounds: int) -> list[Places]:
@@ -163,7 +164,7 @@ class Ledger:
                 proposal = Proposal(places.x, None, np.append(words, i))
                 self._start(places, rows[places.state[rows] == EMPTY], lambda *_, same=proposal: same)
         self.settle()
-        self.report([])
+        self.report()
         return filled
 
     def _keep_busy(self, seeds: Sequence[int], step: int, propose: Propose) -> None:
@@ -296,11 +297,20 @@ class Ledger:
             if self.outage:
                 self.session.queue.drop_waiting()
 
-    def report(self, first: list[Places]) -> None:
-        """Say what has failed, and empty an outage's places. `first` are those of the first population, if it ends."""
+    def _never_works(self, step: int) -> bool:
+        """Whether the function seems to have a bug. A first ask of a few designs may just have been unlucky."""
+        calls = [failed for _, failed in self.streak.calls]
+        if self._has_worked or not calls or not all(each.failure for each in calls):
+            return False
+        if len(self.known.values):  # a user's designs without results may be those that failed before
+            return not step and sum(i >= self._pinned for each in calls for _, i in each.places) >= self.patience
+        return len(calls) >= self.patience or step == self.schedule.steps - 1
+
+    def report(self, step: int | None = None) -> None:
+        """Say what has failed, and empty an outage's places. `step` is the one that has just been filled."""
         failures, self._failures = self._failures, []
         calls = [failed for _, failed in self.streak.calls]
-        never_works = bool(first and calls) and not self._has_worked and all(each.failure for each in calls)
+        never_works = step is not None and self._never_works(step)
         if self.outage or never_works:
             for places, i in (place for failed in calls for place in failed.places):
                 places.state[i] = EMPTY

@@ -42,6 +42,7 @@ class HostRunner(SteppingRunner):
         self._ledger = ledger or Ledger(job.problem)
         if ledger is None:
             self._ledger.schedule = Schedule(outline.batch_size(job), outline.batch_size(job))
+        self._ledger.patience = min(job.algorithm.pop_size, 10)
         self._before: dict[int, list[Arrays]] = {}  # the runs as they were before steps that may be taken again
         self._unpaid = np.zeros((2, len(words)), np.int32)  # evaluations and failures that only stood in for others
         self._asked: dict[tuple[int, int], tuple[Arrays, Proposal]] = {}
@@ -127,7 +128,7 @@ class HostRunner(SteppingRunner):
         if under_way:
             with calls.as_caller():
                 self._ledger.settle()
-                self._ledger.report([])
+                self._ledger.report()
         return under_way
 
     def progress(self) -> tuple[loop.Run, int, Notes]:

@@ -1,7 +1,7 @@
 """A table's columns, as text or as numbers, and the place of each cell for messages."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Container, Iterable, Iterator
 from contextlib import suppress
 from decimal import Decimal
 
@@ -77,13 +77,18 @@ class Sheet:
             whole.append(int(number) if text else None)
         return whole
 
-    def values(self, column: int) -> list[float | int | bool | str | None]:
-        """Numbers or truth values if the whole column is such, and otherwise text. A blank is None."""
+    def values(self, column: int, failed: Container[int] = ()) -> list[float | int | bool | str | None]:
+        """Numbers or truth values if the whole column is such, and otherwise text. A blank is None.
+
+        Among numbers, so is a word such as "failed" in one of the `failed` rows.
+        """
         texts = self._texts(column)
+        sound = [text for row, text in enumerate(texts) if row not in failed or not is_missing(text)]
+        sound = sound if any(sound) else texts
         if all(text.lower() in TRUTHS for text in texts if text):
             return [TRUTHS.get(text.lower()) for text in texts]
         # The zeros of a part number such as 007 would be lost.
-        if not any(re.fullmatch(r"0\d+", text) or (is_missing(text) and text.lower() != "nan") for text in texts):
+        if not any(re.fullmatch(r"0\d+", text) or (is_missing(text) and text.lower() != "nan") for text in sound):
             with suppress(ValueError):
                 numbers = list(self._canonical(column, lenient=True))
                 kind = int if all(text.lstrip("+-").isdigit() for text in numbers if text) else float
