@@ -9,7 +9,7 @@ from benchmarks.quality.scoring import SEEDS, fronts_of, median_share
 from benchmarks.quality.wells import wells
 
 N_VAR, EVALUATIONS = 1000, 100_000
-SIDES = {"MOCMA": moo.MOCMA(), "NSGA2": moo.NSGA2(), "SMSEMOA": moo.SMSEMOA(), "GDE3": moo.GDE3()}
+SIDES = {"MOCMA": moo.MOCMA(), "CCMO": moo.CCMO(), "NSGA2": moo.NSGA2(), "SMSEMOA": moo.SMSEMOA(), "GDE3": moo.GDE3()}
 
 
 def _depths(x: jax.Array, args: tuple[jax.Array, jax.Array]) -> jax.Array:
