@@ -1,7 +1,9 @@
 """The folder of compiled programs is private and bounded, serves nothing stale, and at worst costs a compilation."""
 
+import importlib
 import os
 import pickle
+import pkgutil
 import stat
 import subprocess
 import sys
@@ -103,6 +105,12 @@ def test_readers_see_a_whole_file_while_others_write(place):
     with ThreadPoolExecutor(4) as pool:
         assert {seen for each in pool.map(work, contents) for seen in each} <= set(contents)
     assert len(list(place.iterdir())) == 1
+
+
+def test_none_of_our_own_modules_looks_like_a_users_patch():
+    for module in pkgutil.walk_packages(moo.__path__, "jaxmoo."):
+        importlib.import_module(module.name)
+    assert keys.by_name(jax.devices()[0], SMALL) is not None
 
 
 def test_a_key_changes_with_all_that_shapes_a_program(monkeypatch):

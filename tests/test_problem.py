@@ -61,13 +61,17 @@ def stores_into_numpy(x):
         lambda x: np.sin(x),
         lambda x: [x[0], 1 if x[1] > 0 else 2],
         lambda x: [math.sqrt(x[0]), x[1]],
-        lambda x: x[x > 0],
         stores_into_numpy,
     ],
 )
 def test_an_untraceable_objective_says_how_to_fix_it(fn):
     with pytest.raises(TypeError, match=r"cannot trace.*NumPy.*jax\.numpy.*jnp\.where"):
         moo.minimize(moo.Problem(fn, BOX), SMALL, 0, generations=1)
+
+
+def test_a_traced_mask_is_named_as_the_cause():
+    with pytest.raises(TypeError, match=r"cannot trace.*traced mask.*jnp\.where"):
+        moo.minimize(moo.Problem(lambda x: x[x > 0], BOX), SMALL, 0, generations=1)
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,10 @@ def test_the_commonest_error_comes_first():
 
     with pytest.raises(ValueError, match="n_ieq=0") as caught:
         moo.minimize(moo.HostProblem(simulate, BOX, n_obj=2), SMALL, 0, generations=1)
-    assert "in 19 calls" in caught.value.__notes__[0] and "in 1: ZeroDivisionError" in caught.value.__notes__[0]
+    assert (
+        "in 19 calls" in caught.value.__notes__[0]
+        and "in 1 of the calls: ZeroDivisionError" in caught.value.__notes__[0]
+    )
 
 
 def assert_only_the_slow_row_fails(fn, **options):

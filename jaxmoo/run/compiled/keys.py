@@ -84,7 +84,9 @@ def _our_source() -> bytes | None:
 
 def _homes_of_our_functions() -> Iterator[str]:
     """The modules that they were written in, which show whether a user has put other code in their place."""
-    for module in [each for name, each in list(sys.modules.items()) if name.partition(".")[0] == "jaxmoo"]:
+    ours = [each for name, each in list(sys.modules.items()) if name.partition(".")[0] == "jaxmoo"]
+    # Plots are in no program, and matplotlib puts functions of its own into their classes.
+    for module in [each for each in ours if not each.__name__.startswith("jaxmoo.analysis.plot")]:
         found = list(vars(module).values())
         classes = [each for each in found if isinstance(each, type) and each.__module__ == module.__name__]
         found += [member for each in classes for member in vars(each).values()]
