@@ -537,6 +537,9 @@ def test_an_index_past_the_end_warns(lookup):
         lambda x, table: x["v"][x["m"]] + table[-1] + table[1],
         lambda x, table: table[x["m"] - 1] + table[x["i"] // 2],
         lambda x, table: table[jnp.minimum(x["m"], 1)] + table[jnp.where(x["i"] < 2, x["i"], 0)],
+        lambda x, table: (
+            table[x["m"].astype(bool).astype(int)] + jax.random.uniform(jax.random.key(0), (), table.dtype)
+        ),
         lambda x, table: table.at[x["m"]].get(mode="fill", fill_value=0),
     ],
 )

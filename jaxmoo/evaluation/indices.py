@@ -37,9 +37,11 @@ def _reach(leaf: Space) -> int | None:
 
 def _overruns(jaxpr: Jaxpr, known: dict[Var, int | None]) -> Iterator[tuple[int, int]]:
     def reach(atom: Var | Literal) -> int | None:
+        if getattr(atom.aval, "dtype", None) not in (np.int32, np.int64):
+            return None
         if not isinstance(atom, Literal):
             return known.get(atom)
-        return int(atom.val) if np.ndim(atom.val) == 0 and np.asarray(atom.val).dtype.kind == "i" else None
+        return int(atom.val) if np.ndim(atom.val) == 0 else None
 
     negative: dict[Var, Var | Literal] = {}  # JAX adds the length to an index below zero
     joined: dict[Var, Sequence[Var | Literal]] = {}  # a gather takes the indices of several axes as one array
