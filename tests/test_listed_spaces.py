@@ -504,7 +504,7 @@ def test_plain_python_may_compare_the_options_names():
     assert told.f.tolist() == [[0.5, 3.0]]
 
 
-PAIR = np.array([1.0, 2.0], np.float32)
+PAIR = np.array([1.0, 2.0])
 
 
 def overruns(lookup):
