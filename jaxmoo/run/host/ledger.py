@@ -311,6 +311,8 @@ class Ledger:
         failures, self._failures = self._failures, []
         calls = [failed for _, failed in self.streak.calls]
         never_works = step is not None and self._never_works(step)
+        if never_works and step:  # the error counts those of the earlier steps too
+            failures = [each.failure for each in calls if each.failure]
         if self.outage or never_works:
             for places, i in (place for failed in calls for place in failed.places):
                 places.state[i] = EMPTY
