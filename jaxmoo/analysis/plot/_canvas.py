@@ -23,7 +23,7 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 # Four darker colours follow. With seven markers, a look repeats after 70 calls.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933", "#6F4CC3", "#8C510A")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X")
-_DASHES = ("-", "--", "-.", ":")
+DASHES = ("-", "--", "-.", ":")
 _TRUE_FRONT = "true front"
 _ON_TOP = 2.4  # a z-order above all series
 _INVISIBLE = "\N{ZERO WIDTH SPACE}"
@@ -70,7 +70,7 @@ def drawn(ax: "Axes") -> "dict[Artist, Series]":
 
 def style(index: int, color: "ColorType | None" = None) -> Style:
     color = COLORS[index % len(COLORS)] if color is None else color
-    return Style(color, _MARKERS[index % len(_MARKERS)], _DASHES[index % len(_DASHES)])
+    return Style(color, _MARKERS[index % len(_MARKERS)], DASHES[index % len(DASHES)])
 
 
 def begin(

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxmoo.analysis import plot
 from jaxmoo.analysis.objectives import Points
-from jaxmoo.analysis.plot._canvas import COLORS, LITERAL
+from jaxmoo.analysis.plot._canvas import COLORS, DASHES, LITERAL
 from jaxmoo.analysis.study.ranking import Overall
 from jaxmoo.analysis.study.scores import Scores
 from jaxmoo.storage.result import Result, labels
@@ -20,9 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WIDTH = 10  # inches
-_COLORS = (*COLORS[:6], "#882255", "#999933", "#332288", "#8C510A", "#777777")
+_COLORS = (*COLORS[:8], "#332288", "#8C510A", "#777777")
 _MARKERS = "os^DvPX<>*hp"  # twelve against eleven colours: 132 algorithms before a look repeats
-_DASHES = ("-", "--", "-.", ":")
 _FAR = 3  # ranges of the reference front, within which every point is shown
 _MOST_BANDS = 3  # more would hide each other
 
@@ -35,7 +34,7 @@ class Look(NamedTuple):
 
 def look(scores: Scores, name: str) -> Look:
     i = list(scores.algorithms).index(name)
-    return Look(*(choices[i % len(choices)] for choices in (_COLORS, _MARKERS, _DASHES)))
+    return Look(*(choices[i % len(choices)] for choices in (_COLORS, _MARKERS, DASHES)))
 
 
 def encoded(figure: "Figure", format: str = "png") -> bytes:

@@ -297,9 +297,8 @@ class Ledger:
             if self.outage:
                 self.session.queue.drop_waiting()
 
-    def _never_works(self, step: int) -> bool:
+    def _never_works(self, calls: Sequence[Failed], step: int) -> bool:
         """Whether the function seems to have a bug. A first ask of a few designs may just have been unlucky."""
-        calls = [failed for _, failed in self.streak.calls]
         if self._has_worked or not calls or not all(each.failure for each in calls):
             return False
         if len(self.known.values):  # a user's designs without results may be those that failed before
@@ -310,7 +309,7 @@ class Ledger:
         """Say what has failed, and empty an outage's places. `step` is the one that has just been filled."""
         failures, self._failures = self._failures, []
         calls = [failed for _, failed in self.streak.calls]
-        never_works = step is not None and self._never_works(step)
+        never_works = step is not None and self._never_works(calls, step)
         if never_works and step:  # the error counts those of the earlier steps too
             failures = [each.failure for each in calls if each.failure]
         if self.outage or never_works:
