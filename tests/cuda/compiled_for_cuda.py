@@ -1,0 +1,149 @@
+"""XLA's CUDA compiler takes every kind of program. `scripts/test-cuda` installs it and runs this file."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+from helpers import SMALL, TRADEOFF
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from mixed_space import SPACE, design
+
+import jaxmoo as moo
+from benchmarks import census, cuda
+from jaxmoo.run import loop, plan
+from jaxmoo.run.hardware import layouts, memory
+from jaxmoo.run.stop import as_rules
+
+pytestmark = pytest.mark.heavy
+KEY, KEYS = np.zeros(2, np.uint32), np.zeros((8, 2), np.uint32)
+
+
+def unrolled(module, fusion):
+    """How many entries one block of a tiled kernel holds."""
+    tile = np.prod([int(size) for size in re.findall(r"\d+", re.search(r'"sizes":\[(.*?)\]', fusion.details)[1])])
+    largest = max(each.elements for each in module.bodies[fusion.callees("calls")[0]].values())
+    return tile * largest / fusion.elements
+
+
+def hazards(program):
+    """What could lose digits to TF32, add floats in an order of the GPU's choosing, compile slowly or call the host."""
+    module, found = cuda.Module(program.as_text()), []
+    for each in module:
+        floats = re.search(r"f(16|32|64)\[", each.shape)
+        target = "".join(re.findall(r'custom_call_target="(.*?)"', each.details)).lower()
+        is_product = each.kind in ("dot", "convolution") or "cublas" in target
+        if is_product and floats and "highest" not in each.details.lower():
+            found.append(each)
+        if each.kind == "scatter" and floats:
+            combiner = module.bodies[each.callees("to_apply")[0]].values()
+            adds = any(part.kind in ("add", "multiply") for part in combiner)
+            found += [each] if adds and "unique_indices=true" not in each.details else []
+        if "__triton" in each.details and unrolled(module, each) > 2**15:
+            found.append(each)
+        if "callback" in target or (floats and "scan" in target):
+            found.append(each)
+    return found
+
+
+def assert_sound(fn, *examples, on=None):
+    program = cuda.compile_for_gpu(fn, *examples, on=on)
+    assert hazards(program) == []
+    assert program.memory_analysis().temp_size_in_bytes < 8 * 2**30
+    return program
+
+
+def job_of(problem, algorithm, rules=()):
+    with plan.calling(plan.job(problem, algorithm, None, rules, None), own_devices=False) as job:
+        return job
+
+
+@pytest.mark.parametrize(
+    "fn", [lambda a: a @ a, lambda a: jax.ops.segment_sum(a, a[0].astype(np.int32), 3)], ids=["product", "scatter"]
+)
+def test_hazards_are_seen(fn):
+    assert hazards(cuda.compile_for_gpu(fn, np.zeros((256, 256), np.float32)))
+
+
+def test_the_census_counts_a_program_whose_work_is_known():
+    def program(x):
+        x = jax.lax.fori_loop(0, 7, lambda _, x: jax.numpy.sin(x), x)
+        return jax.lax.while_loop(lambda x: x[0] < 9, lambda x: x + 1, x)
+
+    module = cuda.Module(cuda.compile_for_gpu(program, np.zeros(10**6, np.float32)).as_text())
+    once, whole = module.work(module.loop_of(7)), module.work(list(module.bodies)[-1])
+    assert (once.launches, once.polled) == (2, 0)  # the sine, and the counter
+    assert (once.bytes, once.operations) == pytest.approx((8e6, 1e6), rel=1e-3)
+    assert (whole.polled, whole.in_rounds) == (1, 2)  # the sum, and the condition
+    assert 14 <= whole.launches <= 17
+
+
+@pytest.mark.parametrize(("case", "target"), census.TARGETS.items(), ids=str)
+def test_a_generation_keeps_to_its_launches_and_its_memory(case, target):
+    program = census.compiled(case)[1]
+    work = census.generation(program)
+    assert work.launches <= target[0]
+    assert work.polled <= target[1]
+    assert work.branches == 0
+    assert hazards(program) == []
+    need = memory.needs(job_of(*census.setting(case)))  # by which seeds are put in batches
+    assert program.memory_analysis().temp_size_in_bytes <= min(case.seeds * (need.working + need.table), 8 * 2**30)
+
+
+@pytest.mark.parametrize("name", moo.algorithms.names())
+def test_every_algorithm(name):
+    problem = moo.problems.get("tnk")
+    assert_sound(lambda keys: moo.minimize(problem, moo.algorithms.get(name), keys, generations=9), KEYS)
+
+
+@pytest.mark.parametrize(("name", "size", "gib"), [("rvea", 32_640, 1), ("moead", 32_640, 1), ("nsga2", 10**6, 2)])
+def test_large_populations_need_little_scratch(name, size, gib):
+    assert hazards(program := census.compiled(census.Case(name, 3, size, 1))[1]) == []
+    assert program.memory_analysis().temp_size_in_bytes < gib * 2**30
+
+
+@pytest.mark.parametrize("leaves", [("real", "log", "coded", "integer", "bits", "choice", "order"), ("bits", "order")])
+def test_every_space_with_an_archive_a_history_and_a_stop_rule(leaves):
+    def objectives(x):
+        return design(x if "real" in x else x | {"real": x["bits"][:2].astype(float)})
+
+    problem = moo.Problem(objectives, {leaf: SPACE[leaf] for leaf in leaves})
+    options = {"generations": 9, "archive": 30, "record": lambda p: p.f, "stop": moo.stop.NoProgress(3)}
+    assert_sound(lambda key: moo.minimize(problem, moo.NSGA2(20, prune=True), key, **options), KEY)
+
+
+@pytest.mark.parametrize("name", moo.indicators.__all__)
+def test_every_indicator(name):
+    def scores(f):
+        others = [] if name == "spacing" else [np.ones(f.shape[-1])] if "hypervolume" in name else [np.eye(f.shape[-1])]
+        return getattr(moo.indicators, name)(f, *others)
+
+    shapes = [(3, 600, 2)] + [(3, 40, 3)] * (name != "spread")
+    assert_sound(lambda tables: list(map(scores, tables)), [np.zeros(shape, np.float32) for shape in shapes])
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "keys", "exchange"),
+    [(SMALL, KEYS, None), (SMALL, KEY, "all-gather"), (moo.Islands(SMALL, 4, every=2), KEY, "collective-permute")],
+    ids=["seeds", "evaluations", "islands"],
+)
+def test_four_devices(algorithm, keys, exchange, monkeypatch):
+    monkeypatch.setattr("jaxmoo.run.hardware.devices._for_this_process", list)  # it asks a backend that is not there
+    four = cuda.devices(4)
+    on = NamedSharding(Mesh(four, ("jaxmoo",)), PartitionSpec())
+    program = assert_sound(lambda k: moo.minimize(TRADEOFF, algorithm, k, generations=99, devices=four).f, keys, on=on)
+    module = cuda.Module(program.as_text())
+    assert "num_partitions=4" in program.as_text()
+    assert exchange is None or any(each.kind.startswith(exchange) for each in module)
+    assert exchange or not any(
+        re.match("all-|collective", each.kind) for each in module.bodies[module.loop_of(100)].values()
+    )
+
+
+@pytest.mark.parametrize("rules", [(), as_rules(lambda p: p.f.min() < 0)[0]], ids=["budget", "stop rule"])
+def test_an_eager_call_asks_the_host_once_in_a_stride(rules):
+    job = job_of(TRADEOFF, SMALL, rules)
+    runs = jax.eval_shape(lambda keys: jax.vmap(lambda key: loop.start(job, key))(keys), KEYS)
+    advance = layouts.over_seeds(loop.advance_in_strides, None)
+    module = cuda.Module(assert_sound(lambda runs, steps: advance(job, runs, steps), runs, np.int32(0)).as_text())
+    assert module.work(module.loop_of(loop.STRIDE)).polled == 1  # the fronts

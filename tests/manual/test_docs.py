@@ -1,0 +1,109 @@
+"""Every example, and every code block of the README and the docs, runs. Their links lead somewhere."""
+
+import importlib.util
+import re
+import shlex
+import subprocess
+import sys
+from collections import Counter
+from itertools import pairwise
+from urllib.parse import unquote, urlsplit
+
+import pytest
+from helpers import ROOT, users_environment
+from pages import Reader, blocks, tokens, users_promotion
+from tiers import slow_except
+
+from jaxmoo.cli import main
+
+PAGES = ["README.md", *sorted(path.relative_to(ROOT).as_posix() for path in (ROOT / "docs").rglob("*.md"))]
+# The reference's blocks are signatures, and examples that run as doctests. test_tutorials.py runs the tutorials.
+WRITTEN = [page for page in PAGES if not page.startswith(("docs/reference/", "docs/tutorials/"))]
+QUICK = ["README.md", "docs/problems.md", "docs/builtin-problems.md", "docs/indicators.md", "docs/pymoo.md"]
+EXAMPLES = sorted(path.name for path in (ROOT / "examples").glob("*.py"))
+
+
+def anchors(path):
+    """As GitHub makes them from the headings."""
+    seen, found = Counter(), set()
+    for opening, heading in pairwise(tokens(path)):
+        if opening.type == "heading_open":
+            text = "".join(part.content for part in heading.children if part.type in ("text", "code_inline"))
+            slug = re.sub(r"[^\w\- ]", "", text.lower()).replace(" ", "-")
+            found.add(f"{slug}-{seen[slug]}" if seen[slug] else slug)
+            seen[slug] += 1
+    return found
+
+
+def broken_links(path):
+    def leads_somewhere(link):
+        url = urlsplit(link)
+        target = path.parent / unquote(url.path) if url.path else path
+        if url.scheme or not target.exists():
+            return url.scheme in ("http", "https")
+        return not url.fragment or (target.suffix == ".md" and unquote(url.fragment) in anchors(target))
+
+    parts = [part for token in tokens(path) for part in token.children or ()]
+    links = [part.attrs[name] for part in parts for name in ("href", "src") if name in part.attrs]
+    return [link for link in links if not leads_somewhere(link)]
+
+
+def run_command(line):
+    program, *arguments = shlex.split(line, comments=True)
+    if program == "jaxmoo":
+        assert main(arguments) == 0
+    elif program == "scripts/bench":  # too slow for a test; test_benchmarks.py runs their parts
+        assert importlib.util.find_spec(f"benchmarks.{arguments[0]}")
+    elif program == "scripts/demo":
+        script = (ROOT / program).read_text()
+        assert main([*re.search(r'exec jaxmoo (.*) "\$@"', script)[1].split(), *arguments]) == 0
+    else:
+        # The suite itself; the site, which test_site.py builds; and installing, which test_cli.py covers.
+        assert program in ("scripts/test", "scripts/test-cuda", "scripts/docs", ".ci/run") or [
+            program,
+            arguments[0],
+        ] == ["pip", "install"]
+
+
+@pytest.mark.parametrize("page", slow_except(WRITTEN, *QUICK))
+def test_code_blocks_print_what_their_page_says(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    reader = Reader(ROOT / page)
+    for block in blocks(ROOT / page):
+        assert block.info in ("python", "sh", "text")
+        if block.info == "python":
+            reader.run(block)
+        for line in block.content.splitlines() if block.info == "sh" else ():
+            with users_promotion():
+                run_command(line)
+    assert reader.false_claims() == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    assert broken_links(ROOT / page) == []
+
+
+def test_the_check_of_links_sees_each_kind_of_break(tmp_path):
+    (tmp_path / "other.md").write_text(
+        "# Table III: spread Δ\n## `a.b_c`\n## Twice\n## Twice\n```\n# Code\n```", "utf-8"
+    )
+    good = ["#top", "other.md", "other.md#table-iii-spread-δ", "other.md#ab_c", "other.md#twice-1", "."]
+    bad = ["#twice", "gone.md", "other.md#code", "other.md#twice-2", "other.md#Twice"]
+    links = " ".join(f"[a\nlink]({link})" for link in good + bad)
+    (tmp_path / "page.md").write_text(f"# Top\n{links} ![picture](gone.png) `[code](gone)`", "utf-8")
+    assert broken_links(tmp_path / "page.md") == [*bad, "gone.png"]
+
+
+@pytest.mark.process
+@pytest.mark.parametrize("example", slow_except(EXAMPLES, "truss.py", "own_algorithm.py"))
+def test_examples_run(example, tmp_path):
+    example = ROOT / "examples" / example
+    done = subprocess.run(
+        [sys.executable, example], cwd=tmp_path, env=users_environment(), capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout
+    assert "Warning" not in done.stderr
+    assert bool(list(tmp_path.glob("*.png"))) == ("savefig" in example.read_text("utf-8"))

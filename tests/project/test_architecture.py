@@ -1,0 +1,96 @@
+"""The rules of docs/architecture.md, checked on the source."""
+
+import ast
+import graphlib
+import re
+
+import pytest
+from helpers import ROOT
+
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "jaxmoo").rglob("*.py")
+}
+TREES = {module: ast.parse(path.read_text("utf-8")) for module, path in FILES.items()}
+# The table in the page is the rule: a row per layer, from the top.
+LAYERS = [
+    re.findall(r"`(\w+)/`", row)
+    for row in re.findall(r"^\| (`\w+/`.*?) \|", (ROOT / "docs" / "architecture.md").read_text("utf-8"), re.MULTILINE)
+]
+DEPTH = {room: depth for depth, rooms in enumerate(LAYERS) for room in rooms}
+DEPTH |= {"jaxmoo": -1, "__main__": -1, "parts": -1, "_version": len(LAYERS), "_typing": len(LAYERS)}
+NAMED_TUPLES = {"_replace", "_fields"}  # public, despite their spelling
+
+
+def room(module):
+    return module.split(".")[:2][-1]
+
+
+def imports(module):
+    """Also those inside functions, and those for type checkers alone."""
+    found = set()
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            found |= {full if (full := f"{node.module}.{each.name}") in FILES else node.module for each in node.names}
+    return found & set(FILES)
+
+
+def private_names(module):
+    """The private members that a module declares, and those that it uses."""
+    declared, used = set(), set()
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.FunctionDef):
+            declared.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            declared.add(node.id)
+        elif isinstance(node, ast.Attribute):
+            (declared if isinstance(node.ctx, ast.Store) else used).add(node.attr)
+        elif isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "_replace":
+            used |= {each.arg or "" for each in node.keywords}
+    return [{name for name in names if re.match("_[a-z]", name)} - NAMED_TUPLES for names in (declared, used)]
+
+
+def test_imports_point_down_the_layers():
+    assert {room(module) for module in FILES} == set(DEPTH)
+    upward = [
+        (module, target)
+        for module in FILES
+        for target in imports(module)
+        if room(target) != room(module) and DEPTH[room(target)] <= DEPTH[room(module)] and DEPTH[room(module)] >= 0
+    ]
+    assert upward == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert set(graphlib.TopologicalSorter({module: imports(module) for module in FILES}).static_order()) == set(FILES)
+
+
+def test_algorithms_are_made_of_parts_and_only_kernels_choose_by_platform():
+    assert [m for m in FILES if room(m) == "algorithms" and "kernels" in map(room, imports(m))] == []
+    choosers = {
+        room(m) for m, path in FILES.items() if re.search("by_platform|platform_dependent", path.read_text("utf-8"))
+    }
+    assert choosers == {"kernels"}
+
+
+@pytest.mark.parametrize("place", sorted(DEPTH))
+def test_private_members_stay_in_their_room(place):
+    ours = set().union(*(private_names(module)[0] for module in FILES))
+    here = [private_names(module) for module in FILES if room(module) == place]
+    assert set().union(*(used for _, used in here)) & ours <= set().union(*(declared for declared, _ in here))
+
+
+def test_built_in_algorithms_use_only_what_a_users_may():
+    pages = [module for module in FILES if room(module) == "algorithms" and not re.search("base|islands", module)]
+    assert len(pages) > 25
+    assert {
+        page: used - declared for page in pages for declared, used in [private_names(page)] if used - declared
+    } == {}
+
+
+def test_any_is_rare():
+    lines = [line for path in FILES.values() for line in path.read_text("utf-8").splitlines()]
+    assert sum(bool(re.search(r"\bAny\b", line)) and "import" not in line for line in lines) <= 50

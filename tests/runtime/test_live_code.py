@@ -1,0 +1,330 @@
+"""Every eager call sees the user's code as it is now, and compiles only if what that computes has changed."""
+
+import gc
+import logging
+import weakref
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from helpers import BOX, FLOAT, SMALL, TRADEOFF, assert_same_bits, tradeoff
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.interpolate import CubicSpline
+from tiers import slow_except
+
+import jaxmoo as moo
+from jaxmoo.core.live import cache, source
+
+XS = np.array([[0.5, 0.25, 0], [1, -1, 1]], FLOAT)
+NOTEBOOK = """
+import jax, jax.numpy as jnp, numpy as np, types, jaxmoo as moo
+price, table, settings = 1.0, np.ones(2, jnp.zeros(()).dtype), types.SimpleNamespace(price=1.0)
+def helper(value):
+    return value
+class Model:
+    price = 1.0
+    def cost(self, x):
+        return self.price * x[:2]
+model = Model()
+def fn(x):
+    return helper(price * settings.price * table * model.cost(x))
+"""
+EDITS = [
+    "def helper(value): return 3 * value",
+    "price = 3.0",
+    "model.price = 3.0",
+    "table *= 3",
+    "settings.price = 3.0",
+]
+
+
+def notebook(*cells):
+    names = {"__name__": "__main__"}
+    for cell in cells:
+        exec(cell, names)
+    return names
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_an_edit_shows_in_the_next_call(edit):
+    names = notebook(NOTEBOOK)
+    problem = moo.Problem(names["fn"], BOX)
+    for factor in (1, 3):
+        result = moo.minimize(problem, SMALL, 0, generations=2)
+        assert_allclose(result.f, factor * result.x[:, :2], rtol=1e-6)
+        assert_allclose(problem.evaluate(XS).f, factor * XS[:, :2], rtol=1e-6)
+        exec(edit, names)
+
+
+@pytest.mark.parametrize("way", slow_except(["vmap", "jit", "devices", "batched"], "batched"))
+def test_an_edit_shows_on_every_path(way):
+    scale = [1.0]
+    problem = moo.Problem(lambda x: scale[0] * x[..., :2], BOX, batched=way == "batched")
+
+    def solve(seed):
+        return moo.minimize(problem, SMALL, seed, generations=2, devices=2 if way == "devices" else None)
+
+    for scale[0] in (1.0, 3.0):
+        run = {"vmap": jax.vmap(solve), "jit": jax.jit(lambda seed: solve(seed))}.get(way, solve)
+        result = run(jnp.arange(2) if way == "vmap" else 0)
+        assert_allclose(result.f, scale[0] * result.x[..., :2], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "definition",
+    [
+        "@jax.jit\ndef fn(x): return helper(price * x[:2])",
+        "inner = jax.jit(lambda x: helper(price * x))\ndef fn(x): return inner(x[:2])",
+        "def body(_, x): return helper(price * x)\ndef fn(x): return jax.lax.fori_loop(0, 1, body, x[:2])",
+        "def body(x, _): return helper(price * x), None\ndef fn(x): return jax.lax.scan(body, x[:2], length=1)[0]",
+    ],
+)
+def test_an_edit_shows_through_the_traces_that_jax_keeps(definition):
+    names = notebook(NOTEBOOK, definition)
+    problem = moo.Problem(names["fn"], BOX)
+    problem.fn(jnp.asarray(XS[0]))
+    for factor, edit in ((3, EDITS[0]), (9, EDITS[1])):
+        exec(edit, names)
+        assert_allclose(problem.evaluate(XS).f, factor * XS[:, :2])
+
+
+@pytest.mark.parametrize(
+    "definition",
+    [
+        "inner = jax.jit(lambda v: v * float(np.loadtxt(FILE)))",
+        "inner = jax.jit(lambda v: v * float(os.environ['PRICE']))",
+        "h = jax.custom_vjp(lambda v: v)\nh.defvjp(lambda v: (v, None), lambda _, g: (g * price,))\n"
+        "h = jax.jit(h)\ndef inner(v): return v * jax.grad(h)(v[0])",
+        "h = jax.custom_jvp(lambda v: v)\nh.defjvp(lambda v, t: (v[0], t[0] * price))\n"
+        "h = jax.jit(h)\ndef inner(v): return v * jax.grad(h)(v[0])",
+    ],
+)
+def test_files_the_environment_and_derivative_rules_show_through_a_jit(definition, tmp_path, monkeypatch):
+    names = notebook(NOTEBOOK, "import os", definition, "def fn(x): return inner(x[:2])")
+    names["FILE"] = str(tmp_path / "price.txt")
+    for price in (1.0, 3.0):
+        Path(names["FILE"]).write_text(str(price))
+        monkeypatch.setenv("PRICE", str(price))
+        names["price"] = price
+        assert_allclose(moo.Problem(names["fn"], BOX).evaluate(XS).f, price * XS[:, :2])
+
+
+def test_a_function_that_now_returns_more_objectives():
+    count = [2]
+    problem = moo.Problem(lambda x: x[: count[0]], BOX)
+    assert problem.n_obj == problem.evaluate(XS).f.shape[1] == 2
+    count[0] = 3
+    assert problem.n_obj == problem.evaluate(XS).f.shape[1] == 3
+
+
+def test_an_array_that_is_written_to_does_not_change_an_earlier_program():
+    def scaled(table):
+        return moo.Problem(lambda x: table * x[:2], BOX)
+
+    first = np.full(2, 7, FLOAT)
+    scaled(first).evaluate(XS)
+    first *= 2
+    assert_allclose(scaled(np.full(2, 7, FLOAT)).evaluate(XS).f, 7 * XS[:, :2])
+
+
+@pytest.mark.slow
+def test_repair_record_stop_and_operators_are_as_they_are_now():
+    now = SimpleNamespace(middle=0.0, last=0.0, label=0.0, limit=-9.0)
+    problem = moo.Problem(tradeoff, BOX, repair=lambda x: x.at[1].set(now.middle))
+    algorithm = moo.NSGA2(20, mutation=lambda key, x, space: x.at[:, 2].set(now.last))
+    options = {"record": lambda p: p.f.min() * 0 + now.label, "stop": lambda p: p.f.min() < now.limit}
+    for name, value in {"middle": 0.0, "last": 0.125, "label": 5.0, "limit": 9.0}.items():
+        setattr(now, name, value)
+        now.middle = value / 100
+        result = moo.minimize(problem, algorithm, 0, generations=9, **options)
+        assert_allclose(result.x[:, 1], now.middle)
+        assert result.generations == (0 if now.limit > 0 else 9)
+        assert (result.history == now.label).all()
+        assert now.limit > 0 or (result.x[:, 2] == now.last).any()
+
+
+def test_two_places_that_shared_a_function_may_part():
+    def constant(value):
+        return lambda key, x, space: jnp.full_like(x, value)
+
+    space, half = {"a": moo.Real(0, 1), "b": moo.Real(0, 1)}, constant(0.5)
+    for other, value in ((half, 0.5), (constant(0.25), 0.25)):
+        algorithm = moo.NSGA2(4, mutation={"a": half, "b": other})
+        x, state = algorithm.ask(algorithm.init(0, space))
+        assert_array_equal(algorithm.ask(algorithm.tell(state, x, np.ones((4, 2))))[0]["b"], value)
+
+
+@pytest.mark.parametrize("read", ["VALUE", "Own.value", "float(os.environ['VALUE'])"])
+def test_a_users_algorithm_is_as_it_is_now(read, monkeypatch):
+    names = notebook(f"""
+import os, jax.numpy as jnp, jaxmoo as moo
+class Own(moo.Algorithm):
+    def breed(self, key, space, members, memory):
+        return jnp.full_like(members.x, {read}), memory
+    def survive(self, key, space, members, children, memory):
+        return children, memory
+""")
+    algorithm = names["Own"](4)
+    for value in (0.25, 0.5):
+        names["VALUE"] = names["Own"].value = value
+        monkeypatch.setenv("VALUE", str(value))
+        assert_array_equal(moo.minimize(TRADEOFF, algorithm, 0, generations=2).x, value)
+        x, state = algorithm.ask(algorithm.init(0, BOX))
+        assert_array_equal(algorithm.ask(algorithm.tell(state, x, np.ones((4, 2))))[0], value)
+    assert source.describe({"": algorithm}).complete == ("environ" not in read)
+
+
+def test_new_functions_that_compute_the_same_do_not_compile(compilations):
+    seen = []
+
+    def run(shift):
+        def fn(x, shift):
+            return jax.lax.scan(lambda f, _: (jax.nn.relu(f + shift), None), x[:2], length=2)[0]
+
+        algorithm = moo.NSGA2(20, mutation=partial(lambda scale, key, x, space: scale * x, 0.5))
+        options = {"record": lambda p: jax.debug.callback(seen.append, p.f), "stop": lambda p: p.f.min() < -1}
+        return moo.minimize(moo.Problem(fn, BOX, args=shift), algorithm, 0, generations=3, **options)
+
+    assert compilations(lambda: run(2.0)) > 0
+    assert compilations(lambda: run(3.0)) == 0
+    assert seen
+
+
+def test_a_new_host_callback_is_the_one_that_is_called():
+    for log in ([], []):
+        problem = moo.Problem(lambda x, log=log: (jax.debug.callback(lambda x: log.append(x), x), x)[1], BOX)
+        jax.block_until_ready(problem.evaluate(XS))
+        assert len(log) == 2
+
+
+def live_programs():
+    gc.collect()
+    return len(jax.devices()[0].client.live_executables())
+
+
+def test_programs_and_functions_that_are_out_of_use_are_released():
+    def evaluate(factor):
+        problem = moo.Problem(lambda x: factor * x, BOX)
+        assert_allclose(problem.evaluate(XS).f, factor * XS)
+        return weakref.ref(problem.fn)
+
+    functions = [evaluate(float(i)) for i in range(30)]
+    before = live_programs()
+    functions += [evaluate(float(i)) for i in range(30, 60)]
+    assert live_programs() <= before + 1
+    assert not any(function() for function in functions)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="it counts Linux's mappings")
+def test_memory_stays_flat_over_many_different_calls(monkeypatch):
+    monkeypatch.setattr(cache.PROGRAMS, "_most", 12)
+
+    def mappings_after(numbers):
+        problems = [moo.Problem(lambda x, i=i: x[:2] * float(i), BOX) for i in numbers]  # in use, and still released
+        for problem in problems:
+            moo.minimize(problem, SMALL, 0, generations=1)
+        return live_programs(), Path("/proc/self/maps").read_bytes().count(b"\n")
+
+    before, after = mappings_after(range(1, 7)), mappings_after(range(7, 17))
+    assert after[0] <= before[0] and after[1] < before[1] + 200
+
+
+SIMULATOR = """
+import numpy as np
+PRICE, calls, count = 1.0, [], {"n": 0}
+def helper(x):
+    return x[:2]
+def simulate(x):
+    calls.append(x)
+    count["n"] += 1
+    return PRICE * helper(x)
+"""
+
+
+@pytest.mark.parametrize(
+    ("edit", "name"), [("PRICE = 2.0", "fn > PRICE"), ("def helper(x): return 2 * x[:2]", "fn > helper")]
+)
+def test_stored_work_notices_an_edited_simulator_and_says_what_it_reuses(edit, name, tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(moo.Study, "write", lambda *args: None)
+    names = notebook(SIMULATOR)
+    problem = moo.HostProblem(names["simulate"], BOX, n_obj=2)
+
+    def study():
+        caplog.clear()
+        return moo.compare([problem], [SMALL], 1, evaluations=40, out=tmp_path, progress=False).results[
+            "simulate", "nsga2"
+        ]
+
+    def resume():
+        return moo.minimize(problem, SMALL, 0, generations=1, checkpoint=tmp_path / "run.npz")
+
+    first, stored = study(), resume()
+    assert not caplog.text
+    exec("def helper(x):\n    'A docstring and a comment change nothing.'\n    return x[:2]  # here", names)
+    assert_same_bits(study(), first)
+    assert_same_bits(resume(), stored)
+    assert len(names["calls"]) == 80
+    assert "1 of 1 cells were not run" in caplog.text and "resuming" in caplog.text
+    assert {record.levelno for record in caplog.records} == {logging.WARNING}  # which is shown without any set-up
+
+    exec(edit, names)
+    assert_allclose((second := study()).f, 2 * second.x[..., :2])
+    assert f"since {name} changed" in caplog.text
+    with pytest.warns(UserWarning, match=f"{name} changed since"):
+        resume()
+    exec(SIMULATOR, names)
+    assert_same_bits(study(), first)
+    assert not names["calls"]
+
+
+@pytest.mark.slow
+def test_a_study_runs_an_edited_algorithm_and_objective_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(moo.Study, "write", lambda *args: None)
+    code = """
+class Own(moo.Algorithm):
+    def breed(self, key, space, members, memory):
+        return jnp.full_like(members.x, {}), memory
+    def survive(self, key, space, members, children, memory):
+        return children, memory
+"""
+    names = notebook(NOTEBOOK)
+    problem = moo.Problem(names["fn"], BOX)
+    for value, names["price"] in ((0.25, 1.0), (0.5, 1.0), (0.5, 3.0)):
+        exec(code.format(value), names)
+        study = moo.compare([problem], [names["Own"](4)], 1, evaluations=8, out=tmp_path, progress=False)
+        assert_array_equal(study.results["fn", "own"].f, value * names["price"])
+
+
+@pytest.mark.parametrize(
+    ("make", "read"),
+    [
+        (lambda k: Namespace(k=k), "data.k"),
+        (lambda k: np.poly1d([k]), "data(x)"),
+        (lambda k: CubicSpline([0, 1], [k, k]), "data(x)"),
+    ],
+)
+def test_an_edit_to_the_numbers_in_a_librarys_object_is_noticed(make, read):
+    def parts(k):
+        return source.describe({"fn": eval(f"lambda x: {read}", {"data": make(k)})}).parts
+
+    assert source.changes(parts(1.0), parts(7.0)) and not source.changes(parts(1.0), parts(1.0))
+
+
+def test_a_flag_that_the_function_does_not_read_is_no_edit():
+    fns = [eval("lambda x: flags.k", {"flags": Namespace(k=1, workers=n)}) for n in (2, 8)]
+    assert not source.changes(*(source.describe({"fn": fn}).parts for fn in fns))
+
+
+@pytest.mark.slow
+def test_a_function_that_draws_from_numpy_resumes_with_a_warning(tmp_path):
+    rng = np.random.default_rng(0)
+    problem = moo.Problem(lambda x: rng.random(2).astype(FLOAT) * x[:2], BOX)
+    moo.minimize(problem, SMALL, 0, generations=1, checkpoint=tmp_path / "run.npz")
+    with pytest.warns(UserWarning, match="other values on every call.*stochastic=True"):
+        assert moo.minimize(problem, SMALL, 0, generations=2, checkpoint=tmp_path / "run.npz").generations == 2
