@@ -6,13 +6,14 @@ import moocore
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from tiers import exhaustive
 
 import jaxmoo as moo
 from jaxmoo.variation import moves
 
 
-@pytest.mark.parametrize("rule", [None, pytest.param("penalty", marks=pytest.mark.slow)])
 @pytest.mark.slow
+@pytest.mark.parametrize("rule", [None, exhaustive("penalty")])
 def test_members_keep_the_feasible_and_helpers_the_best_that_did_not_fail(rule):
     algorithm, x = moo.CCMO(2, constraints=rule), np.arange(6.0)[:, None]
     f = np.array([[0, 1], [1, 0], [2, 3], [3, 2], [4, 4], [-1, np.nan]])
@@ -53,7 +54,7 @@ def test_it_crosses_a_barrier_that_stops_nsga2():
     assert np.max(crossed.f.sum(-1)) < 1.21 and not np.any(crossed.violation)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_mix_follows_linked_variables_where_crossover_cannot():
     problem = moo.problems.get("dascmop1")
 

@@ -6,9 +6,10 @@ import moocore
 import numpy as np
 import oracles
 import pytest
-from helpers import FLOAT, members
+from helpers import FLOAT, accelerator_is_slow, members
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
+from tiers import slow_except
 
 import jaxmoo as moo
 from jaxmoo.algorithms.base import Working
@@ -324,7 +325,8 @@ def test_nsga2_can_protect_only_the_best_of_each_objective():
         moo.NSGA2(prune=True, keep_worst=False)
 
 
-@pytest.mark.parametrize("n_obj", [2, 3, 4])
+@pytest.mark.parametrize("n_obj", slow_except([2, 3, 4], 3))
+@accelerator_is_slow
 def test_smsemoa_drops_the_least_contributor_again_and_again(path, n_obj):
     f = np.sqrt(np.random.default_rng(n_obj).dirichlet(np.ones(n_obj), 16)).astype(FLOAT)
     left, ref = f, f.max(0) + 0.5 * np.ptp(f, axis=0)
@@ -354,6 +356,7 @@ def test_gde3_breeds_by_differences_and_holds_duels():
 
 
 @pytest.mark.parametrize(("n_obj", "prune", "pruned"), [(3, None, True), (4, None, False), (4, True, True)])
+@pytest.mark.slow
 def test_gde3_prunes_up_to_three_objectives_unless_told(n_obj, prune, pruned):
     f = np.random.default_rng(0).dirichlet(np.ones(n_obj), 40).astype(FLOAT)
     ways = {True: f[oracles.pruned(f, 20)].tolist(), False: f[np.argsort(-oracles.crowding(f))[:20]].tolist()}

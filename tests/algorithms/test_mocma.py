@@ -82,7 +82,7 @@ def wells(x, args):
     return (((x[None] - centres) @ stretch) ** 2).sum(1) / (((centres[0] - centres[1]) @ stretch) ** 2).sum()
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_full_form_learns_a_rotated_valley_better_than_the_diagonal_one():
     rng = np.random.default_rng(0)
     rotation = np.linalg.qr(rng.normal(size=(6, 6)))[0]
@@ -93,7 +93,7 @@ def test_the_full_form_learns_a_rotated_valley_better_than_the_diagonal_one():
     assert share(diagonal.f) < share(full.f)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_it_searches_from_one_known_point_among_many_variables():
     rng = np.random.default_rng(0)
     known = rng.uniform(-1, 1, (1, 200))

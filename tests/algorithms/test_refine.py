@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from helpers import BOX, SMALL, TRADEOFF, assert_same_bits, tradeoff
+from tiers import exhaustive
 
 import jaxmoo as moo
 from benchmarks.quality.scoring import share
@@ -193,8 +194,8 @@ def rugged_problem(waves, live=1.0):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("generations", [0, 2, 150])
-@pytest.mark.parametrize("waves", [0, 5, 9, 60, 1000])
+@pytest.mark.parametrize("generations", [exhaustive(0), 2, 150])
+@pytest.mark.parametrize("waves", [0, exhaustive(5), 9, exhaustive(60), 1000])
 def test_the_front_is_never_worse_and_the_counts_are_true(waves, generations):
     problem = rugged_problem(waves)
     old = moo.minimize(problem, SMALL, waves, generations=generations)
@@ -246,7 +247,7 @@ def test_a_while_loop_goes_forward_and_all_works_under_jit(rough):
     assert not np.any(program(rough._replace(f=rough.f + 1)).optimal)  # of another problem
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_wells_in_a_thousand_variables():
     problem, truth = wells()
     result = moo.refine(problem, moo.minimize(problem, SMALL, 0, evaluations=1000), evaluations=9000)

@@ -7,6 +7,7 @@ import oracles
 import pytest
 from helpers import FLOAT, members
 from numpy.testing import assert_allclose, assert_array_equal
+from tiers import exhaustive
 
 import jaxmoo as moo
 from jaxmoo.cli import main
@@ -85,7 +86,7 @@ def test_members_gather_at_the_nearest_part_of_the_front_in_the_users_units_and_
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("islands", [False, True])
+@pytest.mark.parametrize("islands", [False, exhaustive(True)])
 def test_ask_and_tell_take_the_signs_from_init(islands):
     def run(signs):
         algorithm = moo.RNSGA2(16, aspirations=np.array([100, -0.005]) * signs)

@@ -139,6 +139,7 @@ def score(result):
 @pytest.mark.slow
 @pytest.mark.heavy
 class TestOnAnUntidyProblem:
+    @pytest.mark.exhaustive
     def test_it_nears_the_front_avoids_failures_and_compiles_once(self, compilations):
         def traced(x):
             with jax.numpy_dtype_promotion("standard"):
@@ -151,6 +152,7 @@ class TestOnAnUntidyProblem:
         assert min(map(score, results[0])) > 0.9  # NSGA2(10) has about 0.5
         assert np.max(results[0].failures.tolist()) < 70 / 4
 
+    @pytest.mark.exhaustive
     def test_asks_without_tells_differ_and_may_be_told_in_any_order(self):
         problem, algorithm = moo.problems.get("bnh"), moo.Surrogate(30, batch=3)
         state = algorithm.init(0, problem.space, 2, 2)
@@ -196,6 +198,7 @@ class TestOnAnUntidyProblem:
         assert score(result) > 0.85
 
     @pytest.mark.parametrize("algorithm", [SMALL, moo.Islands(SMALL, 2)], ids=["alone", "on islands"])
+    @pytest.mark.exhaustive
     def test_by_hand(self, tmp_path, algorithm):
         journal = moo.Journal(tmp_path / "lab.sqlite", simulator(None))
         for _ in range(8):

@@ -135,6 +135,7 @@ def test_scores_against_a_front_of_one_point_do_not_depend_on_units():
     assert_allclose([small.min(), small.max()], [0.1**2, 1.1**2], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_empty_fronts_and_single_seeds_are_explained(tmp_path):
     def hopeless(x):
         return moo.Evaluation(x[:2], g=1)
@@ -186,8 +187,8 @@ def test_bad_studies_are_refused_before_anything_runs(arguments, message):
         moo.compare(*arguments)
 
 
-@pytest.mark.slow
 @pytest.mark.process
+@pytest.mark.exhaustive
 def test_the_command_line_keeps_compiled_programs(tmp_path):
     environment = {
         key: value for key, value in os.environ.items() if key not in ("JAX_COMPILATION_CACHE_DIR", "JAXMOO_CACHE")

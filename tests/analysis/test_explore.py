@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from helpers import DATA, ROOT
 from PIL import Image
-from programs import needs_program
+from programs import BROWSERS_ENVIRONMENT, needs_program
 
 import jaxmoo as moo
 from jaxmoo import plot
@@ -214,7 +214,9 @@ def driver():
     for flag in flags + ["--no-sandbox"] * (os.geteuid() == 0):
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(needs_program("chromedriver"))) as browser:
+    with webdriver.Chrome(
+        options, webdriver.ChromeService(needs_program("chromedriver"), env=BROWSERS_ENVIRONMENT)
+    ) as browser:
         browser.get("about:blank")
         browser.get_log("performance")
         yield browser

@@ -10,6 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
+from tiers import exhaustive, sampled
 
 from jaxmoo import plot
 from jaxmoo.analysis.plot._canvas import COLORS
@@ -91,16 +92,8 @@ FULL = {
 }
 
 
-@pytest.mark.parametrize(
-    "n",
-    [
-        pytest.param(1, marks=pytest.mark.slow),
-        pytest.param(5, marks=pytest.mark.slow),
-        60,
-        pytest.param(600, marks=pytest.mark.slow),
-    ],
-)
 @pytest.mark.parametrize("kind", SAME)
+@pytest.mark.parametrize("n", sampled([1, 5, 60, 600], [60], [1]))
 def test_eight_series_in_the_same_place_all_show(kind, n):
     ax = axes(kind)
     for _ in range(8):
@@ -143,17 +136,18 @@ def test_infeasible_members_do_not_hide_the_population():
     film.to_jshtml()  # matplotlib warns of a film that was never shown
 
 
+@pytest.mark.parametrize("kind", FULL)
 @pytest.mark.parametrize(
     ("series", "label", "size", "layout"),
     [
         (2, "run", (6.4, 4.8), None),
-        pytest.param(7, LONG, (6.4, 4.8), None, marks=pytest.mark.slow),
-        pytest.param(6, LONG, (5, 3.75), None, marks=pytest.mark.slow),
-        pytest.param(6, LONG, (9, 3.5), "constrained", marks=pytest.mark.slow),
-        pytest.param(20, "algorithm", (6.4, 4.8), "tight", marks=pytest.mark.slow),
+        exhaustive(7, LONG, (6.4, 4.8), None),
+        (6, LONG, (5, 3.75), None),
+        exhaustive(6, LONG, (9, 3.5), "constrained"),
+        exhaustive(20, "algorithm", (6.4, 4.8), "tight"),
     ],
 )
-@pytest.mark.parametrize("kind", FULL)
+@pytest.mark.slow
 def test_a_legend_covers_nothing_where_no_corner_is_free(kind, series, label, size, layout):
     ax = axes(kind, size, layout)
     for i in range(series):
@@ -200,7 +194,7 @@ def test_a_films_legend_stays_still_and_off_the_points(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("layout", [None, "constrained"])
+@pytest.mark.parametrize("layout", [None, exhaustive("constrained")])
 def test_a_legend_leaves_neighbours_and_twins_alone(layout):
     left, right = Figure(figsize=(9, 4), dpi=100, layout=layout).subplots(1, 2)
     twin = FULL["convergence"](ax=left, label="one").twinx()

@@ -10,6 +10,7 @@ import moocore
 import numpy as np
 import pytest
 from helpers import ROOT
+from tiers import exhaustive
 
 import jaxmoo as moo
 from jaxmoo.cli import compare, main
@@ -63,8 +64,8 @@ def test_a_problem_from_a_file(jaxmoo, name):
     assert moo.load("out/result.npz").f.shape == (20, 2)
 
 
-@pytest.mark.parametrize("name", ["dtlz2", "water"])
 @pytest.mark.slow
+@pytest.mark.parametrize("name", [exhaustive("dtlz2"), "water"])
 def test_more_objectives(jaxmoo, name):
     code, out, _ = jaxmoo(f"run {name} --generations 2")
     assert code == 0
@@ -94,6 +95,7 @@ def test_names_are_taken_as_the_papers_write_them():
     assert found == [type(moo.algorithms.get(name)) for name in ("nsga2", "nsga3", "pesa2", "moead")]
 
 
+@pytest.mark.slow
 def test_list_names_everything(jaxmoo):
     code, out, _ = jaxmoo("list")
     assert code == 0
@@ -133,7 +135,7 @@ def test_a_mistake_is_one_line_and_exit_2(jaxmoo, line, message):
 
 @pytest.mark.slow
 @pytest.mark.process
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", exhaustive("git")])
 def test_installed_outside_the_checkout(tmp_path, source):
     def run(*command, **options):
         return subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True, **options).stdout

@@ -8,7 +8,7 @@ from importlib import metadata
 
 import jax
 import pytest
-from helpers import accelerator_is_slow
+from helpers import accelerator_is_exhaustive
 
 from jaxmoo.cli import checks, doctor, main
 from jaxmoo.run.hardware import gpus
@@ -32,8 +32,8 @@ def machine(tmp_path, monkeypatch):
     return write
 
 
-@accelerator_is_slow
 @pytest.mark.slow
+@accelerator_is_exhaustive
 def test_it_checks_and_times_the_device(path, machine, monkeypatch, capsys):
     monkeypatch.setattr(checks, "GRID_SIDE", 14)
     monkeypatch.setattr(doctor, "_CPU_SEEDS", (1, 2))

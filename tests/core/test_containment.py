@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import BOX, SMALL, TRADEOFF
 from numpy.testing import assert_allclose, assert_array_equal
-from tiers import slow_except
+from tiers import exhaustive, sampled
 
 import jaxmoo as moo
 
@@ -22,7 +22,7 @@ def normalised(w):
 
 
 @pytest.mark.parametrize(
-    "case", slow_except(["traced", "host", "fonseca-fleming", "penalty", "g", "h"], "traced", "host")
+    "case", sampled(["traced", "host", "fonseca-fleming", "penalty", "g", "h"], ["traced"], ["host"])
 )
 def test_what_a_repair_puts_outside_is_infeasible_and_warned_of_once(case):
     def simulate(w):
@@ -54,7 +54,6 @@ def assert_inside(x):
     assert (np.sort(x["tour"]) == np.arange(3)).all()
 
 
-@pytest.mark.parametrize("algorithm", slow_except([SMALL, moo.Islands(moo.NSGA2(10), 2)], SMALL))
 @pytest.mark.parametrize(
     ("name", "value"),
     [
@@ -62,6 +61,8 @@ def assert_inside(x):
         ("n", 2**32 + 1), ("tour", [0, 0, 1]), ("bits", [0, 2]),
     ],
 )  # fmt: skip
+@pytest.mark.parametrize("algorithm", [SMALL, exhaustive(moo.Islands(moo.NSGA2(10), 2))])
+@pytest.mark.slow
 def test_a_told_row_outside_the_space_fails_and_is_warned_of_once(algorithm, name, value):
     x, state = algorithm.ask(algorithm.init(0, SPACE))
     x = {
@@ -113,6 +114,7 @@ def test_members_that_an_algorithm_makes_up_are_not_optimal():
     assert result.front()[0].max() <= 1
 
 
+@pytest.mark.slow
 def test_known_solutions_that_are_traced_are_moved_into_the_space():
     problem = moo.Problem(lambda x: -x[:2], BOX)
     result = jax.jit(lambda known: moo.minimize(problem, SMALL, 0, generations=0, initial=known))(9 * BOX.upper[None])

@@ -15,8 +15,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import accelerator_is_slow, assert_same_bits
-from tiers import slow_except
+from helpers import accelerator_is_exhaustive, accelerator_is_slow, assert_same_bits
+from tiers import sampled, slow_except
 
 import jaxmoo as moo
 from jaxmoo.core import Options, shown, tree
@@ -79,7 +79,8 @@ def run(problem=PROBLEM, generations=40, **options):
     return moo.minimize(problem, moo.NSGA2(pop_size=24), seed=0, generations=generations, **options)
 
 
-@accelerator_is_slow
+@accelerator_is_exhaustive
+@pytest.mark.slow
 def test_the_front_is_the_enumerated_one(path):
     every = dict(zip(VALUES, map(np.array, zip(*itertools.product(*VALUES.values()), strict=True)), strict=True))
     f = np.stack(panel(every), 1).round(9)
@@ -92,7 +93,7 @@ def test_the_front_is_the_enumerated_one(path):
     assert len(designs(result.x)) == 24
 
 
-@pytest.mark.parametrize("name", algorithms_by_age(moo.algorithms.names()))
+@pytest.mark.parametrize("name", sampled(moo.algorithms.names(), full=["surrogate"]))
 def test_every_algorithm_stays_on_the_allowed_values(name):
     result = moo.minimize(PROBLEM, moo.algorithms.get(name), seed=0, generations=4)
     kept = np.isfinite(result.violation)
@@ -102,7 +103,8 @@ def test_every_algorithm_stays_on_the_allowed_values(name):
     np.testing.assert_allclose(np.asarray(result.f)[kept], np.stack(panel(x), 1), rtol=1e-5)
 
 
-@pytest.mark.slow
+@accelerator_is_exhaustive
+@pytest.mark.exhaustive
 def test_islands_and_seeds(path):
     assert_allowed(moo.minimize(PROBLEM, moo.Islands(moo.NSGA2(pop_size=8), 2), seed=0, generations=12).x)
     inside = jax.jit(jax.vmap(lambda key: moo.minimize(PROBLEM, moo.NSGA2(pop_size=8), seed=key, generations=3).x))
@@ -127,7 +129,7 @@ def test_gde3_breeds_stepped_reals_with_operators():
 
 
 @pytest.mark.parametrize("x64", [False, True])
-@pytest.mark.parametrize("seed", slow_except(range(12), 0))
+@pytest.mark.parametrize("seed", sampled(range(12), [0], [1]))
 @pytest.mark.parametrize("most", [40, 40_000])  # looked up, and computed
 @pytest.mark.optimised("all")
 def test_grids_are_the_typed_decimals(x64, seed, most):

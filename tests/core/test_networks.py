@@ -7,6 +7,7 @@ import pytest
 from helpers import BOX, FLOAT, SMALL, assert_same_bits, lowered_text
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from tiers import exhaustive
 
 import jaxmoo as moo
 from jaxmoo.core import tree
@@ -227,7 +228,7 @@ def nnx_model():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("make", [equinox_model, nnx_model])
+@pytest.mark.parametrize("make", [exhaustive(equinox_model), nnx_model])
 def test_the_libraries_models_work_once_they_are_split_as_the_error_says(make, tmp_path):
     with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
         whole, params, apply = make()

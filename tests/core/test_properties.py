@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import FLOAT
 from numpy.testing import assert_allclose
-from tiers import slow_except
+from tiers import sampled
 
 import jaxmoo as moo
 
@@ -33,7 +33,7 @@ def random_leaf(rng):
     ][rng.integers(7)]
 
 
-@pytest.mark.parametrize("seed", slow_except(range(24), 0, 1))
+@pytest.mark.parametrize("seed", sampled(range(24), full=[0, 1, 11, 23]))
 def test_results_are_true_values_of_points_in_the_space(seed):
     rng, on_host = np.random.default_rng(seed), seed % 2
     leaves = {name: random_leaf(rng) for name in rng.permutation(list("abcd")).tolist()[: rng.integers(2, 5)]}

@@ -24,6 +24,7 @@ def test_the_first_population_is_uniform(kind):
     assert stats.kstest(x[:, 2] / huge, "uniform", (-1, 2)).pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_every_kind_of_leaf_is_sampled_uniformly():
     space = {
         "integers": moo.Integer([4, -2], [4, 2]),
@@ -54,6 +55,7 @@ def test_binary_coding_reaches_both_bounds_exactly(bits):
     assert_array_equal(space._encode(space._decode(genes)), genes)
 
 
+@pytest.mark.slow
 def test_tell_keeps_the_asked_bits_and_encodes_changed_rows():
     space = moo.BinaryCoded([0], [1], bits=32)
     x, state = SMALL.ask(SMALL.init(0, space, n_obj=1))

@@ -8,6 +8,7 @@ import pytest
 from helpers import SMALL, TRADEOFF
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from mixed_space import SPACE, design
+from tiers import exhaustive, sampled
 
 import jaxmoo as moo
 from benchmarks import census, cuda
@@ -15,7 +16,7 @@ from jaxmoo.run import loop, plan
 from jaxmoo.run.hardware import layouts, memory
 from jaxmoo.run.stop import as_rules
 
-pytestmark = pytest.mark.heavy
+pytestmark = [pytest.mark.heavy, pytest.mark.process]  # they share nothing, so any worker may take one
 KEY, KEYS = np.zeros(2, np.uint32), np.zeros((8, 2), np.uint32)
 
 
@@ -78,9 +79,9 @@ def test_the_census_counts_a_program_whose_work_is_known():
     assert 14 <= whole.launches <= 17
 
 
-@pytest.mark.parametrize(("case", "target"), census.TARGETS.items(), ids=str)
-def test_a_generation_keeps_to_its_launches_and_its_memory(case, target):
-    program = census.compiled(case)[1]
+@pytest.mark.parametrize("case", sampled(census.TARGETS, [census.Case("nsga2", 3, 100, 1024)]), ids=str)
+def test_a_generation_keeps_to_its_launches_and_its_memory(case):
+    program, target = census.compiled(case)[1], census.TARGETS[case]
     work = census.generation(program)
     assert work.launches <= target[0]
     assert work.polled <= target[1]
@@ -90,19 +91,21 @@ def test_a_generation_keeps_to_its_launches_and_its_memory(case, target):
     assert program.memory_analysis().temp_size_in_bytes <= min(case.seeds * (need.working + need.table), 8 * 2**30)
 
 
-@pytest.mark.parametrize("name", moo.algorithms.names())
+@pytest.mark.parametrize("name", sampled(moo.algorithms.names(), ["smsemoa"]))
 def test_every_algorithm(name):
     problem = moo.problems.get("tnk")
     assert_sound(lambda keys: moo.minimize(problem, moo.algorithms.get(name), keys, generations=9), KEYS)
 
 
 @pytest.mark.parametrize(("name", "size", "gib"), [("rvea", 32_640, 1), ("moead", 32_640, 1), ("nsga2", 10**6, 2)])
+@pytest.mark.exhaustive
 def test_large_populations_need_little_scratch(name, size, gib):
     assert hazards(program := census.compiled(census.Case(name, 3, size, 1))[1]) == []
     assert program.memory_analysis().temp_size_in_bytes < gib * 2**30
 
 
 @pytest.mark.parametrize("leaves", [("real", "log", "coded", "integer", "bits", "choice", "order"), ("bits", "order")])
+@pytest.mark.exhaustive
 def test_every_space_with_an_archive_a_history_and_a_stop_rule(leaves):
     def objectives(x):
         return design(x if "real" in x else x | {"real": x["bits"][:2].astype(float)})
@@ -112,7 +115,7 @@ def test_every_space_with_an_archive_a_history_and_a_stop_rule(leaves):
     assert_sound(lambda key: moo.minimize(problem, moo.NSGA2(20, prune=True), key, **options), KEY)
 
 
-@pytest.mark.parametrize("name", moo.indicators.__all__)
+@pytest.mark.parametrize("name", sampled(moo.indicators.__all__, ["hypervolume"]))
 def test_every_indicator(name):
     def scores(f):
         others = [] if name == "spacing" else [np.ones(f.shape[-1])] if "hypervolume" in name else [np.eye(f.shape[-1])]
@@ -124,7 +127,11 @@ def test_every_indicator(name):
 
 @pytest.mark.parametrize(
     ("algorithm", "keys", "exchange"),
-    [(SMALL, KEYS, None), (SMALL, KEY, "all-gather"), (moo.Islands(SMALL, 4, every=2), KEY, "collective-permute")],
+    [
+        exhaustive(SMALL, KEYS, None),
+        (SMALL, KEY, "all-gather"),
+        exhaustive(moo.Islands(SMALL, 4, every=2), KEY, "collective-permute"),
+    ],
     ids=["seeds", "evaluations", "islands"],
 )
 def test_four_devices(algorithm, keys, exchange, monkeypatch):
@@ -140,7 +147,7 @@ def test_four_devices(algorithm, keys, exchange, monkeypatch):
     )
 
 
-@pytest.mark.parametrize("rules", [(), as_rules(lambda p: p.f.min() < 0)[0]], ids=["budget", "stop rule"])
+@pytest.mark.parametrize("rules", [exhaustive(()), as_rules(lambda p: p.f.min() < 0)[0]], ids=["budget", "stop rule"])
 def test_an_eager_call_asks_the_host_once_in_a_stride(rules):
     job = job_of(TRADEOFF, SMALL, rules)
     runs = jax.eval_shape(lambda keys: jax.vmap(lambda key: loop.start(job, key))(keys), KEYS)

@@ -3,14 +3,16 @@ import jax.numpy as jnp
 import numpy as np
 import oracles
 import pytest
-from helpers import BOX, FLOAT, SMALL, TRADEOFF, accelerator_is_slow, assert_same_bits, lowered_text, tradeoff
+from helpers import BOX, FLOAT, SMALL, TRADEOFF, accelerator_is_exhaustive, assert_same_bits, lowered_text, tradeoff
 from numpy.testing import assert_allclose, assert_array_equal
+from tiers import exhaustive, slow
 
 import jaxmoo as moo
 
 pytestmark = pytest.mark.optimised("all")
 
 
+@accelerator_is_exhaustive
 def test_zdt1_is_solved_as_well_as_in_the_paper(path):
     problem = moo.problems.get("zdt1")
     result = moo.minimize(problem, moo.NSGA2(), range(4), evaluations=25_000)
@@ -47,11 +49,8 @@ def test_constraints_lead_to_the_constrained_front():
     assert np.ptp(f[:, 0]) == pytest.approx(1 - 7 / 18, abs=0.02)
 
 
-@pytest.mark.parametrize(
-    ("size", "prune"),
-    [(2, False), (3, True), *(pytest.param(size, False, marks=pytest.mark.slow) for size in (7, 101))],
-)
 @pytest.mark.slow
+@pytest.mark.parametrize(("size", "prune"), [(3, True), *(exhaustive(size, False) for size in (2, 7, 101))])
 def test_any_population_keeps_its_size_and_its_best(size, prune):
     result = moo.minimize(TRADEOFF, moo.NSGA2(size, prune=prune), 0, generations=40, record=lambda p: p.f.min(0))
     assert result.x.shape == (size, 3)
@@ -175,7 +174,8 @@ def test_new_seeds_args_bounds_eta_and_budgets_do_not_compile_again(caplog):
     assert_allclose(result.front()[0][:, 0].max(), 3, atol=0.1)
 
 
-@accelerator_is_slow
+@accelerator_is_exhaustive
+@pytest.mark.slow
 def test_inside_jit_and_vmap_on_traced_data_bounds_and_eta(path):
     def solve(shift, eta):
         problem = moo.Problem(lambda x: [x[0] ** 2, (x[0] - shift) ** 2], moo.Real([-2 * shift], [2 * shift]))
@@ -193,8 +193,10 @@ def test_a_run_is_one_scan():
     assert str(jaxpr).count("length=78") == 1
 
 
-@pytest.mark.parametrize("platform", ["cuda", "tpu"])
-@pytest.mark.parametrize("name", ["zdt1", "water"])
+@pytest.mark.parametrize(
+    ("platform", "name"),
+    [("cuda", "zdt1"), slow("tpu", "water"), exhaustive("cuda", "water"), exhaustive("tpu", "zdt1")],
+)
 def test_a_vmapped_run_lowers_for_accelerators(platform, name):
     def run(seed):
         return moo.minimize(moo.problems.get(name), moo.NSGA2(prune=True), seed, generations=9).f
@@ -223,6 +225,7 @@ def test_tell_takes_rows_columns_constraints_and_signs():
         SMALL.tell(state, x, np.zeros((19, 2)))
 
 
+@pytest.mark.slow
 def test_plain_functions_serve_as_operators():
     algorithm = moo.NSGA2(20, crossover=lambda key, a, b, space: (a, b), mutation=lambda key, x, space: x * 0 + 0.25)
     x, state = algorithm.ask(algorithm.init(0, BOX))

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from helpers import BOX, SMALL, TRADEOFF, assert_same_bits, lowered_text, tradeoff
 from numpy.testing import assert_allclose, assert_array_equal
+from tiers import exhaustive
 
 import jaxmoo as moo
 from jaxmoo.cli import main
@@ -143,7 +144,7 @@ def test_mistakes_are_named():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rounds", [1, 5])
+@pytest.mark.parametrize("rounds", [exhaustive(1), 5])
 def test_the_archive_is_unbiased_too(rounds):
     result = run(SEEDS, archive=8, reevaluate=rounds)
     assert (result.evaluations == 420 + rounds * 28).all()
@@ -167,7 +168,7 @@ def test_it_works_inside_jit_and_vmap_with_a_stop_rule():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, range(4)])
+@pytest.mark.parametrize("seed", [0, exhaustive(range(4))])
 def test_devices_give_the_same_values(seed):
     divided, alone = (run(seed, generations=0, devices=devices) for devices in (3, None))
     assert_allclose(divided.f, alone.f, atol=1e-5)
@@ -243,7 +244,7 @@ def simulate(rig, seed=0, executor=None, **options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("archive", [None, 30])
+@pytest.mark.parametrize("archive", [exhaustive(None), 30])
 def test_a_simulators_front_follows_from_its_calls(archive):
     result = simulate(rig := Rig(), archive=archive)
     fresh = defaultdict(list)

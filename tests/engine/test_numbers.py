@@ -43,6 +43,7 @@ def test_integers_do_not_wrap_and_variables_come_in_their_order(tmp_path):
     assert (tmp_path / "front.csv").read_text().startswith("depth,height,width,f1")
 
 
+@pytest.mark.slow
 def test_a_traced_function_its_args_and_ask_keep_the_declared_order():
     def fn(x, args):
         assert (list(x), list(x["b"]), list(args)) == (["z", "b"], ["y", "c"], ["q", "p"])
@@ -61,6 +62,7 @@ def test_a_traced_function_its_args_and_ask_keep_the_declared_order():
         ordered(each)
 
 
+@pytest.mark.slow
 def test_float64_and_int64_stay_whole_through_search_files_and_resuming(tmp_path):
     space = {"t": moo.Real(1.7e9, 1.7e9 + 60), "id": moo.Integer(5 * 10**9, 6 * 10**9)}
     problem = moo.HostProblem(lambda x: [x["t"], x["id"] % 7 * 1e-9 - x["t"]], space, n_obj=2)
@@ -110,6 +112,7 @@ def spending(x):
     return moo.Evaluation(x[:2], h=x.sum() - 250_000)
 
 
+@pytest.mark.slow
 def test_a_repair_to_an_exact_sum_is_feasible():
     problem = moo.HostProblem(spending, n_obj=2, n_eq=1, **BUDGET)
     assert (moo.minimize(problem, SMALL, range(10), generations=0).violation == 0).all()

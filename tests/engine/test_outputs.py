@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import BOX, SMALL, TRADEOFF, assert_same_bits
+from helpers import BOX, SMALL, TRADEOFF, accelerator_is_exhaustive, assert_same_bits
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
-from tiers import slow_except
+from tiers import exhaustive
 
 import jaxmoo as moo
 
@@ -33,19 +33,19 @@ def assert_belong_together(x, f, g, extra):
     assert_array_equal(extra["wide"], x[..., 0] > 0.5)
 
 
-ALGORITHMS = {name: moo.algorithms.get(name, pop_size=8) for name in moo.algorithms.names()}
-ALGORITHMS["islands"] = moo.Islands(moo.NSGA2(4, constraints="penalty"), 2, every=2)
-
-
-@pytest.mark.parametrize("name", slow_except(ALGORITHMS, "nsga2"))
-def test_each_member_keeps_the_outputs_of_its_own_noisy_evaluation(name):
-    result = moo.minimize(NOISY, ALGORITHMS[name], [0, 1], generations=30)
+@pytest.mark.parametrize(
+    "algorithm", [SMALL, exhaustive(moo.Islands(moo.NSGA2(10, constraints="penalty"), 2, every=2))]
+)
+def test_each_member_keeps_the_outputs_of_its_own_noisy_evaluation(algorithm):
+    """algorithms/test_contract.py checks this for every algorithm."""
+    result = moo.minimize(NOISY, algorithm, [0, 1], generations=30)
     assert_belong_together(result.x, result.f, result.g, result.extra)
     assert_allclose(result.violation, np.maximum(result.g, 0).sum(-1), atol=1e-6)
-    assert list(result.extra) == ["noise", "shape.tip", "wide"] and result.h.shape == (2, 8, 1)
+    assert list(result.extra) == ["noise", "shape.tip", "wide"] and result.h.shape == (2, 20, 1)
 
 
 @pytest.mark.slow
+@accelerator_is_exhaustive
 def test_outputs_in_an_archive_a_checkpoint_a_file_and_under_jit(tmp_path, path):
     options = {"archive": 30, "generations": 9}
     whole = moo.minimize(NOISY, SMALL, [0, 1], **options)
@@ -153,6 +153,7 @@ def test_a_long_run_drops_the_extras_of_dead_designs(monkeypatch, tmp_path):
     assert (tmp_path / "c.npz").read_bytes().count(b'"stress": ') <= 50
 
 
+@pytest.mark.slow
 def test_plots_and_choices_take_a_state():
     problem = bracket.problem()
     with jax.enable_x64():

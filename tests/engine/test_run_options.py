@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import oracles
 import pytest
-from helpers import BOX, FLOAT, SMALL, TRADEOFF, accelerator_is_slow, tradeoff
+from helpers import BOX, FLOAT, SMALL, TRADEOFF, accelerator_is_exhaustive, tradeoff
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmoo as moo
@@ -34,8 +34,8 @@ def test_too_many_initial_rows_are_cut_by_survival_and_counted():
     assert (result.evaluations, started(x, evaluations=70).evaluations) == (50, 70)
 
 
-@accelerator_is_slow
 @pytest.mark.slow
+@accelerator_is_exhaustive
 def test_an_earlier_result_goes_on_seed_by_seed_or_pooled(path):
     earlier = moo.minimize(TRADEOFF, SMALL, [0, 1], generations=3)
     again = started(earlier, seed=[5, 6])
@@ -79,7 +79,7 @@ def volume(population):
     return moo.indicators.hypervolume(population.f, [1, 1], mask=population.feasible)
 
 
-@accelerator_is_slow
+@accelerator_is_exhaustive
 def test_each_seed_stops_at_the_first_generation_that_reaches_the_target(path):
     options = {"generations": 60, "record": volume}
     full = moo.minimize(TRADEOFF, SMALL, range(4), **options)
@@ -116,8 +116,8 @@ def test_no_progress_waits_for_convergence_and_then_stops():
     assert moo.indicators.igd_plus(result.f, problem.pareto_front()).max() < 0.005
 
 
-@pytest.mark.slow
 @pytest.mark.heavy
+@pytest.mark.exhaustive
 def test_no_progress_is_not_blinded_by_penalty_values_or_units():
     zdt1 = moo.problems.get("zdt1")
 
@@ -210,6 +210,7 @@ def test_a_roomy_archive_is_the_front_of_everything_evaluated():
 
 
 @pytest.mark.slow
+@accelerator_is_exhaustive
 def test_a_small_archive_is_bounded_even_and_changes_nothing_else(path):
     result, plain = (moo.minimize(TRADEOFF, SMALL, 0, generations=60, archive=size) for size in (8, None))
     x, f = result.front()

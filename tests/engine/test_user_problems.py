@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import moocore
 import numpy as np
 import pytest
-from helpers import BOX, FLOAT, SMALL, TRADEOFF, lowered_text
+from helpers import BOX, FLOAT, SMALL, TRADEOFF, accelerator_is_exhaustive, lowered_text
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmoo as moo
@@ -46,11 +46,13 @@ def assert_every_seed_finds(front, problem):
         assert_array_equal(np.unique(run.front()[1], axis=0), front)
 
 
+@accelerator_is_exhaustive
 def test_the_knapsack_front_equals_enumeration(path):
     problem = moo.Problem(knapsack, moo.Binary(12), maximize=True)
     assert_every_seed_finds(exact_front(problem, list(itertools.product([0, 1], repeat=12))), problem)
 
 
+@pytest.mark.slow
 def test_the_tour_front_equals_enumeration():
     problem = moo.Problem(lambda rest: tour(jnp.append(rest, 6)), moo.Permutation(6))
     assert_every_seed_finds(exact_front(problem, list(itertools.permutations(range(6)))), problem)
@@ -83,6 +85,7 @@ def test_a_mixed_run_lowers_for_accelerators():
     assert lowered_text(run, np.arange(2), platform="cuda")
 
 
+@pytest.mark.slow
 def test_a_log_scale_resolves_every_decade():
     problem = moo.Problem(lambda x: [jnp.log10(x), -jnp.log10(x)], moo.Real(1e-9, 1e3, log=True))
     x, f = moo.minimize(problem, SMALL, 0, generations=60).front()
@@ -91,6 +94,7 @@ def test_a_log_scale_resolves_every_decade():
     assert_allclose(f[:, 0], np.log10(x), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_space_smaller_than_the_population_and_integers_past_float32():
     base = 2**30 + 1
     problem = moo.Problem(lambda x: [x[0] - base, base - x[0]], moo.Integer([base, 4], [base + 4, 4]))
@@ -98,6 +102,7 @@ def test_a_space_smaller_than_the_population_and_integers_past_float32():
     assert x.tolist() == [[base + i, 4] for i in range(5)]
 
 
+@pytest.mark.slow
 def test_copies_do_not_crowd_out_distinct_candidates():
     # One best point, which would fill the population within a few generations.
     problem = moo.Problem(lambda x: [x.sum(), x[:5].sum()], moo.Binary(10))

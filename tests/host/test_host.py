@@ -9,6 +9,7 @@ import pytest
 from helpers import BOX, SMALL, TRADEOFF, assert_same_bits
 from numpy.testing import assert_allclose, assert_array_equal
 from simulators import troubled
+from tiers import exhaustive
 
 import jaxmoo as moo
 from jaxmoo.run.drive import drive
@@ -28,8 +29,8 @@ def assert_only_the_troubled_row_fails(problem, cause):
     assert_allclose(np.delete(f, 1, 0)[:, 0], np.delete(ROWS, 1, 0)[:, 0], rtol=1e-6)
 
 
-@pytest.mark.parametrize("initial", [None, np.linspace(0, 1, 30)[:, None] * np.ones(3)])
 @pytest.mark.slow
+@pytest.mark.parametrize("initial", [exhaustive(None), np.linspace(0, 1, 30)[:, None] * np.ones(3)])
 def test_steps_are_compiled_before_the_wall_clock_starts(caplog, monkeypatch, initial, folder):
     def timed(*args):
         assert "compilation of jit(telling)" in caplog.text
@@ -53,6 +54,7 @@ def test_a_host_run_follows_the_traced_one_alone_in_threads_and_under_jit():
     assert_allclose(inside, moo.minimize(TRADEOFF, SMALL, 0, generations=3).x, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_simulators_get_numpy_values_keys_and_their_own_repair():
     keys = []
 

@@ -15,7 +15,7 @@ import stored_methods
 import stored_outputs
 from helpers import DATA, FLOAT, assert_same_bits
 from stored_calls import ALGORITHMS, CALLS, GENERATIONS, PROBLEM, STUDIES
-from tiers import slow_except
+from tiers import sampled, slow_except
 
 import jaxmoo as moo
 from jaxmoo.run import outline, plan
@@ -56,7 +56,7 @@ def without_outputs(result):
     return result._replace(_outputs=None, archive=result.archive and result.archive._replace(_outputs=None))
 
 
-@pytest.mark.parametrize("name", ALGORITHMS)
+@pytest.mark.parametrize("name", slow_except(ALGORITHMS, "nsga2", "islands", "own"))
 def test_every_algorithms_checkpoint_and_state_open_whole(stored, name):
     file, job = stored(f"{name}-checkpoint.npz"), plan.job(PROBLEM, ALGORITHMS[name])
     like = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((2, *leaf.shape), leaf.dtype), outline.shapes_of(job))
@@ -70,7 +70,7 @@ def test_every_algorithms_checkpoint_and_state_open_whole(stored, name):
 
 
 @unsorted_space
-@pytest.mark.parametrize("name", slow_except(CALLS, "host"))
+@pytest.mark.parametrize("name", sampled(CALLS, ["host"], ["nsga2", "options", "islands", "own"]))
 def test_a_checkpoint_gives_its_result_and_goes_on_in_the_newest_format(stored, name):
     file, then = stored(f"{name}-checkpoint.npz"), moo.load(stored(f"{name}-result.npz"))
     now = stored_calls.run(name, checkpoint=file)
@@ -96,9 +96,8 @@ def corrected(tmp_path):
     return tmp_path
 
 
-@pytest.mark.slow
 @unsorted_space
-@pytest.mark.parametrize("name", corrected_calls.HOSTS)
+@pytest.mark.parametrize("name", sampled(corrected_calls.HOSTS, full=["nsga2"]))
 def test_a_simulators_float32_run_goes_on_in_float64_within_the_declared_bounds(corrected, name):
     algorithm = corrected_calls.HOSTS[name]
     for generations in (1, 3, 3):
@@ -125,8 +124,7 @@ def test_a_run_that_began_with_an_archives_empty_places_keeps_its_budget(correct
         assert (result.evaluations, result.generations) == (evaluations, (evaluations - 36) // 6)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ALGORITHMS)
+@pytest.mark.parametrize("name", sampled(ALGORITHMS, full=["nsga2"]))
 def test_a_state_takes_the_answer_to_its_last_ask(stored, name):
     algorithm, like = ALGORITHMS[name], stored_calls.first_state(name)
     state, x = moo.load_state(stored(f"{name}-state.npz"), like), algorithm.ask(like)[0]
@@ -157,7 +155,7 @@ def test_other_settings_are_still_refused(stored, name, algorithm, message):
         moo.minimize(PROBLEM, algorithm, [0, 1], generations=9, checkpoint=stored(f"{name}-checkpoint.npz"))
 
 
-@pytest.mark.parametrize("name", EVERY)
+@pytest.mark.parametrize("name", slow_except(EVERY, "nsga2"))
 def test_the_format_names_every_class_of_ours_in_a_state(name):
     def classes(node):
         children = jax.tree.leaves(node, is_leaf=lambda child: child is not node)
@@ -208,8 +206,7 @@ def test_a_traced_checkpoint_with_outputs_gives_its_result(outputs):
 
 
 def test_a_result_that_the_first_release_pickled_opens():
-    data = DATA
-    assert_same_bits(pickle.loads((data / "result-v1.pickle").read_bytes()), moo.load(data / "result-v1.npz"))
+    assert_same_bits(pickle.loads((DATA / "result-v1.pickle").read_bytes()), moo.load(DATA / "result-v1.npz"))
 
 
 @pytest.fixture
@@ -221,8 +218,7 @@ def methods(tmp_path):
     return tmp_path
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", stored_methods.ALGORITHMS)
+@pytest.mark.parametrize("name", sampled(stored_methods.ALGORITHMS, full=["rnsga2", "diagonal"]))
 def test_a_later_algorithms_files_open_whole_and_go_on(methods, name):
     file = methods / f"{name}-checkpoint.npz"
     assert_same_bits(stored_methods.run(name, checkpoint=file), moo.load(methods / f"{name}-result.npz"))

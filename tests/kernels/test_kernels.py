@@ -9,6 +9,7 @@ import pytest
 from helpers import FLOAT
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from tiers import slow
 
 import jaxmoo as moo
 from jaxmoo.core.pareto import _keys_and_penalty
@@ -21,7 +22,8 @@ pytestmark = pytest.mark.optimised("all")
 
 NAN, INF = np.nan, np.inf
 LARGE = [
-    pytest.param(*shape, marks=[pytest.mark.heavy, pytest.mark.slow]) for shape in ((2048, 4), (2049, 3), (2305, 4))
+    pytest.param(n, m, marks=[pytest.mark.heavy, pytest.mark.slow if n == 2049 else pytest.mark.exhaustive])
+    for n, m in ((2048, 4), (2049, 3), (2305, 4))
 ]
 
 
@@ -46,7 +48,20 @@ def sorted_ranks(f, violation):
 
 @pytest.mark.parametrize(
     ("n", "m"),
-    [(1, 2), (2, 3), (9, 1), (31, 3), (32, 4), (33, 3), (63, 2), (64, 2), (65, 5), (512, 3), (513, 2), *LARGE],
+    [
+        (1, 2),
+        (2, 3),
+        (9, 1),
+        slow(31, 3),
+        slow(32, 4),
+        (33, 3),
+        slow(63, 2),
+        slow(64, 2),
+        (65, 5),
+        slow(512, 3),
+        (513, 2),
+        *LARGE,
+    ],
 )
 def test_ranks_equal_brute_force(path, n, m):
     for f, violation in itertools.islice(tables(n, m), 0, None, 1 if n < 1000 else 2):

@@ -7,18 +7,18 @@ import jax.numpy as jnp
 import moocore
 import numpy as np
 import pytest
-from helpers import FLOAT, SMALL, TRADEOFF, lowered_text
+from helpers import FLOAT, SMALL, TRADEOFF, accelerator_is_exhaustive, lowered_text
 from numpy.testing import assert_array_equal
 from scipy.spatial import KDTree
-from tiers import slow_except
+from tiers import exhaustive, sampled
 
 import jaxmoo as moo
 from jaxmoo.kernels import ranking, sorting
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize("m", slow_except([2, 3, 5], 3))
 @pytest.mark.slow
+@pytest.mark.parametrize("m", sampled([2, 3, 5], full=[3]))
 def test_large_tables_equal_moocore_and_chains_finish(path, m):
     n, rng = 4501, np.random.default_rng(m)
     for f in (rng.random((n, m)), rng.integers(0, 30, (n, m)), rng.random((n, 1)) + 0.01 * rng.random((n, m))):
@@ -29,6 +29,7 @@ def test_large_tables_equal_moocore_and_chains_finish(path, m):
 
 
 @pytest.mark.heavy
+@pytest.mark.slow
 def test_ranking_that_stops_early_is_exact_as_far_as_needed():
     rng = np.random.default_rng(0)
 
@@ -54,14 +55,15 @@ def everything_on(n, m):
 
 
 @pytest.mark.slow
+@accelerator_is_exhaustive
 def test_nothing_builds_a_pairwise_array(path):
     n = 100_000
     memory = jax.jit(everything_on(n, 4)).lower(0).compile().memory_analysis()
     assert memory.temp_size_in_bytes < 3000 * n  # a matrix of bits would take 50,000 bytes a member
 
 
-@pytest.mark.parametrize("name", slow_except(["nsga3", "rvea", "moead"], "nsga3"))
 @pytest.mark.slow
+@pytest.mark.parametrize("name", sampled(["nsga3", "rvea", "moead"], full=["moead"]))
 def test_many_directions_need_no_pairwise_array(name):
     algorithm, problem = moo.algorithms.get(name, pop_size=32_640), moo.problems.get("dtlz2")
     known = np.random.default_rng(0).random((algorithm.pop_size + 1, 12))  # which join as outsiders
@@ -71,7 +73,7 @@ def test_many_directions_need_no_pairwise_array(name):
 
 @pytest.mark.heavy
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["nsga3", "rvea", "moead"])
+@pytest.mark.parametrize("name", sampled(["nsga3", "rvea", "moead"], full=["rvea"]))
 def test_over_5000_directions_reach_the_front_and_cover_it(name):
     problem = moo.problems.get("dtlz2", n_var=4)
     result = moo.minimize(problem, moo.algorithms.get(name, pop_size=5200), 0, generations=30)
@@ -85,7 +87,7 @@ def test_roughly_spread_directions_keep_their_distance():
     assert KDTree(directions).query(directions, 2)[0][:, 1].min() > 0.7 * lattice_step
 
 
-@pytest.mark.parametrize(("platform", "m"), [("cuda", 2), ("tpu", 3)])
+@pytest.mark.parametrize(("platform", "m"), [exhaustive("cuda", 2), ("tpu", 3)])
 @pytest.mark.slow
 def test_accelerator_programs_have_no_loop_over_individuals(platform, m):
     n = 5003

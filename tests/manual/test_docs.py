@@ -19,7 +19,7 @@ from jaxmoo.cli import main
 PAGES = ["README.md", *sorted(path.relative_to(ROOT).as_posix() for path in (ROOT / "docs").rglob("*.md"))]
 # The reference's blocks are signatures, and examples that run as doctests. test_tutorials.py runs the tutorials.
 WRITTEN = [page for page in PAGES if not page.startswith(("docs/reference/", "docs/tutorials/"))]
-QUICK = ["README.md", "docs/problems.md", "docs/builtin-problems.md", "docs/indicators.md", "docs/pymoo.md"]
+QUICK = ["README.md", "docs/builtin-problems.md", "docs/indicators.md"]
 EXAMPLES = sorted(path.name for path in (ROOT / "examples").glob("*.py"))
 
 
@@ -97,7 +97,8 @@ def test_the_check_of_links_sees_each_kind_of_break(tmp_path):
 
 
 @pytest.mark.process
-@pytest.mark.parametrize("example", slow_except(EXAMPLES, "truss.py", "own_algorithm.py"))
+@pytest.mark.parametrize("example", EXAMPLES)
+@pytest.mark.slow
 def test_examples_run(example, tmp_path):
     example = ROOT / "examples" / example
     done = subprocess.run(

@@ -9,7 +9,7 @@ from urllib.parse import unquote, urlsplit
 
 import pytest
 from helpers import ROOT
-from programs import needs_program
+from programs import BROWSERS_ENVIRONMENT, needs_program
 
 from docsite import site
 
@@ -84,7 +84,9 @@ def test_search_works_from_a_file(built, tmp_path):
     options = ["--headless", "--no-sandbox", "--disable-background-networking", "--virtual-time-budget=20000"]
     address = f"{(built / 'search.html').as_uri()}?q=hypervolume_estimate"
     command = [needs_program("chromium"), *options, f"--user-data-dir={tmp_path}", "--dump-dom", address]
-    page = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300, check=True).stdout
+    page = subprocess.run(
+        command, capture_output=True, encoding="utf-8", timeout=300, check=True, env=BROWSERS_ENVIRONMENT
+    ).stdout
     assert 'href="reference/indicators.html' in page.partition('id="search-results"')[2]
 
 

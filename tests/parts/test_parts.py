@@ -133,6 +133,7 @@ def test_coello_montes_obeys_its_rules_as_often_as_its_ratio_says():
     assert_allclose(chosen_shares(moo.constraints.CoelloMontes(0.6), pool), [0.35, 0.65], atol=0.015)
 
 
+@pytest.mark.slow
 def test_jimenez_prefers_the_feasible_then_the_unbeaten_then_the_lonely():
     f, x = [[0, 0], [3, 3], [0, 2], [1, 1], [2, 0]], [0.9, 0.7, 0.1, 0.11, 0.5]
     shares = chosen_shares(moo.constraints.Jimenez(sample=40), members(f, [[1], [0], [0], [0], [0]], x))

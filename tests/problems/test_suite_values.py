@@ -82,7 +82,7 @@ def test_the_wfg_optimum_is_hit_exactly(name):
     np.testing.assert_allclose(evaluate(problems.get(name), [x]).f, [[0, 0, 6]], rtol=1e-6, atol=0)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_search_on_dtlz3_reaches_the_front():
     # It has both of float32's traps, the rugged distance and the cosine at π/2. Ten seeds gave 0.03 to 0.042.
     problem = problems.get("dtlz3")

@@ -94,6 +94,7 @@ search = functools.cache(Search)
 
 
 @pytest.mark.parametrize("name", [*SHAPES, "water"])
+@pytest.mark.slow
 def test_points_can_be_reached_and_cannot_be_beaten(name):
     front = search(name).problem.pareto_front()
     targets = front[3 :: 5 if name in ("pol", "kur") else 29]

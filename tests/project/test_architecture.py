@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import re
+from functools import cache
 
 import pytest
 from helpers import ROOT
@@ -26,6 +27,7 @@ def room(module):
     return module.split(".")[:2][-1]
 
 
+@cache
 def imports(module):
     """Also those inside functions, and those for type checkers alone."""
     found = set()
@@ -38,6 +40,7 @@ def imports(module):
     return found & set(FILES)
 
 
+@cache
 def private_names(module):
     """The private members that a module declares, and those that it uses."""
     declared, used = set(), set()

@@ -11,7 +11,7 @@ import pytest
 from helpers import BOX, FLOAT, SMALL, TRADEOFF, tradeoff
 from jax.sharding import AxisType, PartitionSpec
 from numpy.testing import assert_allclose, assert_array_equal
-from tiers import slow_except
+from tiers import exhaustive, sampled
 
 import jaxmoo as moo
 
@@ -26,8 +26,8 @@ def through_the_host(x):
     return jax.lax.map(call, jnp.zeros(1))[0]
 
 
-@pytest.mark.parametrize("way", slow_except(["own", "jit"], "own"))
 @pytest.mark.slow
+@pytest.mark.parametrize("way", ["own", "jit"])
 def test_host_callbacks_work_in_an_x64_context(way):
     with jax.enable_x64():
         if way == "own":
@@ -65,8 +65,8 @@ def test_a_study_traces_under_the_callers_settings():
     assert seen == {("highest", "set")}
 
 
-@pytest.mark.parametrize("algorithm", slow_except([SMALL, moo.RVEA(10), moo.Islands(moo.PAES(6), 2)], SMALL))
 @pytest.mark.slow
+@pytest.mark.parametrize("algorithm", [SMALL, exhaustive(moo.RVEA(10)), exhaustive(moo.Islands(moo.PAES(6), 2))])
 def test_nan_debugging_raises_only_for_the_users_nan(algorithm, tmp_path):
     options = {"generations": 3, "archive": 50, "stop": moo.stop.NoProgress(9), "callback": lambda _: None}
     with jax.debug_nans(), jax.debug_infs():
@@ -80,8 +80,8 @@ def test_nan_debugging_raises_only_for_the_users_nan(algorithm, tmp_path):
     assert_allclose(result.f[1], TRADEOFF.evaluate(result.x[1]).f, atol=1e-6)
 
 
-@pytest.mark.slow
 @pytest.mark.process
+@pytest.mark.exhaustive
 def test_global_nan_debugging_raises_only_for_the_users_nan():
     script = """
 import jax, jax.numpy as jnp, jaxmoo as moo, pytest
@@ -92,8 +92,8 @@ pytest.raises(FloatingPointError, moo.minimize, moo.Problem(jnp.log, moo.Real(-1
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-@pytest.mark.parametrize("kind", slow_except([AxisType.Explicit, AxisType.Auto], AxisType.Explicit))
 @pytest.mark.slow
+@pytest.mark.parametrize("kind", [AxisType.Explicit, exhaustive(AxisType.Auto)])
 def test_a_run_under_a_mesh_may_divide_the_users_data(kind):
     expected = moo.minimize(TRADEOFF, SMALL, [0, 1, 2], generations=3)
     with jax.set_mesh(jax.make_mesh((2,), ("data",), (kind,), devices=jax.devices()[:2])):
@@ -107,27 +107,55 @@ def test_a_run_under_a_mesh_may_divide_the_users_data(kind):
         assert_allclose(result[1].front()[1], expected[1].front()[1], atol=1e-5)
 
 
-@pytest.mark.slow
-def test_every_way_of_running_works_under_a_mesh(tmp_path):
-    def run(problem=TRADEOFF, algorithm=SMALL, seed=0, **options):
-        result = moo.minimize(problem, algorithm, seed, generations=3, **options)
-        assert_allclose(result.f[..., 0], result.x[..., 0])
-        return result
-
+@pytest.fixture
+def mesh():
     with jax.set_mesh(jax.make_mesh((2,), ("data",), devices=jax.devices()[:2])):
-        for _ in range(2):
-            earlier = run(checkpoint=tmp_path / "run.npz", archive=5, record=lambda p: p.f, callback=lambda _: None)
-        run(moo.HostProblem(lambda x: x[:2], BOX, n_obj=2), initial=earlier)
-        run(seed=[0, 1], devices=3)
-        run(algorithm=moo.Islands(moo.NSGA3(10), 2), initial=earlier, stop=moo.stop.NoProgress())
-        assert jax.jit(lambda: moo.minimize(TRADEOFF, SMALL, 0, generations=3))().optimal.any()
-        assert not moo.compare([TRADEOFF], [SMALL], 2, evaluations=40, out=tmp_path, progress=False).failures
-        with jax.debug_nans(), pytest.raises(FloatingPointError):
-            run(moo.Problem(lambda x, key: jnp.sqrt(x), BOX, stochastic=True), devices=2)
-        with jax.debug_nans():
-            run(moo.Problem(tradeoff, BOX, repair=lambda x: x / 2))
-        x, state = SMALL.ask(SMALL.init(0, BOX))
-        assert SMALL.tell(state, x, TRADEOFF.evaluate(x)).population.feasible.all()
+        yield
+
+
+def short(problem=TRADEOFF, algorithm=SMALL, seed=0, **options):
+    return moo.minimize(problem, algorithm, seed, generations=3, **options)
+
+
+def resumed(folder):
+    options = {"archive": 5, "record": lambda p: p.f, "callback": lambda _: None}
+    return [short(checkpoint=folder / "run.npz", **options) for _ in range(2)][-1]
+
+
+def debugged(_):
+    with jax.debug_nans():
+        return short(moo.Problem(tradeoff, BOX, repair=lambda x: x / 2))
+
+
+def by_hand(_):
+    x, state = SMALL.ask(SMALL.init(0, BOX))
+    return SMALL.tell(state, x, TRADEOFF.evaluate(x)).population
+
+
+WAYS = {
+    "resumed": resumed,
+    "simulator": lambda _: short(moo.HostProblem(lambda x: x[:2], BOX, n_obj=2), initial=short()),
+    "devices": lambda _: short(seed=[0, 1], devices=3),
+    "islands": lambda _: short(algorithm=moo.Islands(moo.NSGA3(10), 2), initial=short(), stop=moo.stop.NoProgress()),
+    "jit": lambda _: jax.jit(lambda: short())(),
+    "study": lambda out: moo.compare({"p": TRADEOFF}, [SMALL], 2, evaluations=40, out=out, progress=False).results[
+        "p", "nsga2"
+    ],
+    "debugged": debugged,
+    "by hand": by_hand,
+}
+
+
+@pytest.mark.parametrize("way", sampled(WAYS, full=["study", "by hand"]))
+def test_every_way_of_running_works_under_a_mesh(way, mesh, tmp_path):
+    result = WAYS[way](tmp_path)
+    assert_allclose(result.f[..., 0], result.x[..., 0], equal_nan=False)
+
+
+@pytest.mark.exhaustive
+def test_a_nan_on_other_devices_is_found_under_a_mesh(mesh):
+    with jax.debug_nans(), pytest.raises(FloatingPointError):
+        short(moo.Problem(lambda x, key: jnp.sqrt(x), BOX, stochastic=True), devices=2)
 
 
 def test_without_jit_the_users_function_is_called_as_it_is():

@@ -19,7 +19,7 @@ from helpers import (
     ROOT,
     SMALL,
     TRADEOFF,
-    accelerator_is_slow,
+    accelerator_is_exhaustive,
     assert_same_bits,
     assert_survives_damage,
     tradeoff,
@@ -52,7 +52,8 @@ def steps_in(path):
 
 
 @pytest.mark.optimised("all")
-@accelerator_is_slow
+@accelerator_is_exhaustive
+@pytest.mark.slow
 def test_resuming_and_a_larger_budget_end_on_the_bits_of_an_unbroken_run(path, tmp_path):
     file, unbroken = tmp_path / "run.npz", everything(60)
     everything(33, checkpoint=file, checkpoint_every=7)
@@ -70,6 +71,7 @@ def test_resuming_names_the_generation_at_which_the_run_stopped(tmp_path, caplog
     assert caplog.messages[-1].endswith(f"after generation {result.generations}")
 
 
+@pytest.mark.slow
 def test_a_stored_version_1_checkpoint_goes_on(tmp_path):
     file = shutil.copy(DATA / f"checkpoint-v1-{FLOAT.__name__}.npz", tmp_path)
     stored = moo.load(DATA / f"checkpoint-v1-{FLOAT.__name__}-result.npz")
@@ -202,6 +204,7 @@ def asked_state():
     return algorithm, *algorithm.ask(algorithm.tell(state, x, x["x"][:, :2]))
 
 
+@pytest.mark.slow
 def test_an_ask_tell_state_is_restored_between_ask_and_tell(tmp_path):
     algorithm, x, state = asked_state()
     moo.save_state(tmp_path / "state.npz", state)

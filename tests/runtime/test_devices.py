@@ -7,23 +7,33 @@ import jax
 import numpy as np
 import pytest
 from distributed_runs import CALLS, PROBLEM, call
-from helpers import BOX, ROOT, SMALL, TRADEOFF, accelerator_is_slow, assert_same_bits, lowered_text, users_environment
+from helpers import (
+    BOX,
+    ROOT,
+    SMALL,
+    TRADEOFF,
+    accelerator_is_exhaustive,
+    assert_same_bits,
+    lowered_text,
+    users_environment,
+)
 from numpy.testing import assert_allclose, assert_array_equal
-from tiers import slow_except
+from tiers import exhaustive, sampled
 
 import jaxmoo as moo
 from jaxmoo.evaluation.problem import evaluate_across
 from jaxmoo.run.hardware.devices import _for_this_process, as_mesh
 
 
-@pytest.mark.parametrize("name", slow_except(CALLS, "seeds"))
+@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.slow
 def test_three_devices_give_the_result_of_one(name, tmp_path):
     call(name, 10, checkpoint=tmp_path / "run.npz")
     assert_same_bits(call(name, devices=3, checkpoint=tmp_path / "run.npz"), call(name))
 
 
-@pytest.mark.parametrize("name", slow_except(["seeds", "islands"], "seeds"))
 @pytest.mark.slow
+@pytest.mark.parametrize("name", ["seeds", exhaustive("islands")])
 def test_devices_inside_jit(name):
     assert_same_bits(jax.jit(lambda: call(name, devices="all"))(), call(name))
 
@@ -45,8 +55,8 @@ def test_batches_that_memory_forces_change_nothing(monkeypatch):
     assert_allclose(result.x, moo.minimize(TRADEOFF, SMALL, range(9), **options).x, atol=1e-5)
 
 
-@accelerator_is_slow
 @pytest.mark.slow
+@accelerator_is_exhaustive
 def test_islands_evolve_apart_until_migrants_go_round_the_ring(path):
     model = moo.Islands(SMALL, 3, every=2, migrants=1)
     state, alone = model.init(0, BOX, n_obj=1), SMALL.init(jax.random.split(jax.random.key(0), 3)[2], BOX, n_obj=1)
@@ -88,25 +98,23 @@ def test_bad_devices_are_named(changes, message):
         moo.minimize(**{"problem": TRADEOFF, "algorithm": SMALL, "seed": 0, "generations": 1, "devices": 3} | changes)
 
 
-@pytest.mark.slow
 @pytest.mark.process
-def test_two_processes_give_the_result_of_one_device(tmp_path):
+@pytest.mark.parametrize("name", sampled(CALLS, full=["evaluations"]))
+def test_two_processes_give_the_result_of_one_device(name, tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     script = ROOT / "tests" / "support" / "distributed_runs.py"
     environment = users_environment()
-    runs = [subprocess.Popen([sys.executable, script, address, i], cwd=tmp_path, env=environment) for i in "01"]
+    runs = [subprocess.Popen([sys.executable, script, address, i, name], cwd=tmp_path, env=environment) for i in "01"]
     try:
         assert [run.wait(600) for run in runs] == [0, 0]
     finally:
         for run in runs:
             run.kill()
-    for name in CALLS:
+    for stem in [name, *["left-out"] * (name == "seeds")]:
         for index in "01":
-            assert_same_bits(moo.load(tmp_path / f"{name}-{index}.npz"), call(name))
-    for index in "01":
-        assert_same_bits(moo.load(tmp_path / f"left-out-{index}.npz"), call("seeds"))
+            assert_same_bits(moo.load(tmp_path / f"{stem}-{index}.npz"), call(name))
 
 
 @pytest.mark.parametrize("here", range(3))

@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 from helpers import BOX, FLOAT, SMALL, TRADEOFF, assert_same_bits, finish_compiling, forget_programs
 from numpy.testing import assert_allclose, assert_array_equal
+from tiers import sampled
 
 import jaxmoo as moo
 from jaxmoo.run.compiled import keys
@@ -230,7 +231,10 @@ def mutation(key, x, space):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("way", ["algorithm", "operator", "patched method", "patched function"])
+@pytest.mark.parametrize(
+    "way",
+    sampled(["algorithm", "operator", "patched method", "patched function"], full=["algorithm", "patched function"]),
+)
 def test_a_users_code_is_never_served_stale(way, folder, monkeypatch):
     moo.minimize(TRADEOFF, moo.NSGA2(4), 0, generations=2)
     for value in (0.25, 0.5):

@@ -15,7 +15,7 @@ import pytest
 from helpers import BOX, FLOAT, SMALL, TRADEOFF, assert_same_bits, tradeoff
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import CubicSpline
-from tiers import slow_except
+from tiers import sampled
 
 import jaxmoo as moo
 from jaxmoo.core.live import cache, source
@@ -61,7 +61,7 @@ def test_an_edit_shows_in_the_next_call(edit):
         exec(edit, names)
 
 
-@pytest.mark.parametrize("way", slow_except(["vmap", "jit", "devices", "batched"], "batched"))
+@pytest.mark.parametrize("way", sampled(["vmap", "jit", "devices", "batched"], ["batched"], ["jit"]))
 def test_an_edit_shows_on_every_path(way):
     scale = [1.0]
     problem = moo.Problem(lambda x: scale[0] * x[..., :2], BOX, batched=way == "batched")
@@ -179,7 +179,8 @@ class Own(moo.Algorithm):
     assert source.describe({"": algorithm}).complete == ("environ" not in read)
 
 
-def test_new_functions_that_compute_the_same_do_not_compile(compilations):
+def test_new_functions_that_compute_the_same_do_not_compile(compilations, monkeypatch):
+    monkeypatch.setenv("JAXMOO_CACHE", "off")  # an earlier run of the tests may have kept the function
     seen = []
 
     def run(shift):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import BOX, SMALL, TRADEOFF, assert_same_bits, finish_compiling, forget_programs
 from mixed_space import SPACE, design
-from tiers import slow_except
+from tiers import sampled
 
 import jaxmoo as moo
 from jaxmoo.run import loop
@@ -48,7 +48,8 @@ def check(folder, compilations, loops, monkeypatch):
     return every_path
 
 
-@pytest.mark.parametrize("name", algorithms_by_age(moo.algorithms.names(), "nsga2"))
+@pytest.mark.optimised("full")  # rounding differs only between optimised programs
+@pytest.mark.parametrize("name", sampled(moo.algorithms.names(), full=["nsga2"]))
 def test_every_algorithm_with_each_space_in_turn(name, check):
     turn = moo.algorithms.names().index(name)
     space = {leaf: SPACE[leaf] for leaf in ("real", list(SPACE)[1 + turn % 6])}
@@ -60,7 +61,7 @@ def test_every_algorithm_with_each_space_in_turn(name, check):
     assert_same_bits(moo.minimize(problem, algorithm, turn + 1, generations=60), result[1])
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_noise_repair_known_solutions_rules_history_and_the_archive(check):
     def noisy(x, key):
         return jnp.stack([jnp.sin(x[0]), jnp.exp(-x[0]) + x[1:] @ x[1:]]) + 0.01 * jax.random.normal(key, (2,))
@@ -71,6 +72,7 @@ def test_noise_repair_known_solutions_rules_history_and_the_archive(check):
     assert len(set(result.generations.tolist())) > 1
 
 
+@pytest.mark.slow
 def test_a_loop_that_gives_other_bits_is_not_used(loops, monkeypatch):
     problem, advance = moo.Problem(lambda x: [x[0], 1.25 - x[0] + x[1] ** 2], BOX), loop.advance
     expected = moo.minimize(problem, SMALL, 0, generations=40)
@@ -86,6 +88,7 @@ def test_a_loop_that_gives_other_bits_is_not_used(loops, monkeypatch):
     assert len(loops) == 1
 
 
+@pytest.mark.slow
 def test_short_calls_add_up_to_a_fused_loop(loops, monkeypatch):
     problem = moo.Problem(lambda x: [x[0], 1.5 - x[0] + x[1] ** 2], BOX)
     monkeypatch.setattr(staged, "WORTH_FUSING", 100)
@@ -113,8 +116,9 @@ EDITED = {
 }
 
 
-@pytest.mark.parametrize("call", slow_except(EDITED, "minimize", "host"))
-def test_an_edit_compiles_nothing_but_the_function(call, compilations):
+@pytest.mark.parametrize("call", sampled(EDITED, ["minimize", "host"], ["compare"]))
+def test_an_edit_compiles_nothing_but_the_function(call, compilations, monkeypatch):
+    monkeypatch.setenv("JAXMOO_CACHE", "off")  # an earlier run of the tests may have kept the edited function
     EDITED[call](len(call) + 0.0625)
     assert compilations(lambda: EDITED[call](len(call) + 0.125)) == (call != "host")
 
@@ -127,7 +131,7 @@ def test_a_simulator_gives_the_same_from_disk(folder, compilations):
     assert_same_bits(results[0], first)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_result_is_the_same_without_the_folder(folder, monkeypatch):
     first = moo.minimize(TRADEOFF, SMALL, 5, generations=30)
     forget_programs()

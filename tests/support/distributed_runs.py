@@ -31,8 +31,9 @@ if __name__ == "__main__":
     jax.distributed.initialize(
         address, 2, index, coordinator_bind_address=address, cluster_detection_method="deactivate"
     )
-    for name in CALLS:
+    for name in sys.argv[3:] or CALLS:
         options = {"devices": "all", "checkpoint": f"{name}.npz", "checkpoint_every": 4}
         call(name, 10, **options)
         call(name, **options).save(f"{name}-{index}.npz")
-    call("seeds", devices=1).save(f"left-out-{index}.npz")  # that device is the first process's
+        if name == "seeds":
+            call(name, devices=1).save(f"left-out-{index}.npz")  # that device is the first process's

@@ -5,6 +5,9 @@ import shutil
 
 import pytest
 
+# A browser brings its own allocator, so it does not get the one from scripts/pytest-env.
+BROWSERS_ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
+
 
 def needs_program(name):
     """The program's path. Without the program the test is skipped, or fails if JAXMOO_TEST_TOOLS=required."""
