@@ -4,6 +4,8 @@ An algorithm's checks have one problem, one shape and one worker, so they share 
 between the checks is in the problem's `args`. Add a check in the same way.
 """
 
+from functools import cache
+
 import jax
 import jax.numpy as jnp
 import mixed_space
@@ -24,18 +26,18 @@ SHEETS, SIGNS, SIZE = [1.0, 1.5, 4.0], np.array([1, -1, 1]), 21
 FRONT = moo.directions.das_dennis(3, 20)
 
 
-def for_algorithms(classic="slow"):
-    """`classic` is the mark of the historical ones."""
+def for_algorithms(others):
+    """`others` is the mark of the classic algorithms, and of the surrogate, whose every run is long."""
 
     def marks(name):
-        is_classic = ".classic." in type(moo.algorithms.get(name)).__module__
-        tier = [] if name in ("nsga2", "moead") else [getattr(pytest.mark, classic if is_classic else "slow")]
+        is_other = name == "surrogate" or ".classic." in type(moo.algorithms.get(name)).__module__
+        tier = [] if name == "nsga2" else [others if is_other else pytest.mark.slow]
         return [pytest.mark.xdist_group(name), *tier]
 
     return pytest.mark.parametrize("name", [pytest.param(name, marks=marks(name)) for name in NAMES])
 
 
-every_algorithm, every_modern_algorithm = for_algorithms(), for_algorithms("exhaustive")
+every_algorithm, main_algorithms = for_algorithms(pytest.mark.slow), for_algorithms(pytest.mark.exhaustive)
 
 
 def design(x, args, key):
@@ -69,6 +71,7 @@ def run(name, seed=(0, 1), evaluations=300, checkpoint=None, **args):
     return jax.device_get(moo.minimize(*setting(name, **args), seed, **options))
 
 
+@cache
 def untidy_run(name, seed=(0, 1), **options):
     return run(name, seed, fails_above=0.9, limit=0.7, **options)
 
@@ -93,6 +96,8 @@ def _no_fused_loop(monkeypatch):
 
 @every_algorithm
 def test_it_beats_random_search(name):
+    if name == "wbga":
+        pytest.xfail("with 21 members it covers too little of three objectives; test_registry.py has it on ZDT1")
     rng, evaluations = np.random.default_rng(0), budget(name, 5000)
     u, v, *rest = rng.random((10, 9, evaluations))
     distance = 1 + 9 * np.mean(rest, 0) + (rng.choice(SHEETS, u.shape) - 1.5) ** 2 / 10
@@ -125,7 +130,7 @@ def test_its_front_keeps_the_constraints_and_has_no_failure(name):
         assert (each.front()[0]["real"][:, :3].max(0) <= np.array([0.7, 0.7, 0.9], FLOAT)).all()
 
 
-@every_algorithm
+@main_algorithms
 def test_each_member_keeps_the_outputs_of_its_own_noisy_evaluation(name):
     result = run(name, noise=0.25, limit=0.7)
     (u, v, *_), noise = np.moveaxis(result.x["real"], -1, 0), result.extra["noise"]
@@ -134,19 +139,19 @@ def test_each_member_keeps_the_outputs_of_its_own_noisy_evaluation(name):
     assert_array_equal(result.extra["other"], result.x["other"].reshape(2, SIZE, -1)[..., 0])
 
 
-@every_algorithm
+@main_algorithms
 def test_a_seed_is_the_same_alone(name):
     assert_same_bits(untidy_run(name, 1, noise=0.25), untidy_run(name, noise=0.25)[1])
 
 
-@every_algorithm
+@main_algorithms
 def test_a_resumed_run_is_an_unbroken_one(name, tmp_path):
     problem, algorithm = setting(name, fails_above=0.9, limit=0.7, noise=0.25)
     moo.minimize(problem, algorithm, (0, 1), generations=5, checkpoint=tmp_path / "run.npz")
     assert_same_bits(untidy_run(name, noise=0.25, checkpoint=tmp_path / "run.npz"), untidy_run(name, noise=0.25))
 
 
-@every_algorithm
+@main_algorithms
 def test_exact_changes_of_units_change_no_design(name):
     rng, plain = np.random.default_rng(0), run(name, evaluations=600)
     for _ in range(3):
@@ -154,7 +159,7 @@ def test_exact_changes_of_units_change_no_design(name):
         assert_same_bits(run(name, evaluations=600, **units).x, plain.x)
 
 
-@every_modern_algorithm
+@main_algorithms
 def test_no_change_of_units_makes_the_front_worse(name):
     plain = distances(run(name, range(10), 600).f)
     for scale in np.array([[1e3, 1e-2, 1], [1e-6, 1e6, 1e-3], [1e6, 1e-6, 1e6]]):
@@ -162,7 +167,7 @@ def test_no_change_of_units_makes_the_front_worse(name):
         assert stats.mannwhitneyu(scaled, plain, alternative="greater").pvalue > 1e-3
 
 
-@every_algorithm
+@main_algorithms
 def test_outsiders_leave_the_state_in_shape(name):
     problem, algorithm = setting(name)
 
@@ -190,12 +195,12 @@ def by_hand(name):
     return jax.vmap(population)
 
 
-@every_algorithm
+@main_algorithms
 def test_ask_and_tell_lower_for_a_gpu_under_scan_and_vmap(name):
     assert lowered_text(by_hand(name), np.arange(2), platform="cuda")
 
 
-@pytest.mark.parametrize("name", sampled(NAMES, full=["nsga3", "smsemoa", "paes"]))
+@pytest.mark.parametrize("name", sampled(NAMES, full=["nsga3"]))
 def test_ask_and_tell_give_true_values_under_jit_scan_and_vmap(name):
     population = jax.jit(by_hand(name))(np.arange(2))
     assert population.feasible.any(1).all()

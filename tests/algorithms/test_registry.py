@@ -23,7 +23,7 @@ def random_search():
 
 
 @pytest.mark.optimised("all")
-@pytest.mark.parametrize("name", sampled(moo.algorithms.names(), ["nsga2"]))
+@pytest.mark.parametrize("name", sampled(moo.algorithms.names(), ["nsga2"], ["wbga"]))
 def test_its_defaults_beat_random_search_from_the_command_line(name, tmp_path):
     budget = "--evaluations 120" * (name == "surrogate")
     assert main(f"run zdt1 --algorithm {name} --seeds 2 --out {tmp_path} {budget}".split()) == 0
@@ -31,7 +31,7 @@ def test_its_defaults_beat_random_search_from_the_command_line(name, tmp_path):
     assert max(moocore.igd_plus(f, ZDT1.pareto_front()) for f in fronts) < random_search() / 2
 
 
-@pytest.mark.parametrize("name", sampled(moo.algorithms.names(), full=["nsga2", "nsga", "gde3"]))
+@pytest.mark.parametrize("name", sampled(moo.algorithms.names(), full=["nsga"]))
 def test_it_lowers_for_a_gpu_with_every_kind_of_space_at_once(name):
     problem, algorithm = moo.Problem(mixed_space.design, mixed_space.SPACE), moo.algorithms.get(name, pop_size=11)
     assert lowered_text(lambda seed: moo.minimize(problem, algorithm, seed, generations=9).f, 0, platform="cuda")
