@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import moocore
 import numpy as np
 import pytest
+from helpers import members
 from numpy.testing import assert_allclose, assert_array_equal
 from tiers import exhaustive
 
@@ -21,6 +22,15 @@ def test_members_keep_the_feasible_and_helpers_the_best_that_did_not_fail(rule):
     state = algorithm.tell(algorithm.init(0, moo.Real(0, 5, 1), n_constraints=1), x, told)
     assert set(np.ravel(state.population.x)) == {2, 3}
     assert set(np.ravel(state._memory.helpers.x)) == {0, 1}
+
+
+def test_without_the_mix_every_child_comes_from_the_operators():
+    algorithm = moo.CCMO(4, mix=False, mutation=lambda key, x, space: jnp.full_like(x, 0.25))
+    space, rows, key = moo.Real(0, 1, 1), members([[0, 3], [1, 2], [2, 1], [3, 0]]), jax.random.key(0)
+    children = jax.jit(lambda rows: algorithm.breed(key, space, rows, algorithm.first_memory(key, space, rows))[0])(
+        rows
+    )
+    assert_array_equal(children, 0.25)
 
 
 def test_the_moves_change_only_continuous_variables():
@@ -46,7 +56,7 @@ def walled(x):
     return moo.Evaluation([x[0] + d, 1 - x[0] + d], g=[jnp.where((d > 0.1) & (d < 1.2), 1.3 - d, -1)])
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_it_crosses_a_barrier_that_stops_nsga2():
     problem = moo.Problem(walled, moo.Real(0, 1, 12))
     stopped, crossed = (moo.minimize(problem, kind(40), range(3), generations=200) for kind in (moo.NSGA2, moo.CCMO))

@@ -12,7 +12,7 @@ import mixed_space
 import moocore
 import numpy as np
 import pytest
-from helpers import FLOAT, assert_same_bits, lowered_text
+from helpers import FLOAT, assert_same_bits, every_platform, lowered_text
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from tiers import sampled
@@ -26,18 +26,19 @@ SHEETS, SIGNS, SIZE = [1.0, 1.5, 4.0], np.array([1, -1, 1]), 21
 FRONT = moo.directions.das_dennis(3, 20)
 
 
-def for_algorithms(others):
-    """`others` is the mark of the classic algorithms, and of the surrogate, whose every run is long."""
+def for_algorithms(in_ci):
+    """NSGA-II is in the quick tier, and those that are not `in_ci` run only with --all."""
 
     def marks(name):
-        is_other = name == "surrogate" or ".classic." in type(moo.algorithms.get(name)).__module__
-        tier = [] if name == "nsga2" else [others if is_other else pytest.mark.slow]
+        tier = [] if name == "nsga2" else [pytest.mark.slow if name in in_ci else pytest.mark.exhaustive]
         return [pytest.mark.xdist_group(name), *tier]
 
     return pytest.mark.parametrize("name", [pytest.param(name, marks=marks(name)) for name in NAMES])
 
 
-every_algorithm, main_algorithms = for_algorithms(pytest.mark.slow), for_algorithms(pytest.mark.exhaustive)
+# Each run of the surrogate is long, and test_surrogate.py has some.
+MAIN = {name for name in NAMES if ".classic." not in type(moo.algorithms.get(name)).__module__} - {"surrogate"}
+every_algorithm = for_algorithms(MAIN)
 
 
 def design(x, args, key):
@@ -130,7 +131,7 @@ def test_its_front_keeps_the_constraints_and_has_no_failure(name):
         assert (each.front()[0]["real"][:, :3].max(0) <= np.array([0.7, 0.7, 0.9], FLOAT)).all()
 
 
-@main_algorithms
+@every_algorithm
 def test_each_member_keeps_the_outputs_of_its_own_noisy_evaluation(name):
     result = run(name, noise=0.25, limit=0.7)
     (u, v, *_), noise = np.moveaxis(result.x["real"], -1, 0), result.extra["noise"]
@@ -139,19 +140,19 @@ def test_each_member_keeps_the_outputs_of_its_own_noisy_evaluation(name):
     assert_array_equal(result.extra["other"], result.x["other"].reshape(2, SIZE, -1)[..., 0])
 
 
-@main_algorithms
+@every_algorithm
 def test_a_seed_is_the_same_alone(name):
     assert_same_bits(untidy_run(name, 1, noise=0.25), untidy_run(name, noise=0.25)[1])
 
 
-@main_algorithms
+@every_algorithm
 def test_a_resumed_run_is_an_unbroken_one(name, tmp_path):
     problem, algorithm = setting(name, fails_above=0.9, limit=0.7, noise=0.25)
     moo.minimize(problem, algorithm, (0, 1), generations=5, checkpoint=tmp_path / "run.npz")
     assert_same_bits(untidy_run(name, noise=0.25, checkpoint=tmp_path / "run.npz"), untidy_run(name, noise=0.25))
 
 
-@main_algorithms
+@every_algorithm
 def test_exact_changes_of_units_change_no_design(name):
     rng, plain = np.random.default_rng(0), run(name, evaluations=600)
     for _ in range(3):
@@ -159,7 +160,7 @@ def test_exact_changes_of_units_change_no_design(name):
         assert_same_bits(run(name, evaluations=600, **units).x, plain.x)
 
 
-@main_algorithms
+@for_algorithms({"moead", "rvea"})
 def test_no_change_of_units_makes_the_front_worse(name):
     plain = distances(run(name, range(10), 600).f)
     for scale in np.array([[1e3, 1e-2, 1], [1e-6, 1e6, 1e-3], [1e6, 1e-6, 1e6]]):
@@ -167,7 +168,7 @@ def test_no_change_of_units_makes_the_front_worse(name):
         assert stats.mannwhitneyu(scaled, plain, alternative="greater").pvalue > 1e-3
 
 
-@main_algorithms
+@for_algorithms(NAMES)
 def test_outsiders_leave_the_state_in_shape(name):
     problem, algorithm = setting(name)
 
@@ -176,7 +177,8 @@ def test_outsiders_leave_the_state_in_shape(name):
         more = jax.tree.map(lambda leaf: jnp.resize(leaf, (SIZE + 4, *leaf.shape[1:])), x)
         return state, algorithm.ask(algorithm.tell(state, more, problem.evaluate(more, key=0)))[1]
 
-    before, after = jax.eval_shape(adopt)
+    with every_platform():
+        before, after = jax.eval_shape(adopt)
     assert jax.tree.leaves(before) == jax.tree.leaves(after)
 
 
@@ -195,12 +197,12 @@ def by_hand(name):
     return jax.vmap(population)
 
 
-@main_algorithms
+@for_algorithms({"moead", "nsga3", "mocma"})
 def test_ask_and_tell_lower_for_a_gpu_under_scan_and_vmap(name):
     assert lowered_text(by_hand(name), np.arange(2), platform="cuda")
 
 
-@pytest.mark.parametrize("name", sampled(NAMES, full=["nsga3"]))
+@pytest.mark.parametrize("name", sampled(NAMES, full=["nsga2"]))
 def test_ask_and_tell_give_true_values_under_jit_scan_and_vmap(name):
     population = jax.jit(by_hand(name))(np.arange(2))
     assert population.feasible.any(1).all()

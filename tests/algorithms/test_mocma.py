@@ -103,7 +103,7 @@ def test_it_searches_from_one_known_point_among_many_variables():
     assert share(moo.minimize(problem, moo.MOCMA(), 0, evaluations=30_000, initial=known).f) > 0.9
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_mixed_space_with_a_log_scale_a_constraint_and_failures():
     def design(x):
         waste = jnp.log10(x["rate"] / 1e-4) ** 2 + (x["count"] != 7).astype(float) + (x["kind"] != 2).astype(float)

@@ -222,7 +222,7 @@ def test_no_slope_is_warned_of():
         assert_never_worse(old, moo.refine(problem, old, evaluations=1500))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_an_edited_rule_for_the_derivative_is_not_stale(rough):
     factor = 0.0
     same = jax.custom_jvp(lambda x: x)

@@ -21,7 +21,7 @@ def rows_of(path):
         return list(csv.DictReader(stream))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_study_from_the_command_line(tmp_path, capsys):
     study = "--problems zdt1 --algorithms nsga2,vega,paes"
     assert main(f"compare {study} --seeds 6 --evaluations 9050 --out {tmp_path}".split()) == 0
@@ -44,7 +44,7 @@ def test_a_study_from_the_command_line(tmp_path, capsys):
     assert all(text in page for text in (f"jaxmoo {moo.__version__}", "pop_size=100", "0, 1, 2, 3, 4, 5"))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_problems_of_one_shape_share_their_programs(folder, caplog):
     with jax.log_compiles():
         study = moo.compare(["tnk", "sch", "constr"], [SMALL], 2, evaluations=200, progress=False)

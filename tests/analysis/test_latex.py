@@ -62,6 +62,7 @@ def test_six_algorithms_stand_side_by_side(tmp_path):
         assert number in text
 
 
+@pytest.mark.exhaustive
 def test_thirty_problems_with_long_and_odd_labels_fit(tmp_path):
     problems = [f"designs/wing_{i}_of_a_very_long_name.py:problem" for i in range(29)] + ["m" * 2000]
     write(tmp_path, problems, HOSTILE)

@@ -142,9 +142,9 @@ def test_infeasible_members_do_not_hide_the_population():
     [
         (2, "run", (6.4, 4.8), None),
         exhaustive(7, LONG, (6.4, 4.8), None),
-        (6, LONG, (5, 3.75), None),
+        exhaustive(6, LONG, (5, 3.75), None),
         exhaustive(6, LONG, (9, 3.5), "constrained"),
-        exhaustive(20, "algorithm", (6.4, 4.8), "tight"),
+        (20, "algorithm", (6.4, 4.8), "tight"),
     ],
 )
 @pytest.mark.slow

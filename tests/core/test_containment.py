@@ -84,7 +84,7 @@ def test_a_told_row_that_was_only_rounded_out_counts():
     assert population.f.min() == 0 and population.x.max() == 1
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_an_operators_children_are_moved_into_the_space():
     def wild(key, x, space):
         return x + jax.random.randint(key, x.shape, -9, 9).astype(x.dtype) * (1 if x.dtype.kind == "i" else 9)

@@ -93,7 +93,7 @@ def test_the_front_is_the_enumerated_one(path):
     assert len(designs(result.x)) == 24
 
 
-@pytest.mark.parametrize("name", sampled(moo.algorithms.names(), full=["surrogate"]))
+@pytest.mark.parametrize("name", sampled(moo.algorithms.names()))
 def test_every_algorithm_stays_on_the_allowed_values(name):
     result = moo.minimize(PROBLEM, moo.algorithms.get(name), seed=0, generations=4)
     kept = np.isfinite(result.violation)
@@ -121,7 +121,7 @@ def test_default_operators_follow_the_genes():
     assert list(map(tree.is_discrete, space)) == [True] * 4 + [False]
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_gde3_breeds_stepped_reals_with_operators():
     problem = moo.Problem(lambda x: [jnp.abs(x - 0.3).sum()] * 2, moo.Real(0, 1, 4, step=0.1))
     result = moo.minimize(problem, moo.GDE3(pop_size=12, crossover=moo.UniformCrossover()), seed=0, generations=150)
@@ -234,9 +234,10 @@ def test_nearest_and_faults_agree_with_a_search(case, path):
 
 def test_coordinates_go_by_place():
     space = [moo.Ordered([100, 1, 10]), moo.Real(0, 1, step=0.4), moo.Choice([2.5, 1.0]), moo.Ordered(["a", "b", "c"])]
-    x = [np.array([100, 1, 10]), np.array([0, 0.4, 0.8]), np.array([1.0, 2.5, 1.0]), np.arange(3)]
+    space.append(moo.Integer(2, 7, step=2))
+    x = [np.array([100, 1, 10]), np.array([0, 0.4, 0.8]), np.array([1.0, 2.5, 1.0]), np.arange(3), np.array([2, 4, 6])]
     r = 0.5**0.5
-    expected = [[0, 0, 0, r, 0], [0.5, 0.5, r, 0, 0.5], [1, 1, 0, r, 1]]
+    expected = [[0, 0, 0, r, 0, 0], [0.5, 0.5, r, 0, 0.5, 0.5], [1, 1, 0, r, 1, 1]]
     np.testing.assert_allclose(jax.jit(tree.coordinates)(space, x), expected, rtol=1e-6)
 
 
@@ -358,7 +359,7 @@ def test_a_simulator_gets_the_exact_values():
     ]
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_listed_integers_that_wrap_are_noticed():
     problem = moo.Problem(lambda x: [x[0] * x[1], -x[0]], moo.Ordered([3, 70_000, 90_000], 2))
     with jax.enable_x64(False), pytest.warns(UserWarning, match="int32"):

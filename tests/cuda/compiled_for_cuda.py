@@ -91,7 +91,7 @@ def test_a_generation_keeps_to_its_launches_and_its_memory(case):
     assert program.memory_analysis().temp_size_in_bytes <= min(case.seeds * (need.working + need.table), 8 * 2**30)
 
 
-@pytest.mark.parametrize("name", sampled(moo.algorithms.names(), ["smsemoa"]))
+@pytest.mark.parametrize("name", sampled(moo.algorithms.names(), ["moead"]))
 def test_every_algorithm(name):
     problem = moo.problems.get("tnk")
     assert_sound(lambda keys: moo.minimize(problem, moo.algorithms.get(name), keys, generations=9), KEYS)
@@ -148,6 +148,7 @@ def test_four_devices(algorithm, keys, exchange, monkeypatch):
 
 
 @pytest.mark.parametrize("rules", [exhaustive(()), as_rules(lambda p: p.f.min() < 0)[0]], ids=["budget", "stop rule"])
+@pytest.mark.exhaustive
 def test_an_eager_call_asks_the_host_once_in_a_stride(rules):
     job = job_of(TRADEOFF, SMALL, rules)
     runs = jax.eval_shape(lambda keys: jax.vmap(lambda key: loop.start(job, key))(keys), KEYS)

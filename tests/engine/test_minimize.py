@@ -24,7 +24,7 @@ def test_zdt1_is_solved_as_well_as_in_the_paper(path):
     assert_allclose(problem.evaluate(result.x[0]).f, result.f[0], atol=1e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_pruning_spreads_the_front_more_evenly():
     truth = np.linspace([0, 1], [1, 0], 500)
     plain, pruned = (

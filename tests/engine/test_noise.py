@@ -155,7 +155,7 @@ def test_the_archive_is_unbiased_too(rounds):
         assert_array_equal(each.archive.f[both.nonzero()[0]], each.f[both.nonzero()[1]])
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_it_works_inside_jit_and_vmap_with_a_stop_rule():
     def traced(seed):
         return run(seed, stop=lambda population: population.f[:, 0].min() < 0.15, generations=30)

@@ -144,7 +144,7 @@ def test_an_archives_empty_places_are_not_started_from():
     assert started(earlier).evaluations == len(real) <= 50
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_saved_result_starts_a_run_on_an_equinox_space(tmp_path):
     import equinox as eqx
 

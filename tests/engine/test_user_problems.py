@@ -102,7 +102,7 @@ def test_a_space_smaller_than_the_population_and_integers_past_float32():
     assert x.tolist() == [[base + i, 4] for i in range(5)]
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_copies_do_not_crowd_out_distinct_candidates():
     # One best point, which would fill the population within a few generations.
     problem = moo.Problem(lambda x: [x.sum(), x[:5].sum()], moo.Binary(10))

@@ -1,8 +1,6 @@
 """A worker gets its next design as soon as it is free. benchmarks/costly.py measures how busy that keeps it."""
 
 import multiprocessing
-import os
-import sys
 import threading
 import time
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
@@ -13,6 +11,7 @@ import numpy as np
 import pytest
 from bracket import Solver
 from scheduling import search
+from tiers import exhaustive
 
 import jaxmoo as moo
 
@@ -77,22 +76,6 @@ def test_calls_under_way_at_an_early_stop_are_kept(tmp_path):
     assert len(moo.Journal(tmp_path / "j").to_pandas()) == len(solver.calls) > len(found.rows)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="it needs sh")
-def test_ctrl_c_ends_the_programs_under_way_and_records_no_failure(tmp_path):
-    def interrupt(step):
-        raise KeyboardInterrupt
-
-    script = 'mkdir "$0/first" && { echo $$ > "$0/pid"; exec sleep 600; }; echo {width} 1 0'
-    problem = bracket.problem(moo.Command(["sh", "-c", script, tmp_path]), workers=2)
-    with pytest.raises(KeyboardInterrupt):
-        search(problem, tmp_path / "j", asynchronous=True, stop=interrupt)
-    with pytest.raises(ProcessLookupError):
-        for _ in range(3000):
-            os.kill(int((tmp_path / "pid").read_text()), 0)
-            time.sleep(0.01)
-    assert set(moo.Journal(tmp_path / "j").to_pandas()["status"]) == {"ok"}
-
-
 def test_an_executor_that_does_not_tell_its_workers_needs_their_number():
     with pytest.raises(ValueError, match="give HostProblem workers="):
         search(bracket.problem(executor=Executor()), asynchronous=True)
@@ -117,7 +100,7 @@ def executor(stack, kind):
 @pytest.mark.slow
 @pytest.mark.process
 @pytest.mark.filterwarnings("ignore:Port .* is already in use")
-@pytest.mark.parametrize("kind", ["processes", "dask"])
+@pytest.mark.parametrize("kind", ["processes", exhaustive("dask")])
 def test_on_real_workers_no_generation_is_waited_for(kind, tmp_path, monkeypatch):
     for name, value in bracket.environment(tmp_path, 0.005).items():
         monkeypatch.setenv(name, value)

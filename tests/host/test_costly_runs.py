@@ -3,6 +3,8 @@
 Their rules are tested against the scheduler alone, in test_journal.py, test_outage.py and test_asynchronous.py.
 """
 
+import os
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -194,6 +196,22 @@ def test_an_asynchronous_run_with_one_worker_is_the_usual_run():
     )
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs sh")
+def test_ctrl_c_ends_the_programs_under_way_and_records_no_failure(tmp_path):
+    def interrupt(population):
+        raise KeyboardInterrupt
+
+    script = 'mkdir "$0/first" && { echo $$ > "$0/pid"; exec sleep 600; }; echo {width} 1 0'
+    problem = bracket.problem(moo.Command(["sh", "-c", script, tmp_path]), workers=2)
+    with pytest.raises(KeyboardInterrupt):
+        moo.minimize(problem, TEN, 0, callback=interrupt, asynchronous=True, journal=tmp_path / "j")
+    with pytest.raises(ProcessLookupError):
+        for _ in range(3000):
+            os.kill(int((tmp_path / "pid").read_text()), 0)
+            time.sleep(0.01)
+    assert set(moo.Journal(tmp_path / "j").to_pandas()["status"]) == {"ok"}
+
+
 def bowl(x, key):
     noise = np.random.default_rng(key).random()
     time.sleep(0.0002 * 10**noise)
@@ -203,7 +221,7 @@ def bowl(x, key):
 BRED = [name for name in moo.algorithms.names() if name != "surrogate"]  # that has a shorter test of its own
 
 
-@pytest.mark.parametrize("name", sampled([*BRED, "islands"], full=["mocma"]))
+@pytest.mark.parametrize("name", sampled([*BRED, "islands"], full=["nsga2"]))
 def test_every_algorithm_converges_although_it_is_asked_ahead(name):
     algorithm = moo.Islands(moo.NSGA2(6), 2) if name == "islands" else moo.algorithms.get(name, pop_size=12)
     problem = moo.HostProblem(bowl, moo.Real([0, -1, -1, -1], 1), n_obj=2, stochastic=True, workers=8)

@@ -252,9 +252,8 @@ def test_infinite_and_missing_values_are_valid_json(file):
 
     run(simulate, file, 10)
     with closing(sqlite3.connect(file)) as db:
-        assert db.execute("select min(json_valid(f) & json_valid(g) & json_valid(extra)) from evaluations").fetchone()[
-            0
-        ]
+        valid = db.execute("select json_valid(f) & json_valid(g) & json_valid(extra) from evaluations").fetchall()
+    assert valid == [(1,)] * 9  # one of the ten is a copy
     table = moo.Journal(file).to_pandas()
     assert_array_equal(table["status"], np.where(table["ribs"] > 6, "failed", "ok"))
-    assert_array_equal(table[["g1", "odd[0]", "odd[1]"]], [[-np.inf, np.nan, np.inf]] * 10)
+    assert_array_equal(table[["g1", "odd[0]", "odd[1]"]], [[-np.inf, np.nan, np.inf]] * len(table))

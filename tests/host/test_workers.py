@@ -104,8 +104,8 @@ def test_a_notebooks_or_a_scripts_function_runs_in_a_spawned_pool_as_it_is_now(t
     assert done.stderr.count("<stdin>'") <= 2  # and not twice for every candidate
 
 
-@pytest.mark.slow
 @pytest.mark.process
+@pytest.mark.exhaustive
 def test_several_problems_from_files_share_a_spawned_pool(tmp_path):
     for folder in ("one", "two"):
         (tmp_path / folder).mkdir()

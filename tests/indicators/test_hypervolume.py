@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import moocore
 import numpy as np
 import pytest
+from helpers import lowered_text
 from numpy.testing import assert_allclose
 from tiers import slow_except
 
@@ -90,8 +91,7 @@ def test_the_gradient_is_the_exposed_edges():
 @pytest.mark.parametrize("n_obj", [2, 3])
 def test_lowers_for_cuda_without_a_callback(n_obj):
     shapes = jax.ShapeDtypeStruct((4, 3000, n_obj), np.float32), jax.ShapeDtypeStruct((n_obj,), np.float32)
-    text = jax.export.export(jax.jit(hypervolume), platforms=["cuda"])(*shapes).mlir_module()
-    assert "custom_call" not in text
+    assert "custom_call" not in lowered_text(hypervolume, *shapes, platform="cuda")
 
 
 def test_too_much_work_is_refused_with_its_size():

@@ -6,13 +6,14 @@ import io
 import re
 import zipfile
 
+import jax.numpy as jnp
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 
 from jaxmoo.storage.files import write_csv
-from jaxmoo.storage.sheets import is_table, read
+from jaxmoo.storage.sheets import frames, is_table, read
 
 NAMES = ["kind", "n", "mass"]
 PLAIN = "kind,n,mass\nBéton,3,0.5\nsteel,4,1250.25\noak,9,-2.125\n"
@@ -237,3 +238,10 @@ def test_random_tables_survive_a_round_trip(load, seed):
     writer.writerows([["Runs of May"], []][: rng.integers(3)] + [[row[i] for i in order] for row in rows])
     encoding = rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32-be", "cp1252"])
     assert table(load(text.getvalue().encode(encoding))) == [kinds, counts, masses]
+
+
+@pytest.mark.parametrize(
+    ("given", "plain"), [(np.float32(0.1), 0.1), (np.int8(3), 3), (np.array(2.5), 2.5), (jnp.array(4), 4)]
+)
+def test_a_number_of_numpys_or_jaxs_is_read_as_a_plain_one(given, plain):
+    assert repr(frames._cell(given)) == repr(plain)

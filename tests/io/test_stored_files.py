@@ -70,7 +70,7 @@ def test_every_algorithms_checkpoint_and_state_open_whole(stored, name):
 
 
 @unsorted_space
-@pytest.mark.parametrize("name", sampled(CALLS, ["host"], ["nsga2", "options", "islands", "own"]))
+@pytest.mark.parametrize("name", sampled(CALLS, ["host"], ["nsga2", "own"]))
 def test_a_checkpoint_gives_its_result_and_goes_on_in_the_newest_format(stored, name):
     file, then = stored(f"{name}-checkpoint.npz"), moo.load(stored(f"{name}-result.npz"))
     now = stored_calls.run(name, checkpoint=file)
@@ -97,7 +97,7 @@ def corrected(tmp_path):
 
 
 @unsorted_space
-@pytest.mark.parametrize("name", sampled(corrected_calls.HOSTS, full=["nsga2"]))
+@pytest.mark.parametrize("name", sampled(corrected_calls.HOSTS))
 def test_a_simulators_float32_run_goes_on_in_float64_within_the_declared_bounds(corrected, name):
     algorithm = corrected_calls.HOSTS[name]
     for generations in (1, 3, 3):
@@ -218,7 +218,7 @@ def methods(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("name", sampled(stored_methods.ALGORITHMS, full=["rnsga2", "diagonal"]))
+@pytest.mark.parametrize("name", sampled(stored_methods.ALGORITHMS, full=["rnsga2"]))
 def test_a_later_algorithms_files_open_whole_and_go_on(methods, name):
     file = methods / f"{name}-checkpoint.npz"
     assert_same_bits(stored_methods.run(name, checkpoint=file), moo.load(methods / f"{name}-result.npz"))

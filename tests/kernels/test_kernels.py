@@ -9,7 +9,7 @@ import pytest
 from helpers import FLOAT
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from tiers import slow
+from tiers import exhaustive, slow
 
 import jaxmoo as moo
 from jaxmoo.core.pareto import _keys_and_penalty
@@ -55,7 +55,7 @@ def sorted_ranks(f, violation):
         slow(31, 3),
         slow(32, 4),
         (33, 3),
-        slow(63, 2),
+        exhaustive(63, 2),
         slow(64, 2),
         (65, 5),
         slow(512, 3),

@@ -63,7 +63,7 @@ def test_nothing_builds_a_pairwise_array(path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sampled(["nsga3", "rvea", "moead"], full=["moead"]))
+@pytest.mark.parametrize("name", sampled(["nsga3", "rvea", "moead"]))
 def test_many_directions_need_no_pairwise_array(name):
     algorithm, problem = moo.algorithms.get(name, pop_size=32_640), moo.problems.get("dtlz2")
     known = np.random.default_rng(0).random((algorithm.pop_size + 1, 12))  # which join as outsiders
@@ -73,7 +73,7 @@ def test_many_directions_need_no_pairwise_array(name):
 
 @pytest.mark.heavy
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sampled(["nsga3", "rvea", "moead"], full=["rvea"]))
+@pytest.mark.parametrize("name", sampled(["nsga3", "rvea", "moead"], full=["moead"]))
 def test_over_5000_directions_reach_the_front_and_cover_it(name):
     problem = moo.problems.get("dtlz2", n_var=4)
     result = moo.minimize(problem, moo.algorithms.get(name, pop_size=5200), 0, generations=30)

@@ -2,6 +2,7 @@
 
 import importlib.util
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from urllib.parse import unquote, urlsplit
 import pytest
 from helpers import ROOT, users_environment
 from pages import Reader, blocks, tokens, users_promotion
-from tiers import slow_except
+from tiers import sampled, slow_except
 
 from jaxmoo.cli import main
 
@@ -20,7 +21,9 @@ PAGES = ["README.md", *sorted(path.relative_to(ROOT).as_posix() for path in (ROO
 # The reference's blocks are signatures, and examples that run as doctests. test_tutorials.py runs the tutorials.
 WRITTEN = [page for page in PAGES if not page.startswith(("docs/reference/", "docs/tutorials/"))]
 QUICK = ["README.md", "docs/builtin-problems.md", "docs/indicators.md"]
-EXAMPLES = sorted(path.name for path in (ROOT / "examples").glob("*.py"))
+SCRIPTS = sorted(path.name for path in (ROOT / "examples").glob("*.py"))
+WITH_WORKERS = ["simulator.py"]  # its pool's processes import the script
+EXAMPLES = [name for name in SCRIPTS if name not in WITH_WORKERS]
 
 
 def anchors(path):
@@ -96,15 +99,23 @@ def test_the_check_of_links_sees_each_kind_of_break(tmp_path):
     assert broken_links(tmp_path / "page.md") == [*bad, "gone.png"]
 
 
-@pytest.mark.process
-@pytest.mark.parametrize("example", EXAMPLES)
 @pytest.mark.slow
-def test_examples_run(example, tmp_path):
-    example = ROOT / "examples" / example
-    done = subprocess.run(
-        [sys.executable, example], cwd=tmp_path, env=users_environment(), capture_output=True, text=True
-    )
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_examples_run(example, tmp_path, monkeypatch, capsys):
+    """In this process, which has much of their work compiled."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [example])
+    with users_promotion():
+        runpy.run_path(str(ROOT / "examples" / example), run_name="__main__")
+    assert capsys.readouterr().out
+    assert bool(list(tmp_path.glob("*.png"))) == ("savefig" in (ROOT / "examples" / example).read_text("utf-8"))
+
+
+@pytest.mark.process
+@pytest.mark.parametrize("example", sampled(SCRIPTS, full=WITH_WORKERS))
+def test_examples_run_as_scripts_without_a_warning(example, tmp_path):
+    command = [sys.executable, ROOT / "examples" / example]
+    done = subprocess.run(command, cwd=tmp_path, env=users_environment(), capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert done.stdout
     assert "Warning" not in done.stderr
-    assert bool(list(tmp_path.glob("*.png"))) == ("savefig" in example.read_text("utf-8"))

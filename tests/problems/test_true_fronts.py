@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 from scipy.spatial import KDTree
+from tiers import sampled
 
 from jaxmoo import problems
 
@@ -93,8 +94,10 @@ class Search:
 search = functools.cache(Search)
 
 
-@pytest.mark.parametrize("name", [*SHAPES, "water"])
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", sampled([*SHAPES, "water"], full=[name for name in [*SHAPES, "water"] if name != "kur"])
+)
 def test_points_can_be_reached_and_cannot_be_beaten(name):
     front = search(name).problem.pareto_front()
     targets = front[3 :: 5 if name in ("pol", "kur") else 29]

@@ -25,15 +25,15 @@ from jaxmoo.evaluation.problem import evaluate_across
 from jaxmoo.run.hardware.devices import _for_this_process, as_mesh
 
 
-@pytest.mark.parametrize("name", CALLS)
 @pytest.mark.slow
+@pytest.mark.parametrize("name", sampled(CALLS, full=["seeds", "evaluations"]))
 def test_three_devices_give_the_result_of_one(name, tmp_path):
     call(name, 10, checkpoint=tmp_path / "run.npz")
     assert_same_bits(call(name, devices=3, checkpoint=tmp_path / "run.npz"), call(name))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["seeds", exhaustive("islands")])
+@pytest.mark.exhaustive
 def test_devices_inside_jit(name):
     assert_same_bits(jax.jit(lambda: call(name, devices="all"))(), call(name))
 
@@ -99,7 +99,7 @@ def test_bad_devices_are_named(changes, message):
 
 
 @pytest.mark.process
-@pytest.mark.parametrize("name", sampled(CALLS, full=["evaluations"]))
+@pytest.mark.parametrize("name", sampled(CALLS, full=["seeds"]))
 def test_two_processes_give_the_result_of_one_device(name, tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

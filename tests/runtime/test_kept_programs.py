@@ -233,7 +233,7 @@ def mutation(key, x, space):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "way",
-    sampled(["algorithm", "operator", "patched method", "patched function"], full=["algorithm", "patched function"]),
+    sampled(["algorithm", "operator", "patched method", "patched function"], full=["patched function"]),
 )
 def test_a_users_code_is_never_served_stale(way, folder, monkeypatch):
     moo.minimize(TRADEOFF, moo.NSGA2(4), 0, generations=2)

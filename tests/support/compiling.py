@@ -91,6 +91,10 @@ def _mode(request, monkeypatch):
         monkeypatch.setattr("jax.lax.platform_dependent", lambda *args, cpu, default: default(*args))
         monkeypatch.setattr("jax.local_devices", lambda: jax.devices()[:2])
         monkeypatch.setattr("jaxmoo.run.hardware.layouts._on_cpu", lambda device: False)
+    elif not optimised and not tiers.reaches(
+        request.config, tiers.ALL
+    ):  # tracing the other form too takes a sixth longer
+        monkeypatch.setattr("jax.lax.platform_dependent", lambda *args, cpu, default: cpu(*args))
     jax.config.update("jax_disable_most_optimizations", not optimised)
     monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", str(not optimised))  # for child processes
     if not optimised:

@@ -3,7 +3,9 @@
 import os
 import re
 import threading
+from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +21,7 @@ DATA = ROOT / "tests" / "data"
 # Strict promotion turns an accidental broadcast or upcast in the library into a failure.
 SETTINGS = {"jax_numpy_rank_promotion": "raise", "jax_numpy_dtype_promotion": "strict", "jax_num_cpu_devices": 3}
 FLOAT = np.float64 if jax.config.jax_enable_x64 else np.float32
+_PLATFORM_DEPENDENT, _EVERY_PLATFORM = jax.lax.platform_dependent, jax.make_user_context(False)
 
 
 def tradeoff(x):
@@ -48,9 +51,17 @@ def assert_same_bits(a, b):
         np.testing.assert_array_equal(left, right, strict=True)
 
 
+@contextmanager
+def every_platform():
+    """Trace each kernel's forms for all platforms, as users' runs do. compiling.py has most tests trace only one."""
+    with mock.patch("jax.lax.platform_dependent", _PLATFORM_DEPENDENT), _EVERY_PLATFORM(True):
+        yield
+
+
 def lowered_text(fn, *args, platform):
     """The program for an accelerator, checked to have no call back to the host."""
-    text = jax.export.export(jax.jit(fn), platforms=[platform])(*args).mlir_module()
+    with every_platform():
+        text = jax.export.export(jax.jit(fn), platforms=[platform])(*args).mlir_module()
     targets = set(re.findall(r"custom_call @([\w.]+)", text))
     assert not [target for target in targets if "callback" in target]
     assert not re.search(r"stablehlo\.(send|recv|infeed|outfeed)", text)
