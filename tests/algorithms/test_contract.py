@@ -169,17 +169,17 @@ def test_no_change_of_units_makes_the_front_worse(name):
 
 
 @for_algorithms(NAMES)
-def test_outsiders_leave_the_state_in_shape(name):
+def test_children_and_outsiders_leave_the_state_in_shape(name):
     problem, algorithm = setting(name)
 
     def adopt():
         x, state = algorithm.ask(algorithm.init(0, problem.space, n_obj=3, n_constraints=2))
         more = jax.tree.map(lambda leaf: jnp.resize(leaf, (SIZE + 4, *leaf.shape[1:])), x)
-        return state, algorithm.ask(algorithm.tell(state, more, problem.evaluate(more, key=0)))[1]
+        return state, [algorithm.tell(state, rows, problem.evaluate(rows, key=0)) for rows in (x, more)]
 
     with every_platform():
-        before, after = jax.eval_shape(adopt)
-    assert jax.tree.leaves(before) == jax.tree.leaves(after)
+        before, (after_children, after_outsiders) = jax.eval_shape(adopt)
+    assert jax.tree.leaves(before) == jax.tree.leaves(after_children) == jax.tree.leaves(after_outsiders)
 
 
 def by_hand(name):

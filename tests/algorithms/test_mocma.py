@@ -128,7 +128,7 @@ def test_a_space_without_reals_under_a_tournament_rule():
     assert_array_equal(np.unique(result.front()[1], axis=0), [[i, 6 - i] for i in range(7)])
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_it_converges_when_tell_gets_the_designs_in_another_order():
     problem = moo.Problem(wells, moo.Real(-3, 5, 8), args=(np.eye(8)[:2], np.eye(8)))
     algorithm = moo.MOCMA()

@@ -292,7 +292,7 @@ def test_a_drag_in_either_plot_selects_in_both_and_in_the_table(page, tmp_path):
     assert (page.listed(), page.find("#save").is_enabled()) == ([], False)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_thousands_of_designs_are_sorted_paged_and_saved_whole(page, tmp_path):
     result = result_of(np.arange(3000)[:, None], sphere(3000, 10))
     f = result.front()[1]

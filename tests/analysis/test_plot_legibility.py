@@ -142,7 +142,7 @@ def test_infeasible_members_do_not_hide_the_population():
     [
         (2, "run", (6.4, 4.8), None),
         exhaustive(7, LONG, (6.4, 4.8), None),
-        exhaustive(6, LONG, (5, 3.75), None),
+        (6, LONG, (5, 3.75), None),
         exhaustive(6, LONG, (9, 3.5), "constrained"),
         (20, "algorithm", (6.4, 4.8), "tight"),
     ],
@@ -193,8 +193,8 @@ def test_a_films_legend_stays_still_and_off_the_points(tmp_path):
     assert_clear(ax)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("layout", [None, exhaustive("constrained")])
+@pytest.mark.exhaustive
 def test_a_legend_leaves_neighbours_and_twins_alone(layout):
     left, right = Figure(figsize=(9, 4), dpi=100, layout=layout).subplots(1, 2)
     twin = FULL["convergence"](ax=left, label="one").twinx()

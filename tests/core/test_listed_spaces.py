@@ -374,7 +374,7 @@ def test_initial_and_evaluate_take_names():
     np.testing.assert_allclose(PROBLEM.evaluate(shown(tree.options(SPACE), result.x)).f, result.f, rtol=1e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_repair_works_on_values():
     result = run(moo.Problem(panel, SPACE, repair=lambda x: x | {"sheet": jnp.minimum(x["sheet"], 1.5)}))
     assert_allowed(result.x)
@@ -384,7 +384,7 @@ def test_repair_works_on_values():
     assert_allowed(result.x)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_tell_takes_names_and_a_state_is_stored(tmp_path):
     algorithm, file = moo.NSGA2(pop_size=8), tmp_path / "state.npz"
     x, state = algorithm.ask(algorithm.init(0, SPACE))
@@ -415,7 +415,7 @@ def test_settings_tell_all_spaces_apart():
             settings.check_same("file", settings.as_text({"space": then}), {"space": now}, 2)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_settings_are_the_same_in_every_process():
     code = "import jaxmoo as m; from jaxmoo.storage.settings import as_text; "
     code += "print(as_text({'': m.Choice([len, None, frozenset('abcdef'), *'abcdefghijklm'])}))"

@@ -112,7 +112,7 @@ def test_only_one_design_gains_an_axis():
         with_row_axis(PARAMS | {"w": np.zeros((2, 3))}, SPACE)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_first_population_surrounds_the_weights_at_many_distances():
     params = {"a": np.ones(200, np.float32), "b": np.zeros((10, 10), np.float32), "fixed": np.full(3, 0.1, np.float32)}
     space = moo.Real.around(params, {"a": 2, "b": 2, "fixed": 0})
@@ -147,7 +147,7 @@ def test_the_types_are_kept_in_results_and_files(tmp_path):
         run(0, PARAMS | {"w": np.full((2, 2), 9, jnp.bfloat16)})
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_steps_below_the_types_resolution_add_up():
     # bfloat16's steps are 1/128 here, which is eight standard deviations.
     weights = np.full(50, 1.5, jnp.bfloat16)
@@ -181,7 +181,7 @@ def test_a_simulator_and_its_journal_keep_the_types(tmp_path):
     assert_array_equal(journal.to_pandas()["w[1, 0]"], [float(x["w"][1, 0]) for x in seen[:calls]])
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_types_are_kept_with_x64():
     with jax.enable_x64(True):
         for name in ("nsga2", "gde3"):

@@ -143,8 +143,8 @@ def test_mistakes_are_named():
             run(reevaluate=bad)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("rounds", [exhaustive(1), 5])
+@pytest.mark.exhaustive
 def test_the_archive_is_unbiased_too(rounds):
     result = run(SEEDS, archive=8, reevaluate=rounds)
     assert (result.evaluations == 420 + rounds * 28).all()

@@ -170,7 +170,7 @@ def test_numbers_that_32_bits_spoil_are_warned_of_once(name):
     assert len(caught) == 1 and caught[0].filename == __file__
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_named_cure_works_on_a_problem_that_was_built_without_it():
     with jax.enable_x64():
         assert len(np.unique(moo.minimize(SPOILT["offset"], SMALL, 0, generations=20).front()[1][:, 0])) == 20
@@ -295,7 +295,7 @@ def test_labelled_objectives_come_in_the_order_of_their_names(form):
         assert_array_equal(problem.evaluate(XS).f, [[1, 10]] * 2)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_check_in_64_bits_that_jax_cannot_run_loses_no_result():
     data = np.random.default_rng(0).normal(size=(200, 2))
 

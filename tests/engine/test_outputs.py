@@ -44,8 +44,8 @@ def test_each_member_keeps_the_outputs_of_its_own_noisy_evaluation(algorithm):
     assert list(result.extra) == ["noise", "shape.tip", "wide"] and result.h.shape == (2, 20, 1)
 
 
-@pytest.mark.slow
 @accelerator_is_exhaustive
+@pytest.mark.exhaustive
 def test_outputs_in_an_archive_a_checkpoint_a_file_and_under_jit(tmp_path, path):
     options = {"archive": 30, "generations": 9}
     whole = moo.minimize(NOISY, SMALL, [0, 1], **options)

@@ -44,7 +44,7 @@ def test_an_earlier_result_goes_on_seed_by_seed_or_pooled(path):
     assert started(earlier).evaluations == len(np.unique(earlier.x.reshape(40, 3), axis=0))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_initial_pytrees_and_coded_leaves_survive_exactly_under_jit():
     space = {"rate": moo.Real(1e-6, 1, log=True), "order": moo.Permutation(3)}
     problem = moo.Problem(lambda x: jnp.abs(x["rate"] - 0.001) + x["order"][0].astype(float), space)
@@ -107,7 +107,7 @@ def test_rules_combine_under_jit_and_name_themselves():
     assert result.generations[0] < result.generations[1] == 50
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_no_progress_waits_for_convergence_and_then_stops():
     problem = moo.problems.get("zdt1")
     result = moo.minimize(problem, moo.NSGA2(), range(4), stop=stop.NoProgress())
@@ -133,7 +133,7 @@ def test_no_progress_is_not_blinded_by_penalty_values_or_units():
         assert moo.indicators.igd_plus(result.f / units[None, None], zdt1.pareto_front()).max() < 0.01
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_an_archives_empty_places_are_not_started_from():
     def steps(x):
         return [jnp.round(29 * x[0]), 29 - jnp.round(29 * x[0])]

@@ -52,7 +52,7 @@ def test_the_knapsack_front_equals_enumeration(path):
     assert_every_seed_finds(exact_front(problem, list(itertools.product([0, 1], repeat=12))), problem)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_tour_front_equals_enumeration():
     problem = moo.Problem(lambda rest: tour(jnp.append(rest, 6)), moo.Permutation(6))
     assert_every_seed_finds(exact_front(problem, list(itertools.permutations(range(6)))), problem)
@@ -75,7 +75,7 @@ def test_the_mixed_front_equals_enumeration(tmp_path):
     assert (tmp_path / "front.csv").read_text().startswith("count[0],count[1],material,parts.0[0],")
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_mixed_run_lowers_for_accelerators():
     def run(seeds):
         return moo.minimize(
@@ -85,7 +85,7 @@ def test_a_mixed_run_lowers_for_accelerators():
     assert lowered_text(run, np.arange(2), platform="cuda")
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_log_scale_resolves_every_decade():
     problem = moo.Problem(lambda x: [jnp.log10(x), -jnp.log10(x)], moo.Real(1e-9, 1e3, log=True))
     x, f = moo.minimize(problem, SMALL, 0, generations=60).front()

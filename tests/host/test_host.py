@@ -29,8 +29,8 @@ def assert_only_the_troubled_row_fails(problem, cause):
     assert_allclose(np.delete(f, 1, 0)[:, 0], np.delete(ROWS, 1, 0)[:, 0], rtol=1e-6)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("initial", [exhaustive(None), np.linspace(0, 1, 30)[:, None] * np.ones(3)])
+@pytest.mark.exhaustive
 def test_steps_are_compiled_before_the_wall_clock_starts(caplog, monkeypatch, initial, folder):
     def timed(*args):
         assert "compilation of jit(telling)" in caplog.text

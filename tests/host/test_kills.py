@@ -53,6 +53,7 @@ def test_a_run_that_is_killed_twice_ends_as_an_unbroken_one(file):
     np.testing.assert_allclose(moo.load(f"{file}.npz").f, unbroken.f)
 
 
+@pytest.mark.exhaustive
 def test_killing_asynchronous_workers_costs_only_the_calls_under_way(file):
     kill_twice_and_finish(scheduling, file, "async")
 

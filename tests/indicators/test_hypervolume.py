@@ -156,8 +156,8 @@ def test_contributions_survive_an_offset_that_float32_cannot_hold(n_obj):
     assert_allclose(jax.jit(lambda: indicators.hypervolume_contributions(f, ref))(), expected, 1e-3)
 
 
-@pytest.mark.slow
 @pytest.mark.heavy
+@pytest.mark.exhaustive
 def test_traced_contributions_of_many_points_keep_their_digits():
     f, ref = sphere(8000, 3).astype(np.float32), np.full(3, 1e6)
     assert_allclose(jax.jit(indicators.hypervolume_contributions)(f, ref), moocore.hv_contributions(f, ref=ref), 1e-4)

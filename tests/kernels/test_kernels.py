@@ -52,7 +52,7 @@ def sorted_ranks(f, violation):
         (1, 2),
         (2, 3),
         (9, 1),
-        slow(31, 3),
+        exhaustive(31, 3),
         slow(32, 4),
         (33, 3),
         exhaustive(63, 2),

@@ -54,8 +54,8 @@ def everything_on(n, m):
     return lambda seed: moo.minimize(problem, moo.NSGA2(n, prune=True), seed, **options).f
 
 
-@pytest.mark.slow
 @accelerator_is_exhaustive
+@pytest.mark.exhaustive
 def test_nothing_builds_a_pairwise_array(path):
     n = 100_000
     memory = jax.jit(everything_on(n, 4)).lower(0).compile().memory_analysis()

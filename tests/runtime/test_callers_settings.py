@@ -146,7 +146,7 @@ WAYS = {
 }
 
 
-@pytest.mark.parametrize("way", sampled(WAYS, full=["study", "by hand"]))
+@pytest.mark.parametrize("way", sampled(WAYS, full=["simulator", "debugged"]))
 def test_every_way_of_running_works_under_a_mesh(way, mesh, tmp_path):
     result = WAYS[way](tmp_path)
     assert_allclose(result.f[..., 0], result.x[..., 0], equal_nan=False)

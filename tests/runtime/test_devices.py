@@ -32,8 +32,8 @@ def test_three_devices_give_the_result_of_one(name, tmp_path):
     assert_same_bits(call(name, devices=3, checkpoint=tmp_path / "run.npz"), call(name))
 
 
-@pytest.mark.parametrize("name", ["seeds", exhaustive("islands")])
-@pytest.mark.exhaustive
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [exhaustive("seeds"), "islands"])
 def test_devices_inside_jit(name):
     assert_same_bits(jax.jit(lambda: call(name, devices="all"))(), call(name))
 
@@ -72,7 +72,7 @@ def test_islands_evolve_apart_until_migrants_go_round_the_ring(path):
     assert_array_equal(best, [[1, 0, 0], [1, 0, 0], [1, 1, 0], [1, 1, 0], [1, 1, 1]])
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_only_migrants_travel_between_devices():
     def run(seed):
         return moo.minimize(PROBLEM, CALLS["islands"]["algorithm"], seed, generations=9, devices=3).failures

@@ -259,8 +259,8 @@ moo.minimize(problem, moo.NSGA2(20), 0, generations=20).save(sys.argv[2])
 """
 
 
-@pytest.mark.slow
 @pytest.mark.process
+@pytest.mark.exhaustive
 def test_processes_share_the_folder_at_once_and_a_new_function_compiles_alone(place, tmp_path):
     environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
 

@@ -123,7 +123,7 @@ def test_an_edit_compiles_nothing_but_the_function(call, compilations, monkeypat
     assert compilations(lambda: EDITED[call](len(call) + 0.125)) == (call != "host")
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_simulator_gives_the_same_from_disk(folder, compilations):
     first, results = EDITED["host"](3.0), []
     forget_programs()
