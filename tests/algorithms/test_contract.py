@@ -198,6 +198,7 @@ def by_hand(name):
 
 
 @for_algorithms({"moead", "nsga3", "mocma"})
+@pytest.mark.slow
 def test_ask_and_tell_lower_for_a_gpu_under_scan_and_vmap(name):
     assert lowered_text(by_hand(name), np.arange(2), platform="cuda")
 

@@ -57,6 +57,7 @@ def test_vega_chooses_each_share_on_one_objective():
     assert {len(set(row)) for row in chosen} == {2}
 
 
+@pytest.mark.slow
 def test_wbga_judges_each_member_by_its_own_weights_and_shares_between_weights():
     weights = jnp.array([[1.0, 0], [1, 0], [0, 1], [0.5, 0.5]])
     rows = members([[0, 4], [2, 0], [4, 1], [4, 4]])  # costs 0, 1/2, 1/4 and 1
@@ -73,28 +74,33 @@ def test_rwga_draws_weights_for_each_pair_and_returns_elites():
     assert sorted(memory.population.f.sum(1).tolist())[0] == 1 < memory.population.f.sum(1).max()
 
 
+@pytest.mark.slow
 def test_moga_ranks_by_dominators_and_shares_within_a_rank():
     rows = members([[0, 4], [0, 4], [4, 0], [1, 5], [5, 1]])  # 0, 0, 0, 2 and 1 dominators
     assert_allclose(moo.MOGA(5, sigma=0.1)._fitness(rows), [3, 3, 6, 1, 2], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_nsga_shares_in_decision_space_and_steps_down_front_by_front():
     rows = members(FIVE, x=[0, 0.05, 0.5, 0.5, 0.9])  # the first two share 3/4
     top = 5 / 1.75
     assert_allclose(moo.NSGA(5, sigma=0.1)._fitness(LINE, rows), [top, top, 5, 0.99 * top, 0.99**2 * top], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_npga_compares_with_a_sample_and_then_counts_niches_among_the_winners():
     contests, samples = np.array([[3, 0], [3, 0], [0, 2], [4, 1]]), np.array([[1], [2], [4], [2]])
     assert moo.NPGA(5)._winners(members(FIVE), contests, samples).tolist() == [0, 3, 2, 1]
 
 
+@pytest.mark.slow
 def test_each_predator_takes_the_neighbour_that_is_worst_in_its_objective():
     f = np.zeros((9, 2))
     f[[3, 7, 0]] = [[2, 0], [1, 1], [9, 9]]  # node 4 has the neighbours 1, 3, 5 and 7
     assert moo.PredatorPrey(9, predators=2)._catch(members(f), jnp.array([4, 4], jnp.int32), 0).tolist() == [3, 7]
 
 
+@pytest.mark.slow
 def test_spea_grades_the_population_by_the_strengths_of_the_archive():
     rows = members([[0, 3], [1, 1], [1, 1], [2, 2], [5, 5]])  # an archive of two, which cover one and three
     assert_allclose(moo.SPEA(5, archive_size=2)._fitness(rows), [1 / 4, 3 / 4, 7 / 4, 7 / 4, 2])
@@ -123,6 +129,7 @@ def test_spea2_fills_by_fitness_and_cuts_by_neighbours():
         ([1.5, 6.5], False, False),  # the fullest cell
     ],
 )
+@pytest.mark.slow
 def test_paes_decides_by_dominance_and_then_by_the_grid(mutant, archived, moves):
     archive = members([[0, 8], [1, 7], [2, 6], [8, 0]])
     kept, walker = survive(moo.PAES(4, depth=1), archive, members([mutant]), Working(archive.take(slice(1, 2))))
@@ -131,12 +138,14 @@ def test_paes_decides_by_dominance_and_then_by_the_grid(mutant, archived, moves)
 
 
 @pytest.mark.parametrize(("kind", "lonely"), [(moo.PESA, 1 - (3 / 4) ** 2), (moo.PESA2, 1 - (1 / 2) ** 2)])
+@pytest.mark.slow
 def test_pesa_holds_contests_between_members_and_pesa2_between_cells(kind, lonely):
     archive = members([[0, 8], [1, 7], [2, 6], [8, 0]])
     found = shares(lambda key: kind(4, offspring=4, divisions=2).choose_parents(key, LINE, archive, None), 4)
     assert_allclose(found, [(1 - lonely) / 3] * 3 + [lonely], atol=0.02)
 
 
+@pytest.mark.slow
 def test_nrsga_subtracts_the_rank_count_and_the_inverse_distance():
     kept, fitness = survive(
         moo.NRSGA(3, normalize=False), members([[0, 3], [3, 0], [4, 3]]), members([[0, 4], [8, 8], [9, 9]])
@@ -159,11 +168,13 @@ def test_ray_tai_seow_keeps_the_feasible_of_combined_rank_one_and_mates_by_const
     assert 3 not in chosen[:, 2:]
 
 
+@pytest.mark.slow
 def test_rudolph_replaces_a_parent_only_by_a_child_that_dominates_it():
     kept, _ = survive(moo.Rudolph(3), members([[0, 9], [5, 5], [1, 9]]), members([[9, 0], [4, 4], [7, 7]]))
     assert held(kept) == [[0, 9], [1, 9], [4, 4]]
 
 
+@pytest.mark.slow
 def test_dpga_adds_or_subtracts_the_relative_distance_to_the_nearest_elite():
     elite, children = members([[2, 2]] * 3).only(np.array([True, False, False])), members([[3, 2], [1, 2], [1, 4]])
     kept, memory = survive(
@@ -173,6 +184,7 @@ def test_dpga_adds_or_subtracts_the_relative_distance_to_the_nearest_elite():
     assert held(kept) == [[1, 2]]
 
 
+@pytest.mark.slow
 def test_rdga_replaces_by_rank_or_by_density_outside_the_forbidden_region():
     parents = members([[9, 9], [0, 8], [0, 8], [0, 8]])
     children = members([[10, 0], [10, 1], [5, 5], [6, 9]])  # better rank; emptier cell; equal rank; forbidden
@@ -180,6 +192,7 @@ def test_rdga_replaces_by_rank_or_by_density_outside_the_forbidden_region():
     assert memory.population.f.tolist() == [[10, 0], [10, 1], [0, 8], [0, 8]]
 
 
+@pytest.mark.slow
 def test_microga_ends_a_cycle_by_offering_two_winners_to_the_archive_and_the_replaceable_memory():
     algorithm, stock = moo.MicroGA(8), members([[9, 9]] * 4)
     cycle = microga.Cycle(
@@ -192,6 +205,7 @@ def test_microga_ends_a_cycle_by_offering_two_winners_to_the_archive_and_the_rep
     assert replaced.any(0).tolist() == [False, True, True, True]
 
 
+@pytest.mark.slow
 def test_mogls_climbs_under_each_searchs_weights_until_its_patience_ends():
     current, weights = members([[2, 2]] * 3), jnp.array([[0.9, 0.1], [0.1, 0.9], [0.1, 0.9]])
     searches = mogls.Searches(members([[7, 7]] * 3), current, weights, jnp.array([1, 0, 1], jnp.int32))
@@ -201,6 +215,7 @@ def test_mogls_climbs_under_each_searchs_weights_until_its_patience_ends():
     assert memory.population.f.tolist() == [[7, 7], [7, 7], [2, 2]]
 
 
+@pytest.mark.slow
 def test_mpaes_searches_against_a_local_archive_and_recombines_against_the_global_one():
     algorithm, archive, current = (
         moo.MPAES(3, fails=1, divisions=2),
@@ -288,6 +303,7 @@ def test_moead_compares_in_scaled_objectives_unless_told(normalize, middle):
 
 
 @pytest.mark.parametrize(("rate", "share"), [(1, 0), (0.5, 0.35), (0, 0.7)])
+@pytest.mark.slow
 def test_moead_mates_outside_the_neighbourhood_as_its_local_rate_says(rate, share):
     copying = {"crossover": moo.SBX(prob=0), "mutation": moo.PolynomialMutation(rate=0)}
     algorithm = moo.MOEAD(10, neighbours=3, local_rate=rate, **copying)
@@ -307,6 +323,7 @@ def test_spea2s_scale_ignores_dominated_outliers():
 
 @pytest.mark.parametrize("f", [[1, 1], [np.nan, np.nan]])
 @pytest.mark.parametrize("algorithm", [moo.PAES(2), moo.MPAES(2)], ids=["paes", "mpaes"])
+@pytest.mark.slow
 def test_paes_moves_along_a_plateau(algorithm, f):
     parents, mutants = (members([f] * algorithm.ask_size, x=[x] * algorithm.ask_size) for x in (0.25, 0.5))
     memory = algorithm.first_memory(KEY, LINE, empty(2))._replace(population=parents)
@@ -345,6 +362,7 @@ def test_ibea_drops_the_worst_fitness_again_and_again():
     assert held(survive(moo.IBEA(15), members(f[:15]), members(f[15:]))[0]) == sorted(f[left].tolist())
 
 
+@pytest.mark.slow
 def test_gde3_breeds_by_differences_and_holds_duels():
     x, algorithm = np.array([0.4, 0.41, 0.45, 0.6]), moo.GDE3(4, scale=0.5)
     trials = jax.jit(jax.vmap(lambda key: algorithm.breed(key, LINE, members(FIVE[:4], x=x), None)[0]))(KEYS)

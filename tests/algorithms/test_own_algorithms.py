@@ -35,6 +35,7 @@ class Steady(moo.Algorithm):
         return merged.take(jnp.argsort(self.cost(merged))[: self.pop_size]), memory
 
 
+@pytest.mark.slow
 def test_a_size_and_a_string_are_options_and_count_in_a_checkpoint(tmp_path):
     def run(**options):
         return moo.minimize(TRADEOFF, Steady(8, **options), 0, generations=400, checkpoint=tmp_path / "run.npz")

@@ -55,6 +55,7 @@ def test_a_batch_keeps_the_workers_busy():
         assert moo.recommend(simulator(executor=pool, workers=3), 300).batch == 3
 
 
+@pytest.mark.slow
 def test_a_name_stands_for_the_defaults():
     assert_same_bits(moo.minimize(SCH, "NSGA-II", 0, generations=3), moo.minimize(SCH, moo.NSGA2(), 0, generations=3))
     with pytest.raises(ValueError, match="did you mean 'smsemoa'"):

@@ -43,6 +43,7 @@ def through_the_host(x):
         (moo.Problem(lambda x: x["a"][:2], {"a": BOX}), "another problem: .* structure"),
     ],
 )
+@pytest.mark.slow
 def test_a_problem_that_does_not_fit_is_refused(rough, problem, message):
     with pytest.raises(ValueError, match=message):
         moo.refine(problem, rough, evaluations=1000)

@@ -24,6 +24,7 @@ def random_search():
 
 @pytest.mark.optimised("all")
 @pytest.mark.parametrize("name", sampled(moo.algorithms.names(), ["nsga2"], ["vega"]))
+@pytest.mark.slow
 def test_its_defaults_beat_random_search_from_the_command_line(name, tmp_path):
     budget = "--evaluations 120" * (name == "surrogate")
     assert main(f"run zdt1 --algorithm {name} --seeds 2 --out {tmp_path} {budget}".split()) == 0

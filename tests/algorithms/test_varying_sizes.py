@@ -27,6 +27,7 @@ def held(rows):
     return np.asarray(rows.f)[np.asarray(rows.occupied)].tolist()
 
 
+@pytest.mark.slow
 def test_konak_smith_keeps_the_front_and_cuts_it_by_contests_once_it_is_full():
     step, sizes = survival(moo.KonakSmith(N, min_size=9, offspring=N, sigma=0.4)), set()
     for seed in range(40):
@@ -79,6 +80,7 @@ def plain_dmoea(f, present, parents, age, lots, divisions, per_cell, grace):
     return sorted((i for i in grown if lots[i] >= risk(i)), key=lambda i: (own[i], ahead[i]))[:N]
 
 
+@pytest.mark.slow
 def test_dmoea_grows_by_cell_rank_or_density_and_declines_by_rank_crowding_and_age():
     options = {"divisions": 4, "per_cell": 2, "grace": 3}
     step, changes = survival(moo.DMOEA(N, **options)), set()

@@ -69,6 +69,7 @@ def test_without_a_true_front_all_runs_share_the_pooled_one_in_the_users_signs()
     assert_allclose([run["hypervolume"] for run in study.runs if run["seed"] == 9], expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_an_interrupted_study_goes_on_and_a_failing_cell_loses_no_other(tmp_path):
     calls = {"good": 0, "slow": 0, "broken": 0}
 

@@ -71,6 +71,7 @@ def columns_in(path):
     return {column.pop("name"): column for column in data["columns"]}
 
 
+@pytest.mark.slow
 def test_pairs_arrays_and_fronts_give_their_finite_rows(tmp_path):
     path = tmp_path / "new" / "page.html"
     assert plot.explore([[1, 2.5], [np.nan, 0], [3, 4]], path, names=["a", "b"], maximize=[False, True]) == path

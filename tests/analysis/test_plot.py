@@ -234,6 +234,7 @@ def test_the_command_line_has_a_picture_where_a_scatter_cannot_be(n_obj, tmp_pat
 
 
 @pytest.mark.process
+@pytest.mark.slow
 def test_imports_wait_and_no_display_is_needed():
     script = """
 import io, sys, numpy as np

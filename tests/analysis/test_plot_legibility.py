@@ -94,6 +94,7 @@ FULL = {
 
 @pytest.mark.parametrize("kind", SAME)
 @pytest.mark.parametrize("n", sampled([1, 5, 60, 600], [60], [1]))
+@pytest.mark.slow
 def test_eight_series_in_the_same_place_all_show(kind, n):
     ax = axes(kind)
     for _ in range(8):

@@ -72,6 +72,7 @@ def test_more_objectives(jaxmoo, name):
     assert "IGD+" in out
 
 
+@pytest.mark.slow
 def test_an_empty_front_is_one_warning(jaxmoo):
     code, out, err = jaxmoo("run mine.py:hopeless --pop-size 20 --generations 1")
     assert (code, err.count("\n")) == (0, 1)

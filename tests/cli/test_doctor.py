@@ -103,6 +103,7 @@ def test_the_cause_of_an_idle_gpu_is_named(gpu, plugins, platforms, visible, cau
 
 
 @pytest.mark.process
+@pytest.mark.slow
 def test_a_platform_that_cannot_start_is_explained():
     command, environment = [sys.executable, "-m", "jaxmoo", "doctor"], os.environ | {"JAX_PLATFORMS": "cdua"}
     done = subprocess.run(command, env=environment, capture_output=True, text=True)

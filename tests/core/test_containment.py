@@ -24,6 +24,7 @@ def normalised(w):
 @pytest.mark.parametrize(
     "case", sampled(["traced", "host", "fonseca-fleming", "penalty", "g", "h"], ["traced"], ["host"])
 )
+@pytest.mark.slow
 def test_what_a_repair_puts_outside_is_infeasible_and_warned_of_once(case):
     def simulate(w):
         assert w.max() <= 0.4
@@ -78,6 +79,7 @@ def test_a_told_row_outside_the_space_fails_and_is_warned_of_once(algorithm, nam
     assert_inside(algorithm.ask(state)[0])
 
 
+@pytest.mark.slow
 def test_a_told_row_that_was_only_rounded_out_counts():
     x, state = SMALL.ask(SMALL.init(0, BOX))
     population = SMALL.tell(state, x.at[0, 0].set(1 + 2e-7), np.arange(20.0)[:, None] * [1, 1]).population

@@ -72,6 +72,7 @@ def test_it_may_use_the_library_on_code_that_it_changes():
 
 
 @pytest.mark.parametrize("role", ["stop", "record"])
+@pytest.mark.slow
 def test_traced_functions_that_ignore_the_population_point_to_it(role):
     calls = []
     for _ in range(2):

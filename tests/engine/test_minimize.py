@@ -90,6 +90,7 @@ def test_budgets():
     assert counts(evaluations=1e2) == counts(generations=4, evaluations=999) == (4, 100)
 
 
+@pytest.mark.slow
 def test_history_has_a_row_per_generation_and_progress_changes_nothing(capsys):
     def run(generations, **options):
         return moo.minimize(TRADEOFF, SMALL, [0, 1], generations=generations, **options)
@@ -155,6 +156,7 @@ def test_an_empty_front_warns_with_its_cause(values, message):
     assert (x.shape, f.shape) == ((0, 3), (0, 2))
 
 
+@pytest.mark.slow
 def test_new_seeds_args_bounds_eta_and_budgets_do_not_compile_again(caplog):
     traces = []
 
@@ -197,6 +199,7 @@ def test_a_run_is_one_scan():
     ("platform", "name"),
     [("cuda", "zdt1"), slow("tpu", "water"), exhaustive("cuda", "water"), exhaustive("tpu", "zdt1")],
 )
+@pytest.mark.slow
 def test_a_vmapped_run_lowers_for_accelerators(platform, name):
     def run(seed):
         return moo.minimize(moo.problems.get(name), moo.NSGA2(prune=True), seed, generations=9).f

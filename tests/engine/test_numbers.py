@@ -24,6 +24,7 @@ def section(width, height, depth):
     return [width * height * depth, width * height**3]
 
 
+@pytest.mark.slow
 def test_integers_do_not_wrap_and_variables_come_in_their_order(tmp_path):
     def simulate(x):
         assert [type(each) for each in x.values()] == [np.int64, np.int64, np.float64]
@@ -92,6 +93,7 @@ def test_a_simulators_result_still_serves_as_jax_arrays():
 
 
 @pytest.mark.parametrize("traced", slow_except([False, True], False))
+@pytest.mark.slow
 def test_bounds_and_known_designs_reach_a_simulator_exactly(traced):
     seen = []
     problem = moo.HostProblem(lambda x: seen.append(x) or -x, moo.Real([0.1, 0.7, 0], [0.3, 0.9, 60]), n_obj=3)
@@ -164,6 +166,7 @@ SPOILT = {
 
 @only_float32
 @pytest.mark.parametrize("name", slow_except(SPOILT, "offset", "wrapped", "int64"))
+@pytest.mark.slow
 def test_numbers_that_32_bits_spoil_are_warned_of_once(name):
     with pytest.warns(UserWarning, match="JAX_ENABLE_X64") as caught:
         moo.minimize(SPOILT[name], SMALL, [0, 1], generations=20)

@@ -36,6 +36,7 @@ def assert_belong_together(x, f, g, extra):
 @pytest.mark.parametrize(
     "algorithm", [SMALL, exhaustive(moo.Islands(moo.NSGA2(10, constraints="penalty"), 2, every=2))]
 )
+@pytest.mark.slow
 def test_each_member_keeps_the_outputs_of_its_own_noisy_evaluation(algorithm):
     """algorithms/test_contract.py checks this for every algorithm."""
     result = moo.minimize(NOISY, algorithm, [0, 1], generations=30)
@@ -67,6 +68,7 @@ def test_a_problem_without_outputs_carries_none():
     assert len(jax.tree.leaves(result)) == 9
 
 
+@pytest.mark.slow
 def test_a_simulators_tables_have_values_constraints_and_extras_by_name(tmp_path):
     result = moo.minimize(bracket.problem(), bracket.TEN, [0, 1], generations=5)
     table = result.to_pandas()

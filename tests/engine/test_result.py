@@ -21,6 +21,7 @@ def result():
     return moo.minimize(TRADEOFF, SMALL, range(3), generations=10)
 
 
+@pytest.mark.slow
 def test_the_pooled_front_is_what_no_run_dominates_each_once_and_sorted(result):
     x, f = result[[0, 1, 2, 0]].front()
     every = np.asarray(result.f).reshape(-1, 2)

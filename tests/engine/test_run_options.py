@@ -26,6 +26,7 @@ def test_few_or_identical_initial_rows_are_filled_with_random_ones(rows):
     assert len(np.unique(result.x, axis=0)) == result.evaluations == 20
 
 
+@pytest.mark.slow
 def test_too_many_initial_rows_are_cut_by_survival_and_counted():
     x = np.random.default_rng(0).random((50, 3))
     x[30:, 1:], x[:30, 1], x[30, 0] = 0, 1, 0
@@ -80,6 +81,7 @@ def volume(population):
 
 
 @accelerator_is_exhaustive
+@pytest.mark.slow
 def test_each_seed_stops_at_the_first_generation_that_reaches_the_target(path):
     options = {"generations": 60, "record": volume}
     full = moo.minimize(TRADEOFF, SMALL, range(4), **options)

@@ -47,6 +47,7 @@ def assert_every_seed_finds(front, problem):
 
 
 @accelerator_is_exhaustive
+@pytest.mark.slow
 def test_the_knapsack_front_equals_enumeration(path):
     problem = moo.Problem(knapsack, moo.Binary(12), maximize=True)
     assert_every_seed_finds(exact_front(problem, list(itertools.product([0, 1], repeat=12))), problem)
@@ -181,6 +182,7 @@ def test_batched_is_the_same_run():
         moo.minimize(moo.Problem(lambda xs: xs.T, BOX, batched=True), SMALL, 0, generations=1)
 
 
+@pytest.mark.slow
 def test_noise_is_fresh_for_every_candidate_generation_and_seed():
     def noise(x, key):
         u = jax.random.uniform(key)

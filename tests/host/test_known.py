@@ -31,6 +31,7 @@ def untidy(path):
 
 
 @pytest.mark.parametrize("form", ["csv", "untidy", "xlsx", "frame", "columns"])
+@pytest.mark.slow
 def test_71_known_designs_cost_no_call_in_any_form(tmp_path, form):
     initial = {"frame": TABLE, "columns": TABLE.to_dict("list")}.get(form, tmp_path / f"last.{form}")
     match form:
@@ -168,6 +169,7 @@ def test_a_design_that_failed_before_may_fail_again_and_its_words_make_no_column
     assert moo.Journal(tmp_path / "j").to_pandas()["stress"].dtype == float
 
 
+@pytest.mark.slow
 def test_an_edited_table_is_noticed_beside_a_journal(tmp_path, caplog):
     run(RECORDS[:70], journal=tmp_path / "j")
     with pytest.warns(UserWarning, match=r"keeps the old.* in its row 1$"):

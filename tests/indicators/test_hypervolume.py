@@ -119,6 +119,7 @@ def test_a_traced_reference_that_is_not_finite_gives_nan():
 
 
 @pytest.mark.parametrize("n_obj", [1, 2, 3, 4])
+@pytest.mark.slow
 def test_contributions_equal_leaving_each_point_out(path, n_obj):
     rng, ref = np.random.default_rng(n_obj), np.full(n_obj, 6.0)
     smooth, tied = 6 * rng.dirichlet(np.ones(n_obj), (3, 20)) - 1, rng.multinomial(9, np.ones(n_obj) / n_obj, (3, 20))

@@ -93,6 +93,7 @@ def test_matches_its_oracle_with_masks_failures_signs_and_scales(indicator):
 
 
 @each
+@pytest.mark.slow
 def test_works_in_scan_and_vmap_and_on_empty_sets(indicator):
     f, front, mask = sample(indicator, 0)
     want = np.array(expected(indicator, f, front, mask))
@@ -195,6 +196,7 @@ def test_isolated_points_are_pieces():
 
 
 @pytest.mark.parametrize("name", ["pol", "kur", "zdt3", "sch2", "tnk"])
+@pytest.mark.slow
 def test_spread_on_disconnected_problems(name):
     problem = problems.get(name)
     front, f = np.asarray(problem.pareto_front(500)), np.asarray(problem.pareto_front(100))

@@ -133,6 +133,7 @@ def test_a_state_takes_the_answer_to_its_last_ask(stored, name):
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.slow
 def test_a_study_finds_its_cells(stored, name, monkeypatch):
     cells = stored("cells")
     monkeypatch.setattr(plan, "runner", lambda *args: pytest.fail("a stored cell ran again"))

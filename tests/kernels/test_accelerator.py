@@ -67,6 +67,7 @@ def test_niching_admits_points_as_its_loop_could(path, n):
 
 @only_accelerator
 @pytest.mark.parametrize(("scratch", "n"), [(2**33, 601), (40_000, 602), (9000, 603)])  # a table, 16 blocks, more
+@pytest.mark.slow
 def test_ranks_are_exact_whatever_memory_the_device_has(path, scratch, n, monkeypatch):
     monkeypatch.setattr(peeling, "scratch_bytes", lambda: scratch)
     monkeypatch.setattr(ranking, "PACKED_UP_TO", 0)
@@ -116,6 +117,7 @@ def test_seeds_under_jit_take_turns_when_scratch_is_short(path, monkeypatch):
 
 @only_accelerator
 @pytest.mark.parametrize("stop", slow_except([None, moo.stop.NoProgress(5, 0.001)], None))
+@pytest.mark.slow
 def test_strides_give_what_single_steps_give(path, stop, monkeypatch):
     monkeypatch.setattr("jaxmoo.run.hardware.runner.next_chunk", lambda *_: 100)
     run = partial(

@@ -118,6 +118,7 @@ def test_one_objective():
         jnp.arange(4, dtype=jnp.uint32) + np.uint32(2**31 - 2),
     ],
 )
+@pytest.mark.slow
 def test_rows_that_differ_only_past_float32(steps):
     same, opposed = (steps[np.array([[2, 2], [0, 0], [1, 1]])], steps[np.array([[0, 3], [1, 2], [2, 1], [3, 0]])])
     assert moo.non_dominated_rank(same).tolist() == [2, 0, 1]
@@ -174,6 +175,7 @@ def test_survivors_are_the_best_by_rank_and_then_crowding(path, m):
 
 
 @pytest.mark.parametrize("m", [2, 3])
+@pytest.mark.slow
 def test_pruning_equals_dropping_one_point_at_a_time(path, m):
     survive = jax.jit(crowded_survival, static_argnums=(2, 3))
     for seed in range(20):
@@ -246,6 +248,7 @@ def test_threefry_equals_jax_bit_for_bit(path):
 @pytest.mark.parametrize(
     ("count", "m"), [(1, 2), (91, 3), (128, 10), (1024, 2), (1025, 2), (1100, 3), (1030, 50), (5, 17)]
 )
+@pytest.mark.slow
 def test_the_nearest_centre_is_as_near_as_any(count, m):
     rng = np.random.default_rng(count)
     centres, points = rng.random((count, m)).astype(FLOAT), rng.random((60, m)).astype(FLOAT)
@@ -256,6 +259,7 @@ def test_the_nearest_centre_is_as_near_as_any(count, m):
     assert_allclose(distances[np.arange(58), chosen[2:]], distances.min(1), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_chains_of_splits_never_meet_and_their_words_are_independent():
     keys, seen = jax.vmap(jax.random.key)(jnp.arange(8)), []
     for n in (2, 3, 2, 4, 2, 3, 2, 5, 2):

@@ -121,6 +121,7 @@ def test_accelerator_programs_have_no_loop_over_individuals(platform, m):
         (lambda: moo.minimize(TRADEOFF, moo.NSGA2(10**8), range(10**4), generations=1), "GiB.*fewer seeds"),
     ],
 )
+@pytest.mark.slow
 def test_what_cannot_fit_is_refused_with_its_size(call, message):
     with pytest.raises(ValueError, match=message):
         call()

@@ -20,7 +20,7 @@ from jaxmoo.cli import main
 PAGES = ["README.md", *sorted(path.relative_to(ROOT).as_posix() for path in (ROOT / "docs").rglob("*.md"))]
 # The reference's blocks are signatures, and examples that run as doctests. test_tutorials.py runs the tutorials.
 WRITTEN = [page for page in PAGES if not page.startswith(("docs/reference/", "docs/tutorials/"))]
-QUICK = ["README.md", "docs/builtin-problems.md", "docs/indicators.md"]
+QUICK = ["docs/builtin-problems.md", "docs/indicators.md"]
 SCRIPTS = sorted(path.name for path in (ROOT / "examples").glob("*.py"))
 WITH_WORKERS = ["simulator.py"]  # its pool's processes import the script
 EXAMPLES = [name for name in SCRIPTS if name not in WITH_WORKERS]

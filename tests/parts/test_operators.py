@@ -224,6 +224,7 @@ def test_mutation_reaches_a_bound_instead_of_underflowing_short_of_it():
     assert_share(child == 0, 0.5)
 
 
+@pytest.mark.slow
 def test_a_large_population_is_bred_in_blocks_from_its_own_parents_and_with_fresh_draws(path):
     n, space = 2 * 8 * 64 + 37, moo.Real(0, 2000, shape=256)
     genes, parents = jnp.tile(jnp.arange(n, dtype=float)[:, None], 256), np.random.default_rng(0).permutation(n)

@@ -30,6 +30,7 @@ def test_fitness_equals_its_definitions():
     assert parts.normalize([[1, 5], [3, 5], [2, 5], [np.nan, 0]]).tolist() == [[0, 0], [1, 0], [0.5, 0], [1, 1]]
 
 
+@pytest.mark.slow
 def test_density_equals_its_definitions(path):
     wide, group = RNG.random((70, 20)), RNG.integers(0, 3, 50)
     assert_allclose(parts.distances(POINTS), DISTANCE, atol=1e-6)
@@ -110,6 +111,7 @@ def test_the_grid_loses_random_members_of_its_fullest_cells():
     assert_allclose(kept.mean(0), [2.5 / 6] * 6 + [2.5 / 4] * 4 + [1], atol=0.04)
 
 
+@pytest.mark.slow
 def test_fonseca_fleming_leaves_different_violations_incomparable():
     f, g = [[5, 5], [0, 0], [0, 0], [1, 1], [0, 0], [np.nan, 0]], [[0, 0], [1, 0], [0, 9], [1, 0], [1, 1], [0, 0]]
     for rule, fronts in (("fonseca-fleming", [0, 1, 1, 2, 3, 4]), ("deb", [0, 1, 3, 1, 2, 4])):
@@ -117,6 +119,7 @@ def test_fonseca_fleming_leaves_different_violations_incomparable():
         assert parts.front_rank(algorithm.dominance(members(f, g))).tolist() == fronts
 
 
+@pytest.mark.slow
 def test_a_penalty_steers_selection_but_is_not_shown():
     algorithm = moo.NSGA2(2, constraints=moo.constraints.Penalty(weight=2, power=2))
     told = moo.Evaluation(np.array([0, 0, 3, 9]), g=np.array([1, 2, 0, 0]))  # penalised: 2, 8, 3, 9

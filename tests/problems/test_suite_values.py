@@ -29,6 +29,7 @@ def evaluate(problem, x):
         *((name, {"n_obj": 4, "k": 9, "n_var": 14}) for name in ["wfg1", "wfg6"]),
     ],
 )
+@pytest.mark.slow
 def test_values_match_pymoo_inside_and_on_the_bounds(name, options):
     problem = problems.get(name, **options)
     lower, upper = np.asarray(problem.space.lower), np.asarray(problem.space.upper)

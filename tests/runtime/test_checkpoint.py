@@ -178,6 +178,7 @@ def looped(k):
         (lambda k: {"record": least if k == 1 else lambda population: population.f.max(0)}, "record was least"),
     ],
 )
+@pytest.mark.slow
 def test_a_setting_inside_a_function_or_a_record_counts(tmp_path, call, message):
     plain(tmp_path / "run.npz", **call(1))
     assert plain(tmp_path / "run.npz", **call(1)).generations == 5
@@ -185,6 +186,7 @@ def test_a_setting_inside_a_function_or_a_record_counts(tmp_path, call, message)
         plain(tmp_path / "run.npz", **call(2))
 
 
+@pytest.mark.slow
 def test_a_damaged_or_foreign_checkpoint_is_refused_and_untouched(tmp_path):
     file = tmp_path / "run.npz"
     whole = plain(file)

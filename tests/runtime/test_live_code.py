@@ -148,6 +148,7 @@ def test_repair_record_stop_and_operators_are_as_they_are_now():
         assert now.limit > 0 or (result.x[:, 2] == now.last).any()
 
 
+@pytest.mark.slow
 def test_two_places_that_shared_a_function_may_part():
     def constant(value):
         return lambda key, x, space: jnp.full_like(x, value)
@@ -160,6 +161,7 @@ def test_two_places_that_shared_a_function_may_part():
 
 
 @pytest.mark.parametrize("read", ["VALUE", "Own.value", "float(os.environ['VALUE'])"])
+@pytest.mark.slow
 def test_a_users_algorithm_is_as_it_is_now(read, monkeypatch):
     names = notebook(f"""
 import os, jax.numpy as jnp, jaxmoo as moo
@@ -208,6 +210,7 @@ def live_programs():
     return len(jax.devices()[0].client.live_executables())
 
 
+@pytest.mark.slow
 def test_programs_and_functions_that_are_out_of_use_are_released():
     def evaluate(factor):
         problem = moo.Problem(lambda x: factor * x, BOX)
@@ -251,6 +254,7 @@ def simulate(x):
 @pytest.mark.parametrize(
     ("edit", "name"), [("PRICE = 2.0", "fn > PRICE"), ("def helper(x): return 2 * x[:2]", "fn > helper")]
 )
+@pytest.mark.slow
 def test_stored_work_notices_an_edited_simulator_and_says_what_it_reuses(edit, name, tmp_path, caplog, monkeypatch):
     monkeypatch.setattr(moo.Study, "write", lambda *args: None)
     names = notebook(SIMULATOR)
