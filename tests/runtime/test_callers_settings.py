@@ -23,7 +23,7 @@ def through_the_host(x):
     def call(_):
         return jax.pure_callback(offset, jax.ShapeDtypeStruct((2,), x.dtype), x, vmap_method="expand_dims")
 
-    return jax.lax.map(call, jnp.zeros(1))[0]
+    return jax.lax.map(lambda i: jax.lax.cond(i == 0, call, call, i), jnp.zeros(1))[0]
 
 
 @pytest.mark.slow
