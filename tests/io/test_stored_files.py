@@ -87,13 +87,17 @@ def test_a_checkpoint_gives_its_result_and_goes_on_in_the_newest_format(stored, 
     assert_same_bits(stored_calls.run(name, GENERATIONS + 3, checkpoint=file), longer)
 
 
+def unpacked(name, folder, only_float32=False):
+    if only_float32 and FLOAT is np.float64:
+        pytest.skip("these were stored without x64")
+    with zipfile.ZipFile(DATA / name) as archive:
+        archive.extractall(folder)
+    return folder
+
+
 @pytest.fixture
 def corrected(tmp_path):
-    if FLOAT is np.float64:
-        pytest.skip("these were stored without x64")
-    with zipfile.ZipFile(DATA / "v1-corrected.zip") as archive:
-        archive.extractall(tmp_path)
-    return tmp_path
+    return unpacked("v1-corrected.zip", tmp_path, only_float32=True)
 
 
 @unsorted_space
@@ -169,9 +173,7 @@ def test_the_format_names_every_class_of_ours_in_a_state(name):
 
 @pytest.fixture
 def outputs(tmp_path):
-    with zipfile.ZipFile(DATA / "outputs.zip") as archive:
-        archive.extractall(tmp_path)
-    return tmp_path
+    return unpacked("outputs.zip", tmp_path)
 
 
 def test_results_and_a_journal_with_outputs_open_whole(outputs):
@@ -212,11 +214,7 @@ def test_a_result_that_the_first_release_pickled_opens():
 
 @pytest.fixture
 def methods(tmp_path):
-    if FLOAT is np.float64:
-        pytest.skip("these were stored without x64")
-    with zipfile.ZipFile(DATA / "methods.zip") as archive:
-        archive.extractall(tmp_path)
-    return tmp_path
+    return unpacked("methods.zip", tmp_path, only_float32=True)
 
 
 @pytest.mark.parametrize("name", sampled(stored_methods.ALGORITHMS, full=["rnsga2"]))

@@ -62,10 +62,7 @@ def run_command(line):
         assert main([*re.search(r'exec jaxmoo (.*) "\$@"', script)[1].split(), *arguments]) == 0
     else:
         # The suite itself; the site, which test_site.py builds; and installing, which test_cli.py covers.
-        assert program in ("scripts/test", "scripts/test-cuda", "scripts/docs", ".ci/run") or [
-            program,
-            arguments[0],
-        ] == ["pip", "install"]
+        assert program in ("scripts/test", "scripts/docs", ".ci/run") or [program, arguments[0]] == ["pip", "install"]
 
 
 @pytest.mark.parametrize("page", slow_except(WRITTEN, *QUICK))
@@ -99,6 +96,10 @@ def test_the_check_of_links_sees_each_kind_of_break(tmp_path):
     assert broken_links(tmp_path / "page.md") == [*bad, "gone.png"]
 
 
+def assert_saved_its_picture(example, folder):
+    assert bool(list(folder.glob("*.png"))) == ("savefig" in (ROOT / "examples" / example).read_text("utf-8"))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_examples_run(example, tmp_path, monkeypatch, capsys):
@@ -108,7 +109,7 @@ def test_examples_run(example, tmp_path, monkeypatch, capsys):
     with users_promotion():
         runpy.run_path(str(ROOT / "examples" / example), run_name="__main__")
     assert capsys.readouterr().out
-    assert bool(list(tmp_path.glob("*.png"))) == ("savefig" in (ROOT / "examples" / example).read_text("utf-8"))
+    assert_saved_its_picture(example, tmp_path)
 
 
 @pytest.mark.process
@@ -119,3 +120,4 @@ def test_examples_run_as_scripts_without_a_warning(example, tmp_path):
     assert done.returncode == 0, done.stderr
     assert done.stdout
     assert "Warning" not in done.stderr
+    assert_saved_its_picture(example, tmp_path)

@@ -6,7 +6,7 @@ import public_api
 import pytest
 from helpers import DATA
 
-RELEASES = sorted((DATA).glob("api-*.json"))
+RELEASES = sorted(DATA.glob("api-*.json"))
 CORRECTED_DEFAULTS = [("MOEAD", "normalize")]  # False depended on the units
 
 

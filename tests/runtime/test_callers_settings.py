@@ -129,7 +129,21 @@ def debugged(_):
 
 def by_hand(_):
     x, state = SMALL.ask(SMALL.init(0, BOX))
-    return SMALL.tell(state, x, TRADEOFF.evaluate(x)).population
+    population = SMALL.tell(state, x, TRADEOFF.evaluate(x)).population
+    assert population.feasible.all()
+    return population
+
+
+def under_jit(_):
+    result = jax.jit(lambda: short())()
+    assert result.optimal.any()
+    return result
+
+
+def in_a_study(out):
+    study = moo.compare({"p": TRADEOFF}, [SMALL], 2, evaluations=40, out=out, progress=False)
+    assert not study.failures
+    return study.results["p", "nsga2"]
 
 
 WAYS = {
@@ -137,10 +151,8 @@ WAYS = {
     "simulator": lambda _: short(moo.HostProblem(lambda x: x[:2], BOX, n_obj=2), initial=short()),
     "devices": lambda _: short(seed=[0, 1], devices=3),
     "islands": lambda _: short(algorithm=moo.Islands(moo.NSGA3(10), 2), initial=short(), stop=moo.stop.NoProgress()),
-    "jit": lambda _: jax.jit(lambda: short())(),
-    "study": lambda out: moo.compare({"p": TRADEOFF}, [SMALL], 2, evaluations=40, out=out, progress=False).results[
-        "p", "nsga2"
-    ],
+    "jit": under_jit,
+    "study": in_a_study,
     "debugged": debugged,
     "by hand": by_hand,
 }

@@ -39,10 +39,10 @@ accelerator_is_slow = pytest.mark.parametrize("path", ["cpu", slow("accelerator"
 accelerator_is_exhaustive = pytest.mark.parametrize("path", ["cpu", exhaustive("accelerator")])
 
 
-def users_environment(**more):
+def users_environment():
     """For a child process that has JAX's own defaults, and finds this checkout."""
     plain = {name: value for name, value in os.environ.items() if name.lower() not in SETTINGS}
-    return plain | {"PYTHONPATH": str(ROOT)} | more
+    return plain | {"PYTHONPATH": str(ROOT)}
 
 
 def assert_same_bits(a, b):

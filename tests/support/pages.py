@@ -9,6 +9,7 @@ import re
 import sys
 from collections import defaultdict
 from contextlib import contextmanager, redirect_stdout
+from functools import cache
 from typing import NamedTuple
 
 import jax
@@ -26,6 +27,7 @@ class Claim(NamedTuple):
     varies: bool
 
 
+@cache
 def tokens(path):
     return MarkdownIt().enable("table").parse(path.read_text("utf-8"))
 
