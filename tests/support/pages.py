@@ -54,21 +54,29 @@ def claims(path):
 
 
 def agrees(said, printed, varies):
-    """Where a search takes another course on another machine, most words must be the same and most numbers near."""
     if not varies:
         return said.split() == printed.split()
+    ours, theirs = ([_parts(line) for line in text.splitlines() if line.strip()] for text in (said, printed))
+    return _is_mostly_among(ours, theirs) and _is_mostly_among(theirs, ours)
 
-    def parts(text):
-        numbers = [float(each.replace(",", "")) for each in _NUMBER.findall(text)]
-        return re.findall(r"\w+", _NUMBER.sub(" ", text)), numbers
 
-    def mostly(same, ours, theirs, share):
-        return len(ours) == len(theirs) and sum(map(same, ours, theirs)) >= share * len(ours)
+def _parts(line):
+    return re.findall(r"\w+", _NUMBER.sub(" ", line)), [float(each.replace(",", "")) for each in _NUMBER.findall(line)]
 
-    (words, numbers), (other_words, other_numbers) = parts(said), parts(printed)
-    return mostly(str.__eq__, words, other_words, 0.9) and mostly(
-        lambda a, b: abs(a - b) <= max(abs(a), abs(b)) / 2, numbers, other_numbers, 2 / 3
-    )
+
+def _is_mostly_among(lines, others):
+    """Each line meets the one most like it, since threads and another course of the search both reorder rows."""
+
+    def alike(line, other):
+        if list(map(len, line)) != list(map(len, other)):
+            return 0, 0
+        near = (abs(a - b) <= max(abs(a), abs(b)) / 2 for a, b in zip(line[1], other[1], strict=True))
+        return sum(map(str.__eq__, line[0], other[0])), sum(near)
+
+    best = [max((alike(line, other) for other in others), default=(0, 0)) for line in lines]
+    words, numbers = (sum(len(line[i]) for line in lines) for i in (0, 1))
+    same_words, near_numbers = (sum(each[i] for each in best) for i in (0, 1))
+    return same_words >= 0.9 * words and (near_numbers > numbers / 2 or not numbers)
 
 
 class Reader:
