@@ -2,16 +2,18 @@
 
 import functools
 
+import jax
 import mixed_space
 import moocore
 import numpy as np
 import pytest
-from helpers import lowered_text
+from helpers import assert_same_bits, lowered_text
 from tiers import sampled
 
 import jaxmoo as moo
 from jaxmoo.cli import main
 
+NAMES = moo.algorithms.names()
 ZDT1 = moo.problems.get("zdt1")
 
 
@@ -22,17 +24,41 @@ def random_search():
     return min(moocore.igd_plus(moocore.filter_dominated(np.asarray(f)), ZDT1.pareto_front()) for f in tables)
 
 
-@pytest.mark.optimised("all")
-@pytest.mark.parametrize("name", sampled(moo.algorithms.names(), ["nsga2"], ["vega"]))
-@pytest.mark.slow
-def test_its_defaults_beat_random_search_from_the_command_line(name, tmp_path):
+def from_the_command_line(name, folder, *options):
     budget = "--evaluations 120" * (name == "surrogate")
-    assert main(f"run zdt1 --algorithm {name} --seeds 2 --out {tmp_path} {budget}".split()) == 0
-    fronts = [run.front()[1] for run in moo.load(tmp_path / "result.npz")]
+    assert main([*f"run zdt1 --algorithm {name} --seeds 2 {budget} --out".split(), str(folder), *options]) == 0
+    return moo.load(folder / "result.npz")
+
+
+@pytest.mark.optimised("all")
+@pytest.mark.parametrize("name", sampled(NAMES, full=["nsga2", "vega"]))
+def test_its_defaults_beat_random_search_from_the_command_line(name, tmp_path):
+    fronts = [run.front()[1] for run in from_the_command_line(name, tmp_path)]
     assert max(moocore.igd_plus(f, ZDT1.pareto_front()) for f in fronts) < random_search() / 2
 
 
-@pytest.mark.parametrize("name", sampled(moo.algorithms.names(), full=["nsga"]))
+@pytest.mark.optimised("all")
+@pytest.mark.parametrize("name", sampled(NAMES, full=["nsga2"]))
+def test_the_command_line_finishes_a_run_that_python_began(name, tmp_path):
+    part, whole = (40, 120) if name == "surrogate" else (1000, 25_000)
+    run = functools.partial(moo.minimize, ZDT1, moo.algorithms.get(name), range(2))
+    run(evaluations=part, checkpoint=(file := str(tmp_path / "run.npz")))
+    assert_same_bits(from_the_command_line(name, tmp_path, "--checkpoint", file), run(evaluations=whole))
+
+
+@pytest.mark.parametrize("name", sampled(NAMES, full=["nsga2", "moead"]))
+def test_outsiders_leave_the_smallest_state_in_shape_without_n_obj(name):
+    algorithm = moo.algorithms.get(name, pop_size=2)
+
+    def adopt():
+        state = algorithm.init(0, ZDT1.space)
+        return state, algorithm.ask(algorithm.tell(state, np.zeros((5, 30)), np.zeros((5, 2))))[1]
+
+    before, after = jax.eval_shape(adopt)
+    assert jax.tree.leaves(before) == jax.tree.leaves(after)
+
+
+@pytest.mark.parametrize("name", sampled(NAMES, full=["nsga"]))
 def test_it_lowers_for_a_gpu_with_every_kind_of_space_at_once(name):
     problem, algorithm = moo.Problem(mixed_space.design, mixed_space.SPACE), moo.algorithms.get(name, pop_size=11)
     assert lowered_text(lambda seed: moo.minimize(problem, algorithm, seed, generations=9).f, 0, platform="cuda")
@@ -48,7 +74,7 @@ def test_many_known_solutions_are_kept(name):
     assert len(np.unique(population.x[:, 0])) >= 8
 
 
-@pytest.mark.parametrize("name", moo.algorithms.names())
+@pytest.mark.parametrize("name", NAMES)
 def test_it_is_exported_and_cites_its_source(name):
     kind = type(moo.algorithms.get(name))
     assert getattr(moo, kind.__name__) is kind

@@ -3,6 +3,7 @@
 Their rules are tested against the scheduler alone, in test_journal.py, test_outage.py and test_asynchronous.py.
 """
 
+import functools
 import os
 import sys
 import threading
@@ -189,6 +190,12 @@ def test_a_stuck_call_holds_up_neither_the_workers_nor_the_generations():
     bracket.assert_true_to_physics(result.to_pandas())
 
 
+def test_calls_under_way_when_a_callback_stops_the_run_are_kept(file):
+    problem = bracket.problem(solver := Solver(lambda x, n: time.sleep(0.002 * (n % 5))), workers=4)
+    moo.minimize(problem, TEN, 0, callback=lambda _: True, asynchronous=True, journal=file)
+    assert len(moo.Journal(file).to_pandas()) == len(solver.calls) > 18
+
+
 def test_an_asynchronous_run_with_one_worker_is_the_usual_run():
     options = {"algorithm": TEN, "seed": [0, 1], "evaluations": 50}
     assert_same_bits(
@@ -212,21 +219,34 @@ def test_ctrl_c_ends_the_programs_under_way_and_records_no_failure(tmp_path):
     assert set(moo.Journal(tmp_path / "j").to_pandas()["status"]) == {"ok"}
 
 
-def bowl(x, key):
-    noise = np.random.default_rng(key).random()
-    time.sleep(0.0002 * 10**noise)
-    return moo.Evaluation([x[0], 1 - x[0] + (x[1:] ** 2).sum()], extra={"noise": noise})
-
-
 BRED = [name for name in moo.algorithms.names() if name != "surrogate"]  # that has a shorter test of its own
+every_algorithm = pytest.mark.parametrize("name", sampled([*BRED, "islands"], full=["nsga2"]))
 
 
-@pytest.mark.parametrize("name", sampled([*BRED, "islands"], full=["nsga2"]))
-def test_every_algorithm_converges_although_it_is_asked_ahead(name):
+@functools.cache
+def asked_ahead(name):
+    """An asynchronous run, and the key that each call got."""
+    keys = []
+
+    def bowl(x, key):
+        keys.append(key.tobytes())
+        noise = np.random.default_rng(key).random()
+        time.sleep(0.0002 * 10**noise)
+        return moo.Evaluation([x[0], 1 - x[0] + (x[1:] ** 2).sum()], extra={"noise": noise})
+
     algorithm = moo.Islands(moo.NSGA2(6), 2) if name == "islands" else moo.algorithms.get(name, pop_size=12)
     problem = moo.HostProblem(bowl, moo.Real([0, -1, -1, -1], 1), n_obj=2, stochastic=True, workers=8)
-    result = moo.minimize(problem, algorithm, [0, 1], evaluations=600, asynchronous=True, archive=20)
-    x, f = result.front()
+    return moo.minimize(problem, algorithm, [0, 1], evaluations=600, asynchronous=True, archive=20), keys
+
+
+@every_algorithm
+def test_it_converges_although_it_is_asked_ahead(name):
+    x, f = asked_ahead(name)[0].front()
     np.testing.assert_allclose(f.sum(1), 1 + (x[:, 1:] ** 2).sum(1))
-    assert result.evaluations.sum() > 1170
     assert np.median(f.sum(1)) < 1.3  # random designs have 2
+
+
+@every_algorithm
+def test_each_call_draws_new_noise_although_it_is_asked_ahead(name):
+    result, keys = asked_ahead(name)
+    assert len(set(keys)) == len(keys) == result.evaluations.sum() > 1170
