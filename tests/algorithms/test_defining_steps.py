@@ -175,6 +175,12 @@ def test_rudolph_replaces_a_parent_only_by_a_child_that_dominates_it():
 
 
 @pytest.mark.slow
+def test_rudolph_fills_a_spare_place_with_a_child_that_no_parent_dominates():
+    kept, _ = survive(moo.Rudolph(3), members([[0, 9], [5, 5], [6, 6]]), members([[1, 10], [4, 4], [9, 0]]))
+    assert held(kept) == [[0, 9], [4, 4], [9, 0]]
+
+
+@pytest.mark.slow
 def test_dpga_adds_or_subtracts_the_relative_distance_to_the_nearest_elite():
     elite, children = members([[2, 2]] * 3).only(np.array([True, False, False])), members([[3, 2], [1, 2], [1, 4]])
     kept, memory = survive(

@@ -31,6 +31,11 @@ def test_violation_is_the_sum_of_the_excesses():
     assert_allclose(problem.evaluate(XS).violation, [0.25, 1 + 0.2], rtol=1e-6)
 
 
+def test_an_equality_is_violated_on_either_side():
+    problem = moo.Problem(lambda x: moo.Evaluation(x[0], h=x[0] - 0.75), BOX, eq_tol=0.05)
+    assert_allclose(problem.evaluate(XS).violation, [0.2, 0.2], rtol=1e-6)
+
+
 def test_an_unhashable_callable_with_arguments():
     @dataclasses.dataclass
     class Model:

@@ -160,6 +160,14 @@ def test_a_saved_result_starts_a_run_on_an_equinox_space(tmp_path):
 
 
 @pytest.mark.slow
+def test_no_progress_sees_the_same_progress_in_gains_as_in_costs():
+    gains = moo.Problem(lambda x: -jnp.stack(tradeoff(x)), BOX, maximize=True)
+    ours, theirs = (moo.minimize(each, SMALL, range(4), stop=stop.NoProgress(2)) for each in (gains, TRADEOFF))
+    assert_array_equal(ours.generations, theirs.generations)
+    assert theirs.generations.min() > 2
+
+
+@pytest.mark.slow
 def test_no_progress_counts_falling_violation_and_sees_a_flat_problem():
     def run(slope):
         problem = moo.Problem(sloped, moo.Real(0, 1, 20), args=slope)

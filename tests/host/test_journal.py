@@ -2,6 +2,7 @@
 
 import shutil
 import sqlite3
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -16,6 +17,7 @@ from scheduling import search
 
 import jaxmoo as moo
 from jaxmoo.storage.journal import lock
+from jaxmoo.storage.journal.file import Writer
 
 pytestmark = pytest.mark.filterwarnings("ignore:an evaluation failed")
 
@@ -135,6 +137,18 @@ def test_each_row_can_be_read_before_the_next_call_begins(file):
     stored = []
     run(Solver(lambda x, n: stored.append(len(moo.Journal(file).to_pandas()))), file, 20)
     assert stored == list(range(17))
+
+
+def test_each_costly_row_is_flushed_against_a_power_cut(file, monkeypatch):
+    levels = []
+
+    def put_entries(self, entries, put=Writer.put_entries):
+        levels.extend(self._db.execute("pragma synchronous").fetchone() * len(entries))
+        put(self, entries)
+
+    monkeypatch.setattr(Writer, "put_entries", put_entries)
+    run(Solver(lambda x, n: time.sleep(0.06)), file, 5, size=5)
+    assert levels == [2] * 5  # SQLite's "full", at which a commit waits for the disk
 
 
 def test_a_reader_that_never_lets_go_costs_no_row(file):

@@ -100,3 +100,12 @@ def test_failures_at_a_steady_rate_seldom_cost_a_check(rate):
             alarms += 1
             streak.succeeded(serial)
     assert alarms <= 1
+
+
+@pytest.mark.parametrize(("began", "is_suspicious"), [(0, True), (99, False)])
+def test_a_late_success_excuses_only_the_failures_that_began_before_it(began, is_suspicious):
+    streak = Streak(successes=40)
+    for serial in range(1, 13):
+        streak.failed(serial, None)
+    streak.succeeded(began)
+    assert streak.is_suspicious == is_suspicious

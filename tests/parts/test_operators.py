@@ -13,6 +13,7 @@ import jaxmoo as moo
 from jaxmoo.kernels.bits import shuffled
 from jaxmoo.selection.mating import crowded_tournament
 from jaxmoo.variation import breeding
+from jaxmoo.variation.real import rand_1_bin
 
 pytestmark = pytest.mark.optimised("all")
 
@@ -235,3 +236,12 @@ def test_a_large_population_is_bred_in_blocks_from_its_own_parents_and_with_fres
     assert (own | (children == mates[:, None])).all()
     assert len(np.unique(own, axis=0)) == n // 2 + 1  # the two children of a pair share their coins
     assert_share(own[: n // 2], 0.5)
+
+
+@pytest.mark.parametrize("rate", [0.0, 0.3])
+def test_a_differential_trial_takes_one_variable_from_its_mutant_and_the_rest_by_chance(rate):
+    genes = np.random.default_rng(0).random((N, WIDTH)).astype(FLOAT)
+    donors = np.stack([np.roll(np.arange(N, dtype=np.int32), shift) for shift in (1, 2, 3)])
+    changed = (np.asarray(jax.jit(rand_1_bin)(jax.random.key(0), SPACE, genes, donors, 0.5, rate)) != genes).sum(1)
+    assert changed.min() == 1
+    assert stats.binomtest(int((changed - 1).sum()), N * (WIDTH - 1), rate).pvalue > P_VALUE
