@@ -8,7 +8,7 @@ from importlib import metadata
 
 import jax
 import pytest
-from helpers import accelerator_is_exhaustive
+from helpers import accelerator_is_exhaustive, shorten_doctor
 
 from jaxmoo.cli import checks, doctor, main
 from jaxmoo.run.hardware import gpus
@@ -35,8 +35,7 @@ def machine(tmp_path, monkeypatch):
 @pytest.mark.slow
 @accelerator_is_exhaustive
 def test_it_checks_and_times_the_device(path, machine, monkeypatch, capsys):
-    monkeypatch.setattr(checks, "GRID_SIDE", 14)
-    monkeypatch.setattr(doctor, "_CPU_SEEDS", (1, 2))
+    shorten_doctor(monkeypatch)
     assert main(["doctor"]) == 0
     out = capsys.readouterr().out
     assert "Device: the CPU" in out and "No NVIDIA GPU" in out

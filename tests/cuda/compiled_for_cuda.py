@@ -16,7 +16,7 @@ from jaxmoo.run import loop, plan
 from jaxmoo.run.hardware import layouts, memory
 from jaxmoo.run.stop import as_rules
 
-pytestmark = [pytest.mark.heavy, pytest.mark.process]  # they share nothing, so any worker may take one
+pytestmark = [pytest.mark.optimised("quick"), pytest.mark.process]  # they share nothing, so any worker may take one
 KEY, KEYS = np.zeros(2, np.uint32), np.zeros((8, 2), np.uint32)
 
 

@@ -11,9 +11,9 @@ from itertools import pairwise
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from helpers import ROOT, users_environment
+from helpers import ROOT, shorten_doctor, users_environment
 from pages import Reader, blocks, tokens, users_promotion
-from tiers import sampled, slow_except
+from tiers import ALL, reaches, sampled
 
 from jaxmoo.cli import main
 
@@ -22,8 +22,14 @@ PAGES = ["README.md", *sorted(path.relative_to(ROOT).as_posix() for path in (ROO
 WRITTEN = [page for page in PAGES if not page.startswith(("docs/reference/", "docs/tutorials/"))]
 QUICK = ["docs/builtin-problems.md", "docs/indicators.md"]
 SCRIPTS = sorted(path.name for path in (ROOT / "examples").glob("*.py"))
+# These compute for longer than they compile.
+HEAVY = ["README.md", "docs/studies.md", "sweep.py", "tour.py", "truss.py"]
 WITH_WORKERS = ["simulator.py"]  # its pool's processes import the script
 EXAMPLES = [name for name in SCRIPTS if name not in WITH_WORKERS]
+
+
+def marked(name):
+    return pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK) + [pytest.mark.heavy] * (name in HEAVY))
 
 
 def anchors(path):
@@ -65,8 +71,10 @@ def run_command(line):
         assert program in ("scripts/test", "scripts/docs", ".ci/run") or [program, arguments[0]] == ["pip", "install"]
 
 
-@pytest.mark.parametrize("page", slow_except(WRITTEN, *QUICK))
-def test_code_blocks_print_what_their_page_says(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", [marked(page) for page in WRITTEN])
+def test_code_blocks_print_what_their_page_says(page, tmp_path, monkeypatch, pytestconfig):
+    if not reaches(pytestconfig, ALL):
+        shorten_doctor(monkeypatch)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     reader = Reader(ROOT / page)
@@ -100,8 +108,7 @@ def assert_saved_its_picture(example, folder):
     assert bool(list(folder.glob("*.png"))) == ("savefig" in (ROOT / "examples" / example).read_text("utf-8"))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("example", EXAMPLES)
+@pytest.mark.parametrize("example", [marked(example) for example in EXAMPLES])
 def test_examples_run(example, tmp_path, monkeypatch, capsys):
     """In this process, which has much of their work compiled."""
     monkeypatch.chdir(tmp_path)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from pymoo.problems import get_problem
 from scipy.optimize import least_squares, minimize
+from tiers import slow_except
 
 from jaxmoo import problems
 
@@ -126,7 +127,7 @@ def descend(problem, start, target, scale):
     return v[-1] - left[: problem.n_obj].min() if left[problem.n_obj :].min() > -1e-8 else np.inf
 
 
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize("name", slow_except(DESIGNS, "bnh"))
 def test_design_fronts_can_be_reached_and_cannot_be_beaten(name):
     problem, front = get_problem(name), problems.get(name).pareto_front(100)
     assert len(front) == 100 and moocore.is_nondominated(front).all()

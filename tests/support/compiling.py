@@ -85,23 +85,23 @@ def _mode(request, monkeypatch):
     """Skip machine-code optimisation, unless the test is `heavy`, or is `optimised` in this tier."""
     accelerator = "path" in request.fixturenames and request.getfixturevalue("path") == "accelerator"
     wanted = any(tiers.reaches(request.config, *mark.args) for mark in request.node.iter_markers("optimised"))
-    optimised = bool(request.node.get_closest_marker("heavy")) or (wanted and not accelerator)
+    heavy, everything = bool(request.node.get_closest_marker("heavy")), tiers.reaches(request.config, tiers.ALL)
+    as_users = (wanted and not accelerator) or (heavy and everything)
+    optimised = as_users or heavy
     monkeypatch.setattr(keys, "_patched", set())  # a patch lasts for one test, and the modes keep their traces apart
     if accelerator:
         monkeypatch.setattr("jax.lax.platform_dependent", lambda *args, cpu, default: default(*args))
         monkeypatch.setattr("jax.local_devices", lambda: jax.devices()[:2])
         monkeypatch.setattr("jaxmoo.run.hardware.layouts._on_cpu", lambda device: False)
-    elif not optimised and not tiers.reaches(
-        request.config, tiers.ALL
-    ):  # tracing the other form too takes a sixth longer
+    elif not (as_users or everything):  # tracing the other form too takes a sixth longer
         monkeypatch.setattr("jax.lax.platform_dependent", lambda *args, cpu, default: cpu(*args))
     jax.config.update("jax_disable_most_optimizations", not optimised)
     monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", str(not optimised))  # for child processes
-    if not optimised:
+    if not as_users:
         monkeypatch.setattr(compiler, "get_compile_options", _with_quick_options)
         monkeypatch.setenv("XLA_FLAGS", _QUICK_FLAGS, prepend=" ")
     began = time.monotonic()
-    with _MODE((accelerator, optimised)):
+    with _MODE((accelerator, optimised, as_users)):
         yield
     # Every compiled kernel holds memory mappings, and XLA crashes at Linux's limit of 65,530.
     if time.monotonic() - began > 0.2 and _MAPS.exists() and _MAPS.read_bytes().count(b"\n") > 45_000:

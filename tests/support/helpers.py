@@ -103,3 +103,8 @@ def forget_programs():
     """Leave only what a new process would find."""
     finish_compiling()
     jax.clear_caches()
+
+
+def shorten_doctor(monkeypatch):
+    monkeypatch.setattr("jaxmoo.cli.checks.GRID_SIDE", 14)
+    monkeypatch.setattr("jaxmoo.cli.doctor._CPU_SEEDS", (1, 2))
