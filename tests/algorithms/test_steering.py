@@ -86,7 +86,7 @@ def test_members_gather_at_the_nearest_part_of_the_front_in_the_users_units_and_
 
 
 @pytest.mark.parametrize("islands", [False, exhaustive(True)])
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_ask_and_tell_take_the_signs_from_init(islands):
     def run(signs):
         algorithm = moo.RNSGA2(16, aspirations=np.array([100, -0.005]) * signs)
@@ -101,7 +101,7 @@ def test_ask_and_tell_take_the_signs_from_init(islands):
     assert abs(np.median(x[:, 0]) - 0.3) < 0.05
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_the_command_line_passes_the_points(tmp_path):
     line = f"run sch --algorithm rnsga2 --aspiration -1 1.25 --aspiration 2.25 0.25 --out {tmp_path}"
     assert main([*line.split(), "--pop-size", "20", "--generations", "40"]) == 0

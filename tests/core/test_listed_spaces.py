@@ -121,7 +121,7 @@ def test_default_operators_follow_the_genes():
     assert list(map(tree.is_discrete, space)) == [True] * 4 + [False]
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_gde3_breeds_stepped_reals_with_operators():
     problem = moo.Problem(lambda x: [jnp.abs(x - 0.3).sum()] * 2, moo.Real(0, 1, 4, step=0.1))
     result = moo.minimize(problem, moo.GDE3(pop_size=12, crossover=moo.UniformCrossover()), seed=0, generations=150)
@@ -359,7 +359,7 @@ def test_a_simulator_gets_the_exact_values():
     ]
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_listed_integers_that_wrap_are_noticed():
     problem = moo.Problem(lambda x: [x[0] * x[1], -x[0]], moo.Ordered([3, 70_000, 90_000], 2))
     with jax.enable_x64(False), pytest.warns(UserWarning, match="int32"):
@@ -374,7 +374,7 @@ def test_initial_and_evaluate_take_names():
     np.testing.assert_allclose(PROBLEM.evaluate(shown(tree.options(SPACE), result.x)).f, result.f, rtol=1e-6)
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_repair_works_on_values():
     result = run(moo.Problem(panel, SPACE, repair=lambda x: x | {"sheet": jnp.minimum(x["sheet"], 1.5)}))
     assert_allowed(result.x)
@@ -415,7 +415,7 @@ def test_settings_tell_all_spaces_apart():
             settings.check_same("file", settings.as_text({"space": then}), {"space": now}, 2)
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_settings_are_the_same_in_every_process():
     code = "import jaxmoo as m; from jaxmoo.storage.settings import as_text; "
     code += "print(as_text({'': m.Choice([len, None, frozenset('abcdef'), *'abcdefghijklm'])}))"

@@ -147,7 +147,7 @@ def test_the_types_are_kept_in_results_and_files(tmp_path):
         run(0, PARAMS | {"w": np.full((2, 2), 9, jnp.bfloat16)})
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_steps_below_the_types_resolution_add_up():
     # bfloat16's steps are 1/128 here, which is eight standard deviations.
     weights = np.full(50, 1.5, jnp.bfloat16)

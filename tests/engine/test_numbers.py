@@ -298,7 +298,7 @@ def test_labelled_objectives_come_in_the_order_of_their_names(form):
         assert_array_equal(problem.evaluate(XS).f, [[1, 10]] * 2)
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_a_check_in_64_bits_that_jax_cannot_run_loses_no_result():
     data = np.random.default_rng(0).normal(size=(200, 2))
 

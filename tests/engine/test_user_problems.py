@@ -53,7 +53,7 @@ def test_the_knapsack_front_equals_enumeration(path):
     assert_every_seed_finds(exact_front(problem, list(itertools.product([0, 1], repeat=12))), problem)
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_the_tour_front_equals_enumeration():
     problem = moo.Problem(lambda rest: tour(jnp.append(rest, 6)), moo.Permutation(6))
     assert_every_seed_finds(exact_front(problem, list(itertools.permutations(range(6)))), problem)
@@ -86,7 +86,7 @@ def test_a_mixed_run_lowers_for_accelerators():
     assert lowered_text(run, np.arange(2), platform="cuda")
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_a_log_scale_resolves_every_decade():
     problem = moo.Problem(lambda x: [jnp.log10(x), -jnp.log10(x)], moo.Real(1e-9, 1e3, log=True))
     x, f = moo.minimize(problem, SMALL, 0, generations=60).front()
@@ -103,7 +103,7 @@ def test_a_space_smaller_than_the_population_and_integers_past_float32():
     assert x.tolist() == [[base + i, 4] for i in range(5)]
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_copies_do_not_crowd_out_distinct_candidates():
     # One best point, which would fill the population within a few generations.
     problem = moo.Problem(lambda x: [x.sum(), x[:5].sum()], moo.Binary(10))
