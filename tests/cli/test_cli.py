@@ -48,6 +48,13 @@ def jaxmoo(tmp_path, monkeypatch, capsys):
     return call
 
 
+def test_compare_exits_with_1_when_a_cell_fails(jaxmoo):
+    code, _, err = jaxmoo(
+        "compare --problems mine.py:problem,mine.py:misspelt --algorithms nsga2 --pop-size 20 --seeds 1"
+    )
+    assert code == 1 and "failed on" in err
+
+
 def test_run_writes_a_summary_and_three_files(jaxmoo):
     code, out, err = jaxmoo("run zdt1 --seeds 3 --out a/b")
     assert (code, err) == (0, "")

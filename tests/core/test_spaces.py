@@ -84,7 +84,7 @@ def test_tell_keeps_the_asked_bits_and_encodes_changed_rows():
         (lambda: moo.Integer(3, 2), "lower = 3 is above upper = 2"),
         (lambda: moo.Integer(0, 2**70), "upper must be within int"),
         (
-            lambda: SMALL.init(0, moo.Integer(0, [1, 2**30 if FLOAT is np.float32 else 2**60])),
+            lambda: SMALL.init(0, moo.Integer(0, [1, 2 ** np.finfo(FLOAT).nmant])),
             r"upper\[1\].*cannot hold every integer",
         ),
         (lambda: moo.Choice(0), "n must be at least 1"),

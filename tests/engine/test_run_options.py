@@ -180,6 +180,11 @@ def test_no_progress_counts_falling_violation_and_sees_a_flat_problem():
     assert run(1.0).optimal.any()
 
 
+def test_the_shorter_of_two_time_limits_counts():
+    result = moo.minimize(TRADEOFF, SMALL, 0, generations=20_000, stop=[stop.WallTime(1e6), stop.WallTime(0.01)])
+    assert result.stop_reason == "wall time"
+
+
 def test_wall_time_stops_all_seeds_equally_far():
     result = moo.minimize(TRADEOFF, SMALL, range(3), generations=10**12, stop=stop.WallTime(0.1))
     assert result.stop_reason == ["wall time"] * 3

@@ -218,6 +218,11 @@ def test_tables_in_memory():
     assert read([{"n": 1}, {"kind": "a"}], NAMES, "initial").texts(1) == ["", "a"]
 
 
+@pytest.mark.parametrize("separator", " \xa0\u2007\u2009\u202f'\u2019\u02bc", ids=ascii)
+def test_thousands_may_be_parted_by_any_space_or_apostrophe(load, separator):
+    assert list(load(f"mass;n\n1{separator}234,5;1\n").numbers(0)) == [1234.5]
+
+
 def test_native_numbers_are_exact():
     columns = {"n": pd.array([2**53 + 1, None], "Int64"), "mass": np.float32([0.1, np.nan]), "x": [0.1 + 0.2, 1.234]}
     sheet = read(pd.DataFrame(columns, index=["a", "b"]), NAMES, "initial")

@@ -193,6 +193,20 @@ def test_integer_mutation_always_moves_and_stays_inside(path):
     assert [set(column) for column in child.T.tolist()] == expected
 
 
+@pytest.mark.parametrize(
+    ("kind", "space"),
+    [
+        (moo.OrderCrossover, moo.Permutation(WIDTH)),
+        (moo.OnePointCrossover, moo.Integer(0, WIDTH, WIDTH)),
+        (moo.TwoPointCrossover, moo.Integer(0, WIDTH, WIDTH)),
+        (moo.UniformCrossover, moo.Integer(0, WIDTH, WIDTH)),
+    ],
+)
+def test_parents_that_do_not_mate_both_pass_on_unchanged(kind, space):
+    parents = np.random.default_rng(0).random((2, N, WIDTH)).argsort()
+    assert_array_equal(kind(prob=0)(0, *parents, space), parents)
+
+
 def test_order_crossover_gives_exactly_the_children_of_its_definition():
     a, b = [3, 0, 5, 1, 4, 2], [1, 2, 3, 4, 0, 5]
 
