@@ -79,13 +79,13 @@ def test_code_blocks_print_what_their_page_says(page, tmp_path, monkeypatch, pyt
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     reader = Reader(ROOT / page)
     for block in blocks(ROOT / page):
-        assert block.info in ("python", "sh", "text")
+        assert block.info in ("python", "sh", "text"), "mark the block as one of these"
         if block.info == "python":
             reader.run(block)
         for line in block.content.splitlines() if block.info == "sh" else ():
             with users_promotion():
                 run_command(line)
-    assert reader.false_claims() == []
+    reader.check_claims()
 
 
 @pytest.mark.parametrize("page", PAGES)

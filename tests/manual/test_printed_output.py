@@ -1,14 +1,20 @@
 """The check of what a page says that its code prints sees each kind of false claim."""
 
+from contextlib import nullcontext
+
 import pages
 import pytest
 
 
-def false_lines(tmp_path, code, after=""):
+def check(tmp_path, code, after=""):
     (page := tmp_path / "page.md").write_text(f"# Page\n\n```python\n{code}\n```\n\n{after}", "utf-8")
     reader = pages.Reader(page)
     reader.run(pages.blocks(page)[0])
-    return [line for line, *_ in reader.false_claims()]
+    reader.check_claims()
+
+
+def refused_unless(is_true, message="but prints"):
+    return nullcontext() if is_true else pytest.raises(AssertionError, match=message)
 
 
 @pytest.mark.parametrize(
@@ -22,15 +28,25 @@ def false_lines(tmp_path, code, after=""):
         ("about [27, 5]", False),
         ("about [270]", False),
         ("cost", False),
+        ("target reached", False),
+        ("[270.5, 0.5]: the values (cost, gain)", True),
     ],
 )
 def test_a_comment_is_compared_with_its_own_line(tmp_path, comment, is_true):
-    assert false_lines(tmp_path, f"print(1)\nprint([270.5, 0.5])  # {comment}") == ([] if is_true else [5])
+    with refused_unless(is_true, r"(?s)page.md, line 5, says.*but prints\n\[270.5, 0.5\]$"):
+        check(tmp_path, f"print(1)\nprint([270.5, 0.5])  # {comment}")
 
 
-def test_a_number_in_a_comment_that_cannot_be_checked_is_refused(tmp_path):
-    with pytest.raises(AssertionError, match="line 4: begin with the printed value"):
-        false_lines(tmp_path, "print(3)  # it is 4 or so")
+@pytest.mark.parametrize("code", ["x = 3; print(x, 'g')  # {}", "print(\n    3, 'g'\n)  # {}", "print(3, 'g') #{}"])
+@pytest.mark.parametrize("said", ["3 g", "4 g"])
+def test_a_comment_counts_however_the_call_is_written(tmp_path, code, said):
+    with refused_unless(said == "3 g"):
+        check(tmp_path, code.format(said))
+
+
+def test_a_mark_before_the_wrong_block_is_refused(tmp_path):
+    with pytest.raises(AssertionError, match="belongs before a text block"):
+        check(tmp_path, "pass", f"{pages.VARIES}\n```python\nprint(1)\n```")
 
 
 @pytest.mark.parametrize(
@@ -39,6 +55,7 @@ def test_a_number_in_a_comment_that_cannot_be_checked_is_refused(tmp_path):
         ("", "11 calls\n2,000 g", True),
         ("", "12 calls\n2,000 g", False),
         ("", "11 calls", False),
+        ("", "11 calls 2,000 g", False),
         (pages.VARIES, "12 calls\n2,100 g", True),
         (pages.VARIES, "2,100 g\n12 calls", True),
         (pages.VARIES, "12 calls\n2 g", False),
@@ -50,4 +67,5 @@ def test_a_number_in_a_comment_that_cannot_be_checked_is_refused(tmp_path):
 )
 def test_a_text_block_is_compared_with_the_code_just_before_it(tmp_path, before, shown, is_true):
     code = "def say(text):\n    print(text)\nsay('11 calls')\nsay('2,000 g')"
-    assert bool(false_lines(tmp_path, code, f"{before}\n\n```text\n{shown}\n```\n")) != is_true
+    with refused_unless(is_true):
+        check(tmp_path, code, f"{before}\n\n```text\n{shown}\n```\n")

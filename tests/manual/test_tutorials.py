@@ -24,7 +24,8 @@ def follow(tmp_path, monkeypatch):
         for block in pages.blocks(page):
             if block.info == "python":
                 reader.run(block)
-        assert again or reader.false_claims() == []
+        if not again:
+            reader.check_claims()
         shown = re.findall(r"\]\(images/(.*?)\)", page.read_text("utf-8"))
         assert sorted(path.name for path in tmp_path.glob("*.png")) == sorted(shown)
         return reader.names

@@ -4,9 +4,12 @@ A page says so in a `text` block that directly follows a Python block, or in the
 docs/testing.md has the rules.
 """
 
+import ast
+import io
 import logging
 import re
 import sys
+import tokenize
 from collections import defaultdict
 from contextlib import contextmanager, redirect_stdout
 from functools import cache
@@ -17,8 +20,7 @@ from markdown_it import MarkdownIt
 
 VARIES = "<!-- varies -->"
 _NUMBER = re.compile(r"(?<![\w.])-?\d+(?:,\d{3})*\.?\d*(?:e[-+]?\d+)?")
-_COMMENT = re.compile(r"\s*print\(.*\)  # (.*)")
-_VALUE = re.compile(r"(about )?([\[({].*[\])}]|[^\s:]+)(?:: .*)?")  # perhaps with an explanation
+_REMARK = re.compile("(a|an|the|each|every) ")
 
 
 class Claim(NamedTuple):
@@ -44,19 +46,42 @@ def claims(path):
             continue
         if token.info == "text" and code is not None:
             found.append(Claim(range(code.map[0] + 1, code.map[1]), token.content, varies))
+        else:
+            assert not varies, f"{path.name}, line {token.map[0] + 1}: {VARIES} belongs before a text block of output"
         code, varies = token if token.info == "python" else None, False
-        for number, line in enumerate(token.content.splitlines(), token.map[0] + 2) if code else ():
-            if (comment := _COMMENT.fullmatch(line)) and (value := _VALUE.fullmatch(comment[1])):
-                found.append(Claim(range(number, number + 1), value[2], bool(value[1])))
-            elif comment:
-                assert not _NUMBER.search(comment[1]), f"{path.name}, line {number}: begin with the printed value"
+        found += _in_comments(source(code)) if code else []
     return found
 
 
+def source(block):
+    """With the line numbers of its page."""
+    return "\n" * (block.map[0] + 1) + block.content
+
+
+def _in_comments(code):
+    words = tokenize.generate_tokens(io.StringIO(code).readline)
+    comments = {word.start[0]: word.string.lstrip("# ") for word in words if word.type == tokenize.COMMENT}
+    for call in ast.walk(ast.parse(code)):
+        is_print = isinstance(call, ast.Call) and ast.unparse(call.func) == "print"
+        if is_print and (comment := comments.get(call.end_lineno)) and not _REMARK.match(comment):
+            value = _before_explanation(comment.removeprefix("about "))
+            yield Claim(range(call.lineno, call.end_lineno + 1), value, comment.startswith("about "))
+
+
+def _before_explanation(comment):
+    """A colon inside brackets is part of the value."""
+    for colon in re.finditer(": ", comment):
+        value = comment[: colon.start()]
+        if sum(map(value.count, "([{")) == sum(map(value.count, ")]}")):
+            return value
+    return comment
+
+
 def agrees(said, printed, varies):
+    ours, theirs = ([line.split() for line in text.splitlines() if line.strip()] for text in (said, printed))
     if not varies:
-        return said.split() == printed.split()
-    ours, theirs = ([_parts(line) for line in text.splitlines() if line.strip()] for text in (said, printed))
+        return ours == theirs
+    ours, theirs = ([_parts(" ".join(line)) for line in lines] for lines in (ours, theirs))
     return _is_mostly_among(ours, theirs) and _is_mostly_among(theirs, ours)
 
 
@@ -99,14 +124,18 @@ class Reader:
         logging.getLogger("jaxmoo").addHandler(handler)
         try:
             with redirect_stdout(self), users_promotion():
-                exec(compile("\n" * (block.map[0] + 1) + block.content, str(self.path), "exec"), self.names)
+                exec(compile(source(block), str(self.path), "exec"), self.names)
         finally:
             logging.getLogger("jaxmoo").removeHandler(handler)
 
-    def false_claims(self):
-        """The line, what the page says, and what was printed."""
+    def check_claims(self):
         found = [(each, "".join(self.printed[line] for line in each.lines)) for each in claims(self.path)]
-        return [(each.lines[0], each.text, text) for each, text in found if not agrees(each.text, text, each.varies)]
+        false = [
+            f"{self.path.name}, line {each.lines[0]}, says\n{each.text.rstrip()}\nbut prints\n{text.rstrip()}"
+            for each, text in found
+            if not agrees(each.text, text, each.varies)
+        ]
+        assert not false, "\n\n".join(false)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ QUICK, FULL, ALL = TIERS = ("quick", "full", "all")
 
 
 def sampled(cases, quick=(), full=()):
-    """Parameters of which `quick` always run, `full` run in CI too, and the rest only with --all."""
+    """Values of one parameter, of which `quick` always run, `full` run in CI too, and the rest only with --all."""
     cases = list(cases)
     assert all(each in cases for each in (*quick, *full)), "a chosen case is not among the cases"
     return [each if each in quick else (slow if each in full else exhaustive)(each) for each in cases]
@@ -45,6 +45,12 @@ def clears_caches(item):
 def pytest_addoption(parser):
     parser.addoption("--full", action="store_true", help="add the tests that are marked slow, as CI does")
     parser.addoption("--all", action="store_true", help="add those, and the ones that are marked exhaustive")
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if (tier := tier_of_run(config)) != ALL:
+        more = "--full adds the slow tests, and --all" if tier == QUICK else "--all adds"
+        terminalreporter.write_line(f"This was the {tier} tier. {more} the exhaustive ones.")
 
 
 @pytest.hookimpl(tryfirst=True)  # xdist reads the groups in its own hook
