@@ -125,6 +125,13 @@ def test_real_kills_and_ctrl_c(tmp_path):
     assert not list(tmp_path.glob(".*.tmp"))
 
 
+def test_a_killed_runs_draft_is_removed_and_no_other_file(tmp_path):
+    for name in (".run.npz.abcd1234.tmp", ".other.npz.abcd1234.tmp"):
+        (tmp_path / name).touch()
+    plain(tmp_path / "run.npz")
+    assert sorted(each.name for each in tmp_path.iterdir()) == [".other.npz.abcd1234.tmp", "run.npz"]
+
+
 def plain(file, **changes):
     call = {"problem": TRADEOFF, "algorithm": SMALL, "seed": 0, "generations": 5, "checkpoint": file}
     return moo.minimize(**call | changes)
