@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pytest
 from helpers import assert_same_bits
+from tiers import exhaustive
 
 import jaxmoo as moo
 from jaxmoo.cli import main
@@ -79,7 +80,7 @@ def test_auto_runs_under_jit_in_a_study_and_from_the_command_line(tmp_path, caps
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["journal", "checkpoint"])
+@pytest.mark.parametrize("kind", [exhaustive("journal"), "checkpoint"])
 def test_a_larger_budget_goes_on_with_the_stored_choice(kind, tmp_path, caplog):
     paid, file = [], {kind: tmp_path / "run"}
     problem = simulator(fn=lambda x: paid.append(x) or [x[0], 1 - x[0] + x[1]])

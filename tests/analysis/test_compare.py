@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from helpers import BOX, ROOT, SMALL, TRADEOFF, tradeoff
 from numpy.testing import assert_allclose, assert_array_equal
+from tiers import exhaustive
 
 import jaxmoo as moo
 from jaxmoo.analysis.study import statistics
@@ -103,7 +104,7 @@ def test_an_interrupted_study_goes_on_and_a_failing_cell_loses_no_other(tmp_path
     "problem",
     [
         lambda k: moo.Problem(lambda x: [1e5 + k * x[0], 1e5 - x[0]], BOX),
-        lambda k: moo.problems.get("wfg4", n_var=10, n_obj=2, k=2 * k),
+        exhaustive(lambda k: moo.problems.get("wfg4", n_var=10, n_obj=2, k=2 * k)),
     ],
 )
 @pytest.mark.slow

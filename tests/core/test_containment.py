@@ -21,9 +21,7 @@ def normalised(w):
     return w / w.sum()
 
 
-@pytest.mark.parametrize(
-    "case", sampled(["traced", "host", "fonseca-fleming", "penalty", "g", "h"], ["traced"], ["host"])
-)
+@pytest.mark.parametrize("case", sampled(["traced", "host", "fonseca-fleming", "penalty", "g", "h"], ["traced"]))
 @pytest.mark.slow
 def test_what_a_repair_puts_outside_is_infeasible_and_warned_of_once(case):
     def simulate(w):

@@ -121,7 +121,7 @@ def test_default_operators_follow_the_genes():
     assert list(map(tree.is_discrete, space)) == [True] * 4 + [False]
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_gde3_breeds_stepped_reals_with_operators():
     problem = moo.Problem(lambda x: [jnp.abs(x - 0.3).sum()] * 2, moo.Real(0, 1, 4, step=0.1))
     result = moo.minimize(problem, moo.GDE3(pop_size=12, crossover=moo.UniformCrossover()), seed=0, generations=150)

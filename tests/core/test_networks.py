@@ -123,7 +123,7 @@ def test_the_first_population_surrounds_the_weights_at_many_distances():
     assert (np.asarray(x["fixed"]) == np.float32(0.1)).all()
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_types_are_kept_in_results_and_files(tmp_path):
     def run(generations, initial=PARAMS, **options):
         return moo.minimize(WELLS, TEN, 0, generations=generations, initial=initial, **options)
@@ -147,7 +147,7 @@ def test_the_types_are_kept_in_results_and_files(tmp_path):
         run(0, PARAMS | {"w": np.full((2, 2), 9, jnp.bfloat16)})
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_steps_below_the_types_resolution_add_up():
     # bfloat16's steps are 1/128 here, which is eight standard deviations.
     weights = np.full(50, 1.5, jnp.bfloat16)

@@ -33,7 +33,7 @@ def random_leaf(rng):
     ][rng.integers(7)]
 
 
-@pytest.mark.parametrize("seed", sampled(range(24), full=[0, 1]))
+@pytest.mark.parametrize("seed", sampled(range(24), full=[0]))
 def test_results_are_true_values_of_points_in_the_space(seed):
     rng, on_host = np.random.default_rng(seed), seed % 2
     leaves = {name: random_leaf(rng) for name in rng.permutation(list("abcd")).tolist()[: rng.integers(2, 5)]}

@@ -5,7 +5,7 @@ import io
 import jax
 import numpy as np
 import pytest
-from helpers import BOX, SMALL, TRADEOFF, accelerator_is_slow, assert_same_bits, tradeoff
+from helpers import BOX, SMALL, TRADEOFF, accelerator_is_exhaustive, assert_same_bits, tradeoff
 from numpy.testing import assert_array_equal
 
 import jaxmoo as moo
@@ -13,7 +13,7 @@ import jaxmoo as moo
 HOST = moo.HostProblem(lambda x: [x[0], 1 - x[0] + x[1] ** 2], BOX, n_obj=2)
 
 
-@accelerator_is_slow
+@accelerator_is_exhaustive
 @pytest.mark.parametrize("problem", [TRADEOFF, HOST], ids=["traced", "host"])
 @pytest.mark.parametrize("seed", [0, [0, 1, 2]], ids=["one", "many"])
 def test_it_sees_every_generation_and_changes_nothing(problem, seed, path):

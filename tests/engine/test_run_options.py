@@ -45,7 +45,7 @@ def test_an_earlier_result_goes_on_seed_by_seed_or_pooled(path):
     assert started(earlier).evaluations == len(np.unique(earlier.x.reshape(40, 3), axis=0))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_initial_pytrees_and_coded_leaves_survive_exactly_under_jit():
     space = {"rate": moo.Real(1e-6, 1, log=True), "order": moo.Permutation(3)}
     problem = moo.Problem(lambda x: jnp.abs(x["rate"] - 0.001) + x["order"][0].astype(float), space)

@@ -53,7 +53,7 @@ def test_the_knapsack_front_equals_enumeration(path):
     assert_every_seed_finds(exact_front(problem, list(itertools.product([0, 1], repeat=12))), problem)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_tour_front_equals_enumeration():
     problem = moo.Problem(lambda rest: tour(jnp.append(rest, 6)), moo.Permutation(6))
     assert_every_seed_finds(exact_front(problem, list(itertools.permutations(range(6)))), problem)

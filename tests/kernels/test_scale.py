@@ -55,7 +55,7 @@ def everything_on(n, m):
 
 
 @accelerator_is_exhaustive
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_nothing_builds_a_pairwise_array(path):
     n = 100_000
     memory = jax.jit(everything_on(n, 4)).lower(0).compile().memory_analysis()

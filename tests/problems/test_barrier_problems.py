@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pymoo.problems import get_problem
 from scipy.spatial import KDTree
-from tiers import slow_except
+from tiers import exhaustive, slow_except
 
 from jaxmoo import problems
 from jaxmoo.problems.builtin import variant
@@ -157,7 +157,8 @@ def test_the_front_is_attained_unbeaten_and_whole(name):
     ("name", "options"),
     [
         *[(name, {"n_obj": m}) for name in ("mw4", "mw8", "mw14") for m in (2, 4)],
-        *[(f"dascmop{i}", {"difficulty": k}) for i, k in [(1, 11), (2, 1), (3, 7), (3, 12), (4, 16), (7, 11), (8, 11)]],
+        *[(f"dascmop{i}", {"difficulty": k}) for i, k in [(1, 11), (3, 12), (4, 16), (7, 11), (8, 11)]],
+        *[exhaustive(f"dascmop{i}", {"difficulty": k}) for i, k in [(2, 1), (3, 7)]],
     ],
 )
 def test_so_is_the_front_with_options(name, options):

@@ -6,7 +6,6 @@ from pathlib import Path
 import moocore
 import numpy as np
 import pytest
-from tiers import exhaustive
 
 from benchmarks import paper, sides, speed
 
@@ -24,8 +23,8 @@ def test_peers_solve_the_same_problem_as_well(peer):
     )
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", [exhaustive("kur"), "zdt3"])
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", ["kur", "zdt3"])
 def test_the_papers_means_are_reached(name):
     column, scores = paper.PROBLEMS.index(name), paper.scores(name, "real")
     assert np.mean(scores["Υ"]) <= paper.TABLE_II["real"][column]

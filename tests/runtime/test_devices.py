@@ -25,8 +25,7 @@ from jaxmoo.evaluation.problem import evaluate_across
 from jaxmoo.run.hardware.devices import _for_this_process, as_mesh
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", sampled(CALLS, full=["seeds", "evaluations"]))
+@pytest.mark.parametrize("name", sampled(CALLS, full=["seeds"]))
 def test_three_devices_give_the_result_of_one(name, tmp_path):
     call(name, 10, checkpoint=tmp_path / "run.npz")
     assert_same_bits(call(name, devices=3, checkpoint=tmp_path / "run.npz"), call(name))

@@ -224,7 +224,7 @@ def test_programs_and_functions_that_are_out_of_use_are_released():
     assert not any(function() for function in functions)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="it counts Linux's mappings")
 def test_memory_stays_flat_over_many_different_calls(monkeypatch):
     monkeypatch.setattr(cache.PROGRAMS, "_most", 12)
@@ -288,7 +288,7 @@ def test_stored_work_notices_an_edited_simulator_and_says_what_it_reuses(edit, n
     assert not names["calls"]
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_study_runs_an_edited_algorithm_and_objective_again(tmp_path, monkeypatch):
     monkeypatch.setattr(moo.Study, "write", lambda *args: None)
     code = """
