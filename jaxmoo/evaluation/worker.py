@@ -90,7 +90,7 @@ class Call:
         self.late, self.stopped = late, True
         started = self.started()  # first, since unwinding may kill a shell and so hide its children
         if error is not None and self._ident:
-            _raise_in(self._ident, error)
+            raise_in(self._ident, error)
         return processes.end(started, *self.programs)
 
     def started(self) -> processes.Family:
@@ -176,7 +176,7 @@ def _in_a_new_thread(task: Callable[[], T], seconds: float, call: Call) -> list[
             thread.join(0.1)  # so that it collects its dead children
 
 
-def _raise_in(thread: int, error: type[BaseException] | None) -> None:
+def raise_in(thread: int, error: type[BaseException] | None) -> None:
     """Takes effect when the thread next runs Python code. None takes it back."""
     ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), error and ctypes.py_object(error))
 
@@ -225,7 +225,7 @@ def _until_timer(task: Callable[[], T], seconds: float, call: Call) -> T | Failu
             timer.join()
         finally:  # its error may arrive just here, before it has ended the processes
             timer.join()
-            _raise_in(threading.get_ident(), None)
+            raise_in(threading.get_ident(), None)
 
 
 def _attempt_as(call: Call, task: Callable[[], T]) -> T | Failure:

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import threading
 import urllib.request
 from unittest import mock
 
@@ -19,6 +20,7 @@ from scipy.spatial.distance import cdist
 import jaxmoo as moo
 from jaxmoo.analysis.study import pymoo_front
 from jaxmoo.analysis.study.true_fronts import given_front, true_front
+from jaxmoo.evaluation.worker import raise_in
 
 FRONT = np.array([[0.0, 10], [1.5, 30], [4, 40]])  # of cost, and of a gain that is maximised
 PROBLEM = problem_of(names=["cost", "gain"], maximize=[False, True])
@@ -203,3 +205,8 @@ def test_pymoos_front_is_never_computed_at_length(network, monkeypatch, tmp_path
         assert front_of(problem).points is None
     monkeypatch.setattr(pymoo_front, "_SECONDS", 0.02)
     assert "long computation" in front_of(with_front(lambda _: [abs(1) for _ in iter(int, 1) if abs(0)])).obstacle
+
+
+def test_pymoos_front_is_found_after_a_simulator_had_a_timeout():
+    raise_in(threading.get_ident(), None)  # as a call with a timeout does when it ends in a user's thread
+    assert front_of(get_problem("bnh")).points is not None

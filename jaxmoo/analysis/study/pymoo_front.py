@@ -10,9 +10,11 @@ import sys
 import threading
 import time
 import warnings
+from contextlib import suppress
 from types import FrameType
 
 from jaxmoo.evaluation.pymoo import Adapter
+from jaxmoo.evaluation.worker import raise_in
 
 _SECONDS = 3  # of computing; a formula takes milliseconds
 _DOWNLOAD, _LONG = "pymoo's would need a download", "pymoo's would need a long computation"
@@ -49,6 +51,7 @@ def pymoo_front(adapter: Adapter) -> tuple[object, str]:
         try:
             problem = copy.copy(adapter.problem)
             problem.cache, problem.callback = dict(getattr(problem, "cache", {})), None
+            _clear_interrupt()
             sys.setprofile(watch)
             outcome.append((problem.pareto_front(), ""))
         except _Stopped as stopped:
@@ -64,6 +67,13 @@ def pymoo_front(adapter: Adapter) -> tuple[object, str]:
         thread.start()
         thread.join(5 * _SECONDS)
     return outcome[0] if outcome else (None, _LONG)
+
+
+def _clear_interrupt() -> None:
+    """A timeout can leave Python 3.11's flag for interrupts set, and then a watched thread spins for ever."""
+    if sys.version_info < (3, 12):
+        with suppress(_Stopped):  # only an interrupt that arrives clears it
+            raise_in(threading.get_ident(), _Stopped)
 
 
 def _objection(frame: FrameType) -> str | None:
