@@ -2,11 +2,12 @@
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from itertools import islice
+from itertools import chain, islice
 from typing import TYPE_CHECKING, cast
 
 from jaxmoo.io.sheets.grid import Cell, CellGrid, Formula, filled
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _ZIP, _OLE = b"PK\3\4", b"\xd0\xcf\x11\xe0"
 _RESAVE = "save it as .xlsx or CSV"
+_UNCALCULATED = re.compile(rb"""calcPr\b[^>]*\b(fullCalcOnLoad=["'](1|true)|calcOnSave=["'](0|false))""")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -37,6 +39,7 @@ def read_workbook(data: bytes, expected: Expected, source: str) -> CellGrid:
         }
         best = [title for title, score in scores.items() if score == max(scores.values())]
         read = list(_rows(book, best[0])) if len(best) == 1 else []
+        is_doubtful = _asks_for_calculation(data)
     if not best:
         raise expected.missed(source, "; ".join(f"sheet {title!r} {glimpse(head)}" for title, head in heads.items()))
     if len(best) > 1:
@@ -45,13 +48,17 @@ def read_workbook(data: bytes, expected: Expected, source: str) -> CellGrid:
             "or pass pandas.read_excel(path, sheet_name=...)"
         )
     title = best[0]
-    if any(unknown for _, unknown in read):  # openpyxl gives either the formulas or their results
-        with _opened(data, source, results=False) as book:
-            for (row, unknown), (formulas, _) in zip(read, _rows(book, title), strict=True):
-                for column in unknown:
-                    row[column] = formulas[column] and Formula(formulas[column])
+    rows = [row for row, _ in read]
+    if any(unknown or (is_doubtful and any(map(_is_zero, row))) for row, unknown in read):
+        with _opened(data, source, results=False) as book:  # openpyxl gives either the formulas or their results
+            formulas = [(i, j, text) for i, j, text in _formulas(book, title) if i < len(rows) and j < len(rows[i])]
+        # XlsxWriter saves 0 for a result that it was not given. Any other result shows that a column has real ones.
+        calculated = {column for row, column, _ in formulas if rows[row][column]}
+        for row, column, formula in formulas:
+            if column in read[row][1] or (is_doubtful and column not in calculated and _is_zero(rows[row][column])):
+                rows[row][column] = formula
     source += f", sheet {title!r}" if len(heads) > 1 else ""
-    return CellGrid(source, [row for row, _ in read], range(1, len(read) + 1), headers[title][1])
+    return CellGrid(source, rows, range(1, len(rows) + 1), headers[title][1])
 
 
 def _check_kind(data: bytes, source: str) -> None:
@@ -69,6 +76,13 @@ def _check_kind(data: bytes, source: str) -> None:
         raise ValueError(f"{source} is a zip archive, but no Excel workbook; give an .xlsx or CSV file")
 
 
+def _asks_for_calculation(data: bytes) -> bool:
+    """Whether its writer says that the saved results may not be the formulas'. openpyxl says so of every workbook."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = (name for name in archive.namelist() if re.fullmatch(r"xl/workbook\d*\.xml", name))
+        return any(_UNCALCULATED.search(archive.read(name)) for name in parts)
+
+
 @contextmanager
 def _opened(data: bytes, source: str, results: bool) -> Iterator["Workbook"]:
     import openpyxl
@@ -82,13 +96,33 @@ def _opened(data: bytes, source: str, results: bool) -> Iterator["Workbook"]:
         raise ValueError(f"{source} cannot be read as a workbook ({error!r}); {_RESAVE} again") from error
 
 
+def _page(book: "Workbook", title: str) -> "ReadOnlyWorksheet":
+    page = cast("ReadOnlyWorksheet", book[title])
+    page.reset_dimensions()  # some programs declare a smaller sheet than they write
+    return page
+
+
+def _formulas(book: "Workbook", title: str) -> Iterator[tuple[int, int, Formula]]:
+    """The row and the column of each cell that a formula fills. An array formula is saved in its first cell only."""
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.utils import coordinate_to_tuple, rows_from_range
+
+    for cell in chain.from_iterable(_page(book, title).iter_rows()):
+        if isinstance(cell, ReadOnlyCell) and cell.data_type == "f":
+            for place in chain.from_iterable(rows_from_range(getattr(cell.value, "ref", cell.coordinate))):
+                row, column = coordinate_to_tuple(place)
+                yield row - 1, column - 1, Formula(_cell(cell.value))
+
+
+def _is_zero(cell: Cell) -> bool:
+    return cell == 0 and cell is not False
+
+
 def _rows(book: "Workbook", title: str) -> Iterator[tuple[list[Cell], list[int]]]:
     """Each row, and those of its columns that may hold a formula without a result."""
     from openpyxl.cell.read_only import EMPTY_CELL
 
-    page = book[title]
-    cast("ReadOnlyWorksheet", page).reset_dimensions()  # some programs declare a smaller sheet than they write
-    for row in page.iter_rows():
+    for row in _page(book, title).iter_rows():
         # A formula whose result is empty text has the type "str".
         unknown = [i for i, c in enumerate(row) if c.value is None and c is not EMPTY_CELL and c.data_type != "str"]
         yield [_cell(each.value) for each in row], unknown
