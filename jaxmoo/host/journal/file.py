@@ -2,21 +2,32 @@
 
 import errno
 import math
+import os
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 from jaxmoo.core.messages import say
 from jaxmoo.host.journal.entries import Entry, checksum
 from jaxmoo.host.journal.header import Header
-from jaxmoo.host.journal.lock import is_on_shared_disk
+from jaxmoo.host.journal.lock import is_on_shared_disk, no_locks, why_no_locks
 from jaxmoo.io.container import check_version
 
 VERSION = 1
 _APPLICATION = int.from_bytes(b"jmoo")
 _PATIENCE = 2.0  # seconds that SQLite waits for another program, during which Ctrl-C has no effect
+_LAG = 1.0  # seconds for which cheap rows may be in the write-ahead log alone
+_DURABLE = "pragma synchronous = extra"  # "full" does not flush the deletion of a rollback journal, which commits
+_MAGIC = b"SQLite format 3\0"
+_LOCK_ERRORS = {
+    sqlite3.SQLITE_IOERR_LOCK,
+    sqlite3.SQLITE_IOERR_RDLOCK,
+    sqlite3.SQLITE_IOERR_UNLOCK,
+    sqlite3.SQLITE_IOERR_CHECKRESERVEDLOCK,
+}
 _TABLES = (
     "problem (header text not null, checksum integer not null)",
     """evaluations (id integer primary key, seed integer, status text not null, source text not null,
@@ -30,17 +41,38 @@ _COLUMNS = ", ".join(f"e.{name}" for name in (*Entry._fields, "checksum"))
 
 
 def is_journal(path: Path) -> bool:
-    """Or any other database. SQLite looks, since closing a file of our own would drop its locks in this process."""
+    """Or any other database. SQLite looks first, since closing a file of our own drops its locks in this process."""
     try:
-        with closing(_connected(path, "ro")) as db:
+        with closing(_connected(path, "ro", patience=0)) as db:
             return db.execute("pragma page_count").fetchone()[0] > 0
     except sqlite3.Error as error:
-        return error.sqlite_errorcode not in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_IOERR_READ)
+        if error.sqlite_errorcode in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_IOERR_READ):
+            return False
+        if not _lack_of_locks(path, error):
+            return True
+    with open(path, "rb") as file:
+        return file.read(len(_MAGIC)) == _MAGIC
 
 
-def _connected(path: Path, mode: str) -> sqlite3.Connection:
-    uri = f"{path.absolute().as_uri()}?mode={mode}"
-    return sqlite3.connect(uri, uri=True, timeout=_PATIENCE, isolation_level=None, check_same_thread=False)
+def _uri(path: PurePath) -> str:
+    """Unlike `as_uri`, it leaves a server's name in the path, since SQLite refuses one as the authority."""
+    text = path.as_posix()
+    return "file://" + quote(os.fsencode(text if text.startswith("/") else f"/{text}"), safe="/:")
+
+
+def _connected(path: Path, mode: str, patience: float = _PATIENCE) -> sqlite3.Connection:
+    uri = f"{_uri(path.absolute())}?mode={mode}"
+    db = sqlite3.connect(uri, uri=True, timeout=patience, isolation_level=None, check_same_thread=False)
+    db.execute("pragma fullfsync = on")  # a plain fsync on macOS leaves the data in the drive's cache
+    return db
+
+
+def _lack_of_locks(path: Path, error: Exception) -> str | None:
+    """The system's words, if the disk's locks are the cause. SQLite reports ENOLCK as a busy file."""
+    code = getattr(error, "sqlite_errorcode", 0)
+    if code in _LOCK_ERRORS:
+        return why_no_locks(path) or getattr(error, "sqlite_errorname", None)
+    return why_no_locks(path) if code & 0xFF == sqlite3.SQLITE_BUSY else None
 
 
 @contextmanager
@@ -52,12 +84,16 @@ def explained(path: Path) -> Iterator[None]:
         code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
         if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
             raise ValueError(f"{path} is damaged or is not a jaxmoo journal: {error!s:.200}") from error
+        if lack := _lack_of_locks(path, error):
+            raise no_locks(path, lack) from error
         full = code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
         cause = f"{error}; the disk or your quota may be full" if code == sqlite3.SQLITE_IOERR else error
         raise OSError(errno.ENOSPC if full else errno.EIO, f"cannot use the journal {path}: {cause}") from error
 
 
 class Reader:
+    _has_had_locks = False  # if so, they may come back
+
     def __init__(self, path: Path, db: sqlite3.Connection) -> None:
         self.path, self._db = path, db
 
@@ -88,9 +124,12 @@ class Reader:
             except sqlite3.OperationalError as error:
                 if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
                     raise
-            if time.monotonic() - began > _PATIENCE:
-                began = math.inf
-                say(f"waiting for another program to let go of {self.path}")
+                if time.monotonic() - began > _PATIENCE:
+                    if (lack := why_no_locks(self.path)) and not self._has_had_locks:
+                        raise
+                    began = math.inf
+                    awaited = f"the disk's locks ({lack}) to use" if lack else "another program to let go of"
+                    say(f"waiting for {awaited} {self.path}")
             time.sleep(0.05)
 
     def _value(self, query: str) -> int:
@@ -133,9 +172,11 @@ def reading(path: Path) -> Iterator[Reader]:
 class Writer(Reader):
     """Its maker holds the journal's lock, and has checked the file."""
 
+    _has_had_locks = True
+
     def __init__(self, path: Path) -> None:
         super().__init__(path, _connected(path, "rwc"))
-        self._logs = False
+        self._logs, self._merged = False, -math.inf
 
     def create(self, header: Header) -> None:
         with self.saving():
@@ -148,16 +189,24 @@ class Writer(Reader):
     def expect_many(self) -> None:
         """With a write-ahead log, a change is quick and no reader can hold it up."""
         if not is_on_shared_disk(self.path.resolve()):
+            self.patiently(_DURABLE)
             self._logs = self.patiently("pragma journal_mode = wal").fetchone()[0] == "wal"
 
     @contextmanager
-    def saving(self, durable: bool = True) -> Iterator[None]:
-        """All or nothing. What is not `durable` outlives a kill, but may not outlive a power cut."""
+    def saving(self, durable: bool = True, costly: bool = True) -> Iterator[None]:
+        """All or nothing. What is not `durable` outlives a kill, but may not outlive a power cut.
+
+        What is `costly` too reaches the main file at once, since after a kill people copy that file alone.
+        """
         with explained(self.path):
-            self.patiently(f"pragma synchronous = {'full' if durable or not self._logs else 'normal'}")
+            self.patiently(_DURABLE if durable or not self._logs else "pragma synchronous = normal")
             self.patiently("begin exclusive")
             with self._db:
                 yield
+        if self._logs and durable and (costly or time.monotonic() - self._merged > _LAG):
+            with suppress(sqlite3.Error):  # the rows are safe in the log
+                self._db.execute("pragma wal_checkpoint(passive)")
+            self._merged = time.monotonic()
 
     def put_header(self, header: Header) -> None:
         self._db.execute("delete from problem")
@@ -180,5 +229,6 @@ class Writer(Reader):
         """At rest the journal is one file, which can be copied, or read in a folder that cannot be written."""
         with suppress(sqlite3.Error):  # a reader or a full disk keeps the log, which loses nothing
             self._db.execute("pragma busy_timeout = 0")
+            self._db.execute(_DURABLE)
             self._db.execute("pragma journal_mode = delete")
         self._db.close()

@@ -1,12 +1,15 @@
 """One writer at a time, and what the file system allows."""
 
+import errno
 import os
 import sqlite3
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
 
 _SHARED_DISKS = ("nfs", "cifs", "smb", "lustre", "gpfs", "beegfs", "ceph", "panfs", "afs", "9p", "fuse", "virtiofs")
+_PROBES: dict[Path, int] = {}  # they stay open, since closing a file drops all of this process's locks on it
 
 
 class Lock:
@@ -16,6 +19,8 @@ class Lock:
         self._path, end = journal.with_name(f"{journal.name}-lock"), time.monotonic() + patience
         while not self._acquired():
             if time.monotonic() > end:
+                if lack := why_no_locks(self._path):
+                    raise no_locks(journal, lack)
                 raise ValueError(
                     f"{journal} is in use: another run is writing to it. Wait for that to end, or give this one a "
                     "journal of its own; reading is always possible"
@@ -47,6 +52,32 @@ class Lock:
         with suppress(OSError):  # Windows keeps a file that is open
             self._path.unlink()
         self._db.close()
+
+
+def why_no_locks(path: Path) -> str | None:
+    """The system's words, if it cannot lock this file at all, as on some clusters."""
+    if sys.platform == "win32":
+        return None
+    import fcntl
+
+    try:
+        if path in _PROBES and not os.path.samestat(os.fstat(_PROBES[path]), os.stat(path)):
+            os.close(_PROBES.pop(path))
+        if path not in _PROBES:
+            _PROBES[path] = os.open(path, os.O_RDONLY)
+        for action in (fcntl.LOCK_SH | fcntl.LOCK_NB, fcntl.LOCK_UN):
+            fcntl.lockf(_PROBES[path], action, 1)  # the first byte, which SQLite never locks
+    except OSError as error:
+        return error.strerror if error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP) else None
+    return None
+
+
+def no_locks(journal: Path, why: str) -> OSError:
+    return OSError(
+        errno.ENOLCK,
+        f"cannot use the journal {journal}: its disk cannot lock files ({why}). Keep the journal on another disk, "
+        "such as the machine's own, or have this one mounted with locks",
+    )
 
 
 def is_on_shared_disk(path: Path) -> bool:
