@@ -6,7 +6,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable
 from concurrent import futures
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from functools import cached_property, partial
 from queue import Empty, SimpleQueue
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
@@ -150,10 +150,10 @@ class Dispatcher(Generic[K, T]):
         try:
             return executors.submit(pool, call)
         except BrokenExecutor:
-            if type(pool) is not ProcessPoolExecutor:
+            if (fresh := executors.pool_like(pool)) is None:
                 raise
-        self._executor = executors.pool_like(pool)
-        return self._executor.submit(call)
+        self._executor = fresh
+        return fresh.submit(call)
 
     def close(self) -> list[tuple[K, T | Failure, float]]:
         """Call off what is left, and give what has ended unseen. The user's own executor is theirs to close."""
@@ -163,7 +163,7 @@ class Dispatcher(Generic[K, T]):
             processes.abandon(self._session)
             futures.wait([future for future in running if not future.cancel()], _ENDING)
         if self._executor is not None and self._executor is not self._given:
-            self._executor.shutdown(wait=False, cancel_futures=True)
+            self._executor.shutdown(wait=False)
         self._executor = self._given
         return [
             (job.tag, *future.result()) for future, job in running.items() if future.done() and not _error_of(future)

@@ -47,6 +47,16 @@ def has_initializer(executor: Executor | None) -> bool:
     )
 
 
-def pool_like(pool: Any) -> ProcessPoolExecutor:
-    settings = (pool._max_workers, pool._mp_context, pool._initializer, pool._initargs)
-    return ProcessPoolExecutor(*settings, max_tasks_per_child=pool._max_tasks_per_child)
+def pool_like(pool: Any) -> Executor | None:
+    """A new process pool with the same settings, or None if we cannot make one that does the same."""
+    kind = type(pool)
+    if kind is ProcessPoolExecutor:
+        settings = (pool._max_workers, pool._mp_context, pool._initializer, pool._initargs)
+        return ProcessPoolExecutor(*settings, max_tasks_per_child=pool._max_tasks_per_child)
+    # joblib has a copy of loky. The plain class leaves the reusable pool, which others share, to its owner.
+    plain = next((each for each in kind.__mro__ if each.__module__.endswith("loky.process_executor")), None)
+    if plain is None or kind.__module__.partition(".")[0] not in ("loky", "joblib"):
+        return None
+    names = ("max_workers", "timeout", "context", "initializer", "initargs", "env")
+    job, result = (getattr(queue, "_reducers", None) for queue in (pool._call_queue, pool._result_queue))
+    return plain(job_reducers=job, result_reducers=result, **{name: getattr(pool, f"_{name}") for name in names})

@@ -15,12 +15,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
-from jaxmoo.host import processes
+from jaxmoo.host import affinity, processes
 
 T = TypeVar("T")
 _GRACE_SECONDS = 1.0
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
-_THIS_THREAD = threading.local()
 
 
 class Failure(NamedTuple):
@@ -132,22 +131,28 @@ def guarded(task: Callable[[], T], limit: Limit | None, _token: str = "", sessio
 
 def _where_it_works(task: Callable[[], T], limit: Limit, session: str) -> T | Failure:
     """In a new thread, which can be left behind, unless the simulator turns out to need this one."""
-    judged, needs_this = getattr(_THIS_THREAD, "verdict", ("", False))
-    if judged == limit.session and needs_this:
+    known = affinity.of_this_thread(limit.session)
+    if known.is_needed:
         return _in_this_thread(task, limit, session)
-    outcomes = _in_a_new_thread(task, limit.seconds, call := RunningCall(session))
+    errors: list[BaseException] = []
+
+    def watched() -> T:
+        try:
+            return task()
+        except BaseException as error:
+            errors.append(error)
+            raise
+
+    outcomes = _in_a_new_thread(watched, limit.seconds, call := RunningCall(session))
     if not outcomes:
         return limit.failure(call.explain)
     if not isinstance(outcome := outcomes[0], Failure):
-        _THIS_THREAD.verdict = limit.session, False
-    elif outcome.kind.startswith(ChildProcessError.__name__):  # a program's threads are its own affair
-        return outcome
-    elif "thread" in (outcome.summary + outcome.text.splitlines()[-1]).lower() or (
-        limit.initialised and judged != limit.session
-    ):
-        if not isinstance(again := _in_this_thread(task, limit, session), Failure):
-            _THIS_THREAD.verdict = limit.session, True
-        return again
+        known.is_needed = False
+    elif known.may_explain(errors.pop(), limit.initialised) and outcome.text not in known.errors_here:
+        if isinstance(outcome := _in_this_thread(task, limit, session), Failure):
+            known.errors_here.add(outcome.text)
+        else:
+            known.is_needed = True
     return outcome
 
 

@@ -1,6 +1,9 @@
 """A simulator reaches its workers as it is now, and their failures are told plainly."""
 
+import importlib
 import multiprocessing
+import os
+import signal
 import sqlite3
 import subprocess
 import sys
@@ -57,6 +60,75 @@ def test_a_timeout_with_a_thread_pools_initializer():
         assert_only_the_slow_row_fails(simulators.query, executor=pool)
     with ThreadPoolExecutor(2, initializer=int) as pool:  # a call that needs no thread of its own is still left behind
         assert_only_the_slow_row_fails(lambda x: time.sleep(3600 * (x[0] > 0.9)) or x[0], executor=pool)
+
+
+def failing_calls(kind, **options):
+    calls = []
+
+    def simulate(x):
+        calls.append(x)
+        raise kind("the thread of the bolt is stripped")
+
+    with pytest.warns(UserWarning, match="an evaluation failed"):
+        moo.HostProblem(simulate, BOX, n_obj=1, timeout=60, **options).evaluate(ROWS)
+    return len(calls)
+
+
+@pytest.mark.parametrize("workers", [None, 2])
+@pytest.mark.parametrize("kind", [ValueError, RuntimeError, AttributeError])
+def test_an_error_that_speaks_of_a_thread_costs_one_call(kind, workers):
+    assert failing_calls(kind, workers=workers) == len(ROWS)
+
+
+def test_an_initialised_worker_tries_an_error_only_once_in_its_own_thread():
+    with ThreadPoolExecutor(1, initializer=int) as pool:
+        assert failing_calls(ValueError, executor=pool) == len(ROWS) + 1
+
+
+def sets_a_signal():
+    signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
+
+
+def checks_its_thread():
+    if threading.current_thread() is not threading.main_thread():
+        raise RuntimeError("not here")
+
+
+def wraps_a_local():
+    try:
+        return simulators.THIS_THREAD.mesh
+    except AttributeError as error:
+        raise OSError("no mesh") from error
+
+
+@pytest.mark.parametrize("need", [sets_a_signal, checks_its_thread, wraps_a_local])
+def test_a_timeout_with_a_simulator_that_needs_the_callers_thread(need, monkeypatch):
+    if threading.current_thread() is not threading.main_thread():
+        pytest.skip("needs the main thread")
+    monkeypatch.setattr(simulators.THIS_THREAD, "mesh", None, raising=False)
+    f = moo.HostProblem(lambda x: [need(), x[0]][1], BOX, n_obj=1, timeout=60).evaluate(ROWS).f
+    np.testing.assert_allclose(f[:, 0], ROWS[:, 0])
+
+
+@pytest.mark.slow
+@pytest.mark.process
+@pytest.mark.parametrize("package", ["loky", "joblib.externals.loky"])
+def test_a_dead_loky_worker_fails_only_its_design(package):
+    def simulate(x):
+        return simulators.troubled(x, "die")[0] + float(os.environ["OFFSET"])
+
+    pool = importlib.import_module(package).get_reusable_executor(1, env={"OFFSET": "1"})
+    with pool, pytest.warns(UserWarning, match="TerminatedWorkerError"):
+        f = moo.HostProblem(simulate, BOX, n_obj=1, executor=pool).evaluate(ROWS).f
+    np.testing.assert_allclose(f[:, 0], [1.1, np.nan, 1.2, 1.3])
+
+
+@pytest.mark.slow
+@pytest.mark.process
+def test_a_command_runs_in_a_loky_worker():
+    with importlib.import_module("loky").ProcessPoolExecutor(1) as pool:
+        f = moo.HostProblem(moo.Command(["echo", "{x1}"]), BOX, n_obj=1, executor=pool).evaluate(ROWS).f
+    np.testing.assert_allclose(f[:, 0], ROWS[:, 0])
 
 
 @pytest.mark.slow

@@ -40,8 +40,10 @@ class _Watchdog:
 
     def is_orphan(self) -> bool:
         # Forked workers hold each other's pipes to the parent open, so `is_alive` alone is not enough.
-        parent = multiprocessing.parent_process()
-        return parent is not None and (os.getppid() != self._parent or not parent.is_alive())
+        if (parent := multiprocessing.parent_process()) is None:
+            return False
+        has_pipe = parent.sentinel is not None  # loky's workers have none
+        return os.getppid() != self._parent or (has_pipe and not parent.is_alive())
 
     def _let_go(self) -> subprocess.Popen[bytes] | None:
         process, self._process = self._process, None
