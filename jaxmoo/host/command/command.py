@@ -16,7 +16,8 @@ from jaxmoo._typing import PyTree
 from jaxmoo.core.types import AnyArray, FilePath
 from jaxmoo.host.command import program
 from jaxmoo.host.command.inputs import Placeholders
-from jaxmoo.host.command.results import Output, OutputReader, Unreadable, read
+from jaxmoo.host.command.reading import read
+from jaxmoo.host.command.results import Output, OutputReader, Unreadable
 from jaxmoo.host.processes import STREAMS
 from jaxmoo.host.readings import External
 
@@ -31,7 +32,7 @@ class Command(External):
     Every call runs the program in a new folder, without a shell. When the call ends, so does every process that the
     program started.
 
-    The program may give its results as a JSON object, as `name = value` lines, as a CSV row under a header, or as bare
+    The program may give its results as a JSON object, as `name = value` lines, as a row under a header, or as bare
     numbers. You can also call the command yourself, as `command(x)`, which returns the results as a dict or a list. A
     call that fails raises `ChildProcessError`, and its folder is kept for you to inspect.
 
