@@ -36,6 +36,17 @@ def amount(text: str) -> float:
     raise argparse.ArgumentTypeError(f"must be a number of at least 0, got {text!r}")
 
 
+def add_fill(parser: argparse.ArgumentParser) -> None:
+    def parse(text: str) -> tuple[str, str]:
+        if "=" not in text:
+            raise argparse.ArgumentTypeError(f"must be a variable's name, = and its value, got {text!r}")
+        name, _, value = text.partition("=")
+        return name, value
+
+    text = "the value of a variable that earlier rows lack; repeat it for more variables"
+    parser.add_argument("--fill", type=parse, action="append", metavar="NAME=VALUE", help=text)
+
+
 def add_aspiration(parser: argparse.ArgumentParser) -> None:
     text = "for rnsga2: a value for each objective to steer towards; repeat it for more points"
     parser.add_argument("--aspiration", type=float, nargs="+", action="append", metavar="V", help=text)

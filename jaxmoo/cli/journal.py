@@ -51,7 +51,10 @@ def add_ask(parser: argparse.ArgumentParser) -> None:
 
 def add_tell(parser: argparse.ArgumentParser) -> None:
     _add_journal(parser, begins=True)
-    parser.add_argument("tables", type=Path, nargs="+", metavar="TABLE", help="a CSV or xlsx file of results")
+    parser.add_argument(
+        "tables", type=Path, nargs="+", metavar="TABLE", help="a CSV or xlsx file, or an earlier journal"
+    )
+    inputs.add_fill(parser)
     parser.set_defaults(command=tell)
 
 
@@ -103,7 +106,8 @@ def _form(contents: Contents, ids: set[object] | None = None) -> Columns:
 def tell(options: argparse.Namespace) -> None:
     journal = _journal(options)
     for table in options.tables:
-        print(f"Recorded {journal.tell(table):,} new results from {table}")
+        count = journal.tell(table, fill=options.fill and dict(options.fill))
+        print(f"Recorded {count:,} new results from {table}")
     print(_counts(Contents.of(options.journal)))
 
 

@@ -62,6 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="start from the designs in a CSV or xlsx file, a journal or a result",
     )
+    inputs.add_fill(parser)
     add = parser.add_argument_group("for a HostProblem").add_argument
     add("--journal", type=Path, metavar="FILE", help="keep every evaluation here; the same command resumes from it")
     add("--retry-failed", action="store_true", help="evaluate again the designs that the journal has as failures")
@@ -97,6 +98,7 @@ def run(options: argparse.Namespace) -> int:
         checkpoint=options.checkpoint,
         checkpoint_every=options.checkpoint_every,
         initial=options.initial,
+        fill=options.fill and dict(options.fill),
         journal=options.journal,
         asynchronous=options.asynchronous,
         retry_failed=options.retry_failed,
@@ -131,6 +133,8 @@ def _with_limits(problem: Problem, options: argparse.Namespace) -> Problem:
 def _check_files(options: argparse.Namespace) -> None:
     if options.checkpoint is None and options.checkpoint_every is not None:
         raise ValueError("--checkpoint-every needs a file to save in: pass --checkpoint")
+    if options.initial is None and options.fill:
+        raise ValueError("--fill gives values to the rows of earlier results: pass those as --initial")
     if options.journal is None and options.retry_failed:
         raise ValueError("--retry-failed needs the journal that has the failures: pass --journal")
     for name in ("checkpoint", "journal", "initial", "true-front"):

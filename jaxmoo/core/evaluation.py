@@ -258,3 +258,8 @@ def _floats(name: str, value: ArrayLike) -> Array:
     on_host = not isinstance(value, jax.Array) and not is_traced(value)
     with np.errstate(over="ignore"):
         return jnp.asarray(filled(value).astype(default_float()) if on_host else value, default_float())
+
+
+def succeeded(values: np.ndarray, n_obj: int) -> np.ndarray:
+    """On the host, for each row of f, g and h side by side."""
+    return np.isfinite(values[..., :n_obj]).all(-1) & ~np.isnan(values).any(-1)

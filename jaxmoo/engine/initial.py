@@ -11,8 +11,10 @@ import numpy as np
 
 from jaxmoo._typing import PyTree
 from jaxmoo.core import Space, Spaces, Weights, default_float, is_traced, tree, where
+from jaxmoo.core.messages import warn
+from jaxmoo.core.spaces.options import Named
 from jaxmoo.core.types import AnyArray, ArrayLike, Candidates, Column, Key
-from jaxmoo.engine.result import Result
+from jaxmoo.engine.result import Result, details
 from jaxmoo.kernels.copies import copies
 
 Initial: TypeAlias = PyTree[AnyArray]  # known solutions with the axes of seeds and rows, or None
@@ -53,7 +55,7 @@ def initial_rows(initial: Known, space: Spaces, seeds: int, every_place: bool = 
     if isinstance(initial, Result):
         # As many runs as seeds go on one for one. Otherwise every seed starts from them all.
         runs = seeds if initial.f.shape[:-2] == (seeds,) else 1
-        initial = _rows_of(initial, runs, every_place or is_traced(initial))
+        initial = _renumbered(_rows_of(initial, runs, every_place or is_traced(initial)), details(initial)[2], space)
     rows = tree.as_rows("initial", space, initial)
     if not tree.count(rows):
         return None
@@ -88,6 +90,23 @@ def _rows_of(result: Result, runs: int, every_place: bool) -> Candidates:
     # Repeats fill the shorter runs up, and become random candidates. One count of rows serves most results.
     count = max(result.f.shape[-2], *map(len, kept))
     return jax.tree.map(lambda leaf: leaf[np.concatenate([np.resize(places, count) for places in kept])], x)
+
+
+def _renumbered(x: Candidates, named: Named, space: Spaces) -> Candidates:
+    """A result has options as indices, and the space may list them otherwise by now."""
+    leaves = jax.tree.leaves(x)
+    if named is None or (now := tree.options(space)) is None or len(named) != len(now):
+        return x
+    for i, (old, new) in enumerate(zip(named, now, strict=True)):
+        if old is not None and new is not None and old.texts != new.texts:
+            places = {text: place for place, text in enumerate(new.texts)}
+            if lost := [text for text in old.texts if text not in places]:
+                warn(
+                    f"initial had the option {lost[0]!r}, which this space lacks; its designs get another in its place"
+                )
+            table = np.array([places.get(text, min(k, len(places) - 1)) for k, text in enumerate(old.texts)])
+            leaves[i] = (jnp if is_traced(leaves[i]) else np).asarray(table, leaves[i].dtype)[leaves[i]]
+    return jax.tree.unflatten(jax.tree.structure(x), leaves)
 
 
 def with_initial(asked: Candidates, initial: Candidates, space: Spaces, key: Key) -> Candidates:

@@ -120,7 +120,7 @@ class Result(Record):
 
     @property
     def stop_reason(self) -> str | list[str]:
-        """Why the run ended: "budget", "wall time", "callback", "outage" or the name of a stop rule.
+        """Why the run ended: "budget", "wall time", "callback", "outage", "exhausted" or the name of a stop rule.
 
         A result of several runs gives a list.
         """
@@ -263,6 +263,12 @@ def with_members(result: Result, rows: Population, chosen_by: Float[Array, "*run
 def stopped_by(result: Result, reason: str) -> Result:
     """The second reason is that of the host, which is otherwise the clock."""
     return result._replace(_reasons=(result._reasons[0], reason, *result._reasons[2:]))
+
+
+def stopped_for(result: Result, runs: np.ndarray, reason: str) -> Result:
+    """A further reason, for some of the runs."""
+    codes = np.where(runs, np.int32(len(result._reasons)), result.stop_code)
+    return result._replace(stop_code=jax.device_put(codes), _reasons=(*result._reasons, reason))
 
 
 def why_empty(result: Result) -> str:

@@ -139,19 +139,21 @@ class Session(Generic[K]):
         for each in [rows] if self.simulator.batched and len(rows) else rows.tolist():
             self._put(_Request(tag, given, each, words, self._payload), urgent)
 
-    def sweep(self, tag: K, given: Giver, table: np.ndarray, words: KeyData) -> tuple[int, Answer[K] | None]:
-        """Fill the rows of `table` in turn, without the queue, which takes longer than a cheap simulator.
+    def sweep(
+        self, tag: K, given: Giver, rows: np.ndarray, table: np.ndarray, words: KeyData
+    ) -> tuple[int, Answer[K] | None]:
+        """Fill these rows of `table` in turn, without the queue, which takes longer than a cheap simulator.
 
-        It ends at the first call that gives more or less than finite numbers, and gives that row and its answer.
+        It ends at the first call that gives more or less than finite numbers, with the count so far and that answer.
         """
         call = partial(simulate, self._payload, self.simulator.counts, self.simulator.labels)
-        for row in range(len(table)):
+        for count, row in enumerate(rows.tolist()):
             outcome = guarded(partial(call, given(row), _key(words, row), None), None)
             assert not isinstance(outcome, (NotThere, Outdated))
             if isinstance(outcome, Failure) or outcome[1] is not None or not math.isfinite(sum(outcome[0].tolist())):
-                return row, self._answer(_Request(tag, given, row, words, self._payload), outcome, 0.0)
+                return count, self._answer(_Request(tag, given, row, words, self._payload), outcome, 0.0)
             table[row] = outcome[0]
-        return len(table), None
+        return len(rows), None
 
     def _put(self, request: _Request[K], urgent: bool = False) -> None:
         _, given, rows, words, payload = request
@@ -207,6 +209,9 @@ class Session(Generic[K]):
             return values
         if keys.f and wanted.f and sorted(keys.f) != sorted(wanted.f):
             return Failure.of(ValueError(f"fn returned the objectives {keys.f}, and earlier {wanted.f}"))
+        for given, earlier, declared in zip(keys[1:3], self.seen[1:3], self.simulator.labels[1:3], strict=True):
+            if given and earlier and not declared and sorted(given) != sorted(earlier):
+                warn(f"fn returned the constraints {given}, which are taken in their order for the earlier {earlier}")
         columns: list[int] = []
         for given, order, count in zip(keys, wanted, self.simulator.counts, strict=False):
             places = map(given.index, order) if given and order and sorted(given) == sorted(order) else range(count)

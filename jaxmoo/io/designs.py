@@ -3,7 +3,7 @@
 import json
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import reduce
 from typing import TypeAlias
@@ -13,11 +13,15 @@ import numpy as np
 
 from jaxmoo.core import Space, Spaces, tree
 from jaxmoo.core.columns import variable_columns
+from jaxmoo.core.messages import say, warn
 from jaxmoo.core.spaces.options import Options, Plain
 from jaxmoo.core.types import Candidates
 from jaxmoo.io.sheets import Sheet, read
+from jaxmoo.io.sheets.frames import flattened
+from jaxmoo.io.sheets.headers import listed
 
 Design: TypeAlias = dict[str, Plain]
+Fill: TypeAlias = Mapping[str, object]  # values for the variables that rows lack
 _MISSING_TO_PANDAS = ("", "None", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null")
 
 
@@ -59,42 +63,73 @@ class Variables:
             leaves.append(_shaped(leaf, np.array(columns, tree.host_type(leaf)).T))
         return tree.structure(self.space).unflatten(leaves)
 
-    def those_inside(self, designs: Sequence[Design]) -> tuple[Candidates, np.ndarray]:
-        """Of designs from another space with these variables: those that lie in this one, and their indices."""
-        inside = np.ones(len(designs), bool)
-        for leaf, options, names in self._parts():
-            cells = [[design[name] for name in names] for design in designs]
-            if options is not None:
-                texts = set(options.texts)
-                inside &= np.array([texts.issuperset(map(str, row)) for row in cells], bool)
-            else:
-                numbers = [[v if isinstance(v, int | float) else np.nan for v in row] for row in cells]
-                inside &= _is_inside(leaf, _shaped(leaf, np.array(numbers, float)))
-        rows = np.flatnonzero(inside)
-        return self._settled(jax.tree.leaves(self.of_designs([designs[i] for i in rows.tolist()]))), rows
-
     def sheet(self, table: object, others: Sequence[str], name: str) -> Sheet:
         """A user's table of designs, which may have the columns `others` too."""
-        words = {each for _, options, names in self._parts() if options for each in names}
+        words = {each: options.texts for _, options, names in self._parts() if options for each in names}
         return read(table, [*self.names, *others], name, words)
 
-    def missing(self, sheet: Sheet) -> list[str]:
-        return [name for name in self.names if sheet.find(name) is None]
+    def missing(self, sheet: Sheet, fill: Fill | None = None) -> list[str]:
+        filling = self._filling(fill)
+        return [name for name in self.names if name not in filling and sheet.find(name) is None]
+
+    def _filling(self, fill: Fill | None) -> dict[str, float]:
+        """The number, or the index of the option, for each column that `fill` names."""
+        if fill is not None and not isinstance(fill, Mapping):
+            raise ValueError(f"fill must be a dict of a value for each variable that earlier rows lack, got {fill!r}")
+        given, found, used = {str(name): value for name, value in flattened(fill or {})}, {}, set()
+        for _, options, names in self._parts() if given else ():
+            for name in names:
+                if (key := name if name in given else name.partition("[")[0]) in given:
+                    used.add(key)
+                    found[name] = _filled_in(key, given[key], options)
+        if unknown := [name for name in given if name not in used]:
+            raise ValueError(f"fill has {unknown[0]!r}, which is none of the variables {listed(self.names)}")
+        return found
 
     def of_sheet(self, sheet: Sheet) -> Candidates:
-        """Every row, or an error that names the first cell that is empty or outside the space."""
-        if missing := self.missing(sheet):
-            raise ValueError(f"{sheet.source} has no column for the variable {missing[0]!r}; it has {sheet.names}")
-        leaves = []
+        return self.rows_of(sheet, None, {}, np.zeros(len(sheet), bool), is_journal=False)[0]
+
+    def rows_of(
+        self, sheet: Sheet, fill: Fill | None, stored: Mapping[int, np.ndarray], optional: np.ndarray, is_journal: bool
+    ) -> tuple[Candidates, np.ndarray, list[bool]]:
+        """The designs, the rows that they are from, and for each row whether it has needed nothing that is `stored`.
+
+        An empty cell is an error, or leaves an `optional` row out. So does a value outside the space, in a journal.
+        """
+        filling, columns = self._filling(fill), [sheet.find(name) for name in self.names]
+        kinds = [(leaf, options) for leaf, options, names in self._parts() for _ in names]
+        table = np.full((len(sheet), len(columns)), None)
+        for k, column in enumerate(columns):
+            if column is not None:
+                table[:, k] = _cells(sheet, column, *kinds[k], is_journal, self.names[k] in filling)
+        told = np.not_equal(table, np.array(None))
+        by_id_alone = np.isin(np.arange(len(sheet)), [*stored]) & ~told.any(1)
+        for k, name in enumerate(self.names):
+            table[~told[:, k] & ~by_id_alone, k] = filling.get(name)
+        empty = np.equal(table, np.array(None))
+        whole = ~empty.any(1)
+        for row, design in stored.items():
+            table[row, empty[row]], empty[row] = design[empty[row]], False
+        for row, k in np.argwhere(empty & ~optional[:, None])[:1]:
+            raise _lacking(sheet, row, columns[k], self.names[k], kinds[k][1])
+        if len(left := np.flatnonzero(empty.any(1))):
+            warn(sheet.about(left, "have no results and lack a variable, and are left out; fill= can supply it"))
+        kept, start, leaves = np.flatnonzero(~empty.any(1)), 0, []
+        inside = np.ones(len(kept), bool)
         for leaf, options, names in self._parts():
-            columns = [column for name in names if (column := sheet.find(name)) is not None]
-            rows = _shaped(leaf, np.array([_cells(sheet, column, leaf, options) for column in columns]).T)
-            wrong, wanted = tree.faults(leaf, rows)
-            for row, i in np.argwhere(wrong.reshape(len(rows), len(columns)))[:1]:
-                place, text = sheet.place(row, columns[i]), sheet.texts(columns[i])[row]
-                raise ValueError(f"{place} must be {wanted}{_bounds(leaf, i)}, got {text}")
-            leaves.append(rows)
-        return self._settled(leaves)
+            leaves.append(rows := _shaped(leaf, np.array(table[kept, start : start + len(names)].tolist())))
+            wrong, wanted = tree.faults(leaf, rows) if options is None else (rows < 0, "")
+            wrong = wrong.reshape(len(rows), len(names))
+            from_fill = wrong & ~told[kept, start : start + len(names)]
+            for row, i in np.argwhere(from_fill if is_journal else wrong)[:1]:
+                place, got = f"fill[{names[i]!r}]", rows[row].flat[i]
+                if not from_fill[row, i] and (column := columns[start + i]) is not None:
+                    place, got = sheet.place(kept[row], column), sheet.texts(column)[kept[row]]
+                raise ValueError(f"{place} must be {wanted}{_bounds(leaf, i)}, got {got}")
+            inside, start = inside & ~wrong.any(1), start + len(names)
+        if not inside.all():
+            say(sheet.about(kept[~inside], "lie outside this space, and are left out"))
+        return self._settled([rows[inside] for rows in leaves]), kept[inside], whole.tolist()
 
     def inside(self, x: Candidates) -> np.ndarray:
         return reduce(np.logical_and, map(_is_inside, self._leaves, jax.tree.leaves(x)))
@@ -108,14 +143,24 @@ class Variables:
 
         return tree.exact(self.space, tree.structure(self.space).unflatten(map(settle, self._leaves, leaves)))
 
-    def spans(self) -> np.ndarray:
-        """Each column's range, or 0 for one without bounds."""
-        bounds = (tree.declared_bounds(leaf) or np.zeros((2, tree.example(leaf).size)) for leaf in self._leaves)
-        return np.concatenate([np.ravel(upper - lower) for lower, upper in bounds])
+    def shares(self, x: Candidates) -> np.ndarray:
+        """A column for each variable, on which its range is 1 long, on its own scale. Options are at least 1 apart."""
+        tables = []
+        for leaf, rows in zip(self._leaves, jax.tree.leaves(x), strict=True):
+            table = np.array([*(tree.declared_bounds(leaf) or ()), *rows], float).reshape(-1, tree.example(leaf).size)
+            if tree.declared_bounds(leaf) is None:
+                levels = (options := tree.listed(leaf)) and options.table
+                tables.append(
+                    np.searchsorted(np.sort(np.array(options.values)), table) if options and levels else table
+                )
+            else:
+                table = np.log(table) if getattr(leaf, "log", False) else table
+                tables.append((table[2:] - table[0]) / np.where(table[1] > table[0], table[1] - table[0], 1))
+        return np.hstack(tables)
 
 
-def as_matrix(x: Candidates) -> np.ndarray:
-    return np.column_stack([column.astype(float) for _, column in variable_columns(x)])
+def as_matrix(x: Candidates, dtype: type = float) -> np.ndarray:
+    return np.column_stack([column.astype(dtype) for _, column in variable_columns(x)])
 
 
 def _is_inside(leaf: Space, rows: np.ndarray) -> np.ndarray:
@@ -131,31 +176,61 @@ def _bounds(leaf: Space, i: int) -> str:
     return "" if bounds is None else f" ({bounds[0].flat[i]} to {bounds[1].flat[i]})"
 
 
-def _cells(
-    sheet: Sheet, column: int, leaf: Space, options: Options | None
-) -> Sequence[float | int | None] | np.ndarray:
-    lost = [text for text in options.texts if text in _MISSING_TO_PANDAS] if options else []
-    # An empty cell is an option only if that is empty itself, and no other could have been lost on the way.
-    is_option = options is not None and len(lost) == 1 and any(each is None or each == "" for each in options.plain)
-    for row in np.flatnonzero(sheet.blank(column))[: 0 if is_option else 1]:
-        hint = f"; pandas reads {lost[-1]!r} as missing, unless it has keep_default_na=False" if lost else ""
-        raise ValueError(f"{sheet.place(row, column)} is empty, and a design needs every variable{hint}")
+def _filled_in(name: str, value: object, options: Options | None) -> float:
     if options is not None:
-        return _chosen(sheet, column, options)
-    return sheet.integers(column) if tree.host_type(leaf).kind in "bi" else sheet.numbers(column)
+        if (place := options.place(value)) is None:
+            raise ValueError(f"fill[{name!r}] must be one of {options.listing}, got {value!r}")
+        return place
+    with suppress(ValueError):  # the command line gives text
+        value = float(value) if isinstance(value, str) else value
+    if (number := np.asarray(value)).ndim or number.dtype.kind not in "biuf":
+        raise ValueError(f"fill[{name!r}] must be a number, got {value!r}")
+    return number.item()
 
 
-def _chosen(sheet: Sheet, column: int, options: Options) -> list[int]:
+def _lost_to_pandas(options: Options | None) -> list[str]:
+    return [text for text in options.texts if text in _MISSING_TO_PANDAS] if options else []
+
+
+def _lacking(sheet: Sheet, row: int, column: int | None, name: str, options: Options | None) -> ValueError:
+    cure = f"pass fill={{{name!r}: value}}"
+    if column is None:
+        return ValueError(
+            f"{sheet.source} has no column for the variable {name!r}; it has {listed(sheet.names, 40)}. If all its "
+            f"rows were made with one value of it, {cure}"
+        )
+    lost = _lost_to_pandas(options)
+    hint = f"; pandas reads {lost[-1]!r} as missing, unless it has keep_default_na=False" if lost else ""
+    return ValueError(
+        f"{sheet.place(row, column)} is empty, and a design needs every variable; if it did not apply, {cure}{hint}"
+    )
+
+
+def _cells(
+    sheet: Sheet, column: int, leaf: Space, options: Options | None, is_journal: bool, is_filled: bool
+) -> Sequence[float | None] | np.ndarray:
+    """A number or an index for each row, or None. An option that the space has lost since is -1."""
+    if options is not None:
+        return _chosen(sheet, column, options, is_journal, is_filled)
+    if tree.host_type(leaf).kind in "bi":
+        with suppress(*[ValueError] * is_journal):  # it was a real variable then
+            return sheet.integers(column)
+    return np.where(sheet.blank(column), np.array(None), sheet.numbers(column))
+
+
+def _chosen(sheet: Sheet, column: int, options: Options, is_journal: bool, is_filled: bool) -> list[int | None]:
     """A number is never an index: a sheet that says 1 for a material may count from 0 or from 1."""
     loose = Counter(map(_loosely, options.texts))
     places = {_loosely(text): i for i, text in enumerate(options.texts) if loose[_loosely(text)] == 1}
-    exact = {"": options.texts.index("None")} if "None" in options.texts else {}
-    exact |= {text: i for i, text in enumerate(options.texts)}
-    texts = sheet.texts(column)
-    found = {text: exact.get(text, places.get(_loosely(text))) for text in set(texts)}
-    for row in [row for row, text in enumerate(texts) if found[text] is None][:1]:
+    exact = {text: i for i, text in enumerate(options.texts)}
+    texts, lost = sheet.texts(column), _lost_to_pandas(options)
+    found = {text: exact.get(text, places.get(_loosely(text), -1)) for text in set(texts)}
+    for row in [row for row, text in enumerate(texts) if text and found[text] < 0 and not is_journal][:1]:
         raise ValueError(f"{sheet.place(row, column)} must be one of {options.listing}, got {texts[row]!r}")
-    return [found[text] or 0 for text in texts]
+    # An empty cell is an option only if that is empty itself, and no other could have been lost on the way.
+    is_option = len(lost) == 1 and not is_filled and any(each is None or each == "" for each in options.plain)
+    empty = found.get("") if sheet.exact else exact[lost[0]] if is_option else None
+    return [found[text] if text else empty for text in texts]
 
 
 def _loosely(text: str) -> str | float:

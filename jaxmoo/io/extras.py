@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from jaxmoo.core.columns import spread_out
 from jaxmoo.core.evaluation import filled
 
 Plain: TypeAlias = "float | int | bool | str | list[Plain] | None"
@@ -31,6 +32,17 @@ def plain(value: object) -> Plain:
 def stacked(rows: Sequence[Extra | None], names: Iterable[str]) -> dict[str, np.ndarray]:
     """An array for each name. A missing value is NaN, or in a column of text empty."""
     return {name: _column([row.get(name) if row else None for row in rows]) for name in names}
+
+
+def rejoined(extra: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A sheet has an array `w` as the columns `w[0]`, `w[1]`, ... Where some rows came as arrays, all do."""
+    joined = dict(extra)
+    for name, rows in extra.items():
+        for label, index in zip(spread_out(name, rows.shape[1:]), np.ndindex(rows.shape[1:]), strict=True):
+            if index and label in extra and extra[label].dtype.kind in "biuf":
+                told, joined[name] = joined.pop(label).astype(float), joined[name].astype(float)
+                np.copyto(joined[name][(slice(None), *index)], told, where=~np.isnan(told))
+    return joined
 
 
 def _column(values: list[Plain]) -> np.ndarray:

@@ -28,7 +28,7 @@ from jaxmoo.runtime.tracing.cache import objective_trace
 
 R = TypeVar("R", bound=tuple[PyTree, ...])  # the progress of every seed, with the algorithm's states first
 
-CHECKPOINT_VERSION = 3  # it has the names of version 2, the members' outputs, and a simulator's notes
+CHECKPOINT_VERSION = 4  # the names of version 2, the outputs and notes of 3, and what a simulator's run remembers
 
 
 class Notes(NamedTuple):

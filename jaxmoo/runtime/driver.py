@@ -55,6 +55,9 @@ class Stepping:
         """Why a simulator has stopped working, if it has."""
         return None
 
+    def has_stopped(self, group: int) -> bool:
+        return self.driver.has_stopped(self.driver.runs[group])
+
     def settle(self) -> bool:
         """Wait for the evaluations that are still under way, and say whether there were any."""
         return False
@@ -171,7 +174,7 @@ class Driver:
 
     @property
     def all_stopped(self) -> bool:
-        return self.stepping.outage is not None or all(map(self.has_stopped, self.runs))
+        return all(map(self.stepping.has_stopped, range(len(self.runs))))
 
     def snapshot(self, runs: list[Arrays] | None = None) -> Run:
         """Every seed's progress, along a leading axis."""

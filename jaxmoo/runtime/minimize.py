@@ -1,6 +1,6 @@
 """The front door."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 
@@ -57,6 +57,7 @@ def minimize(
     asynchronous: bool = False,
     retry_failed: bool = False,
     reevaluate: int | None = None,
+    fill: Mapping[str, object] | None = None,
 ) -> Result:
     """Run an algorithm on a problem, and return a `Result`.
 
@@ -99,6 +100,8 @@ def minimize(
         reevaluate: For a stochastic problem, how many more times to evaluate each member and each place of the archive
             after the search. Half of these evaluations choose the front. The mean of the other half is reported, so
             lucky noise does not bias the values. They are paid for out of `evaluations`.
+        fill: A dict with a value for each variable that rows of `initial` lack, because the variable is new or its cell
+            is empty.
 
     >>> import jaxmoo as moo
     >>> result = minimize(moo.problems.get("sch"), moo.NSGA2(pop_size=20), seed=range(3), evaluations=2000)
@@ -110,6 +113,8 @@ def minimize(
         checkpoint_every = check_int("checkpoint_every", checkpoint_every, 1)
         if checkpoint is None:
             raise ValueError("checkpoint_every needs a file to save in: pass checkpoint=")
+    if fill is not None and initial is None:
+        raise ValueError("fill gives values to the rows of earlier results: pass those as initial=")
     if isinstance(algorithm, str):
         algorithm = by_name(algorithm, problem, evaluations, generations, reevaluate, journal, checkpoint)
     given = plan.job(problem, algorithm, record, rules, archive, reevaluate)
@@ -136,11 +141,11 @@ def minimize(
         if eager and isinstance(problem, HostProblem):
             from jaxmoo.host.scheduling.call import opened
 
-            scheduler, initial = stack.enter_context(opened(job, np.asarray(batch), initial, host_options))
+            scheduler, initial = stack.enter_context(opened(job, np.asarray(batch), initial, fill, host_options))
         elif initial is not None:
-            from jaxmoo.host.known import designs_of
+            from jaxmoo.host.journal.known import designs_of
 
-            initial = designs_of(initial, job.problem.space)
+            initial = designs_of(initial, job.problem.space, fill)
         rows, file = initial_rows(initial, job.problem.space, len(batch)), None
         if checkpoint is not None:
             batch, path = np.asarray(batch), files.writable("checkpoint", checkpoint)

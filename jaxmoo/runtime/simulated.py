@@ -11,6 +11,8 @@ from jaxmoo._typing import PyTree
 from jaxmoo.algorithms.surrogate import Surrogate, awaiting
 from jaxmoo.core import Evaluation, Population, tree
 from jaxmoo.core.columns import Labels, parts
+from jaxmoo.core.evaluation import succeeded
+from jaxmoo.core.messages import say
 from jaxmoo.core.module import Static
 from jaxmoo.core.population import as_evaluated, is_population
 from jaxmoo.core.types import AnyArray, Candidates
@@ -22,7 +24,6 @@ from jaxmoo.engine.problem import labelled
 from jaxmoo.engine.result import Result
 from jaxmoo.host import calls
 from jaxmoo.host.journal.asking import random_rows
-from jaxmoo.host.journal.entries import succeeded
 from jaxmoo.host.options import Schedule
 from jaxmoo.host.problem import HostProblem
 from jaxmoo.host.scheduling import repeats
@@ -61,11 +62,14 @@ class Simulated(Stepping):
     def outage(self) -> str | None:
         return self._scheduler.outage
 
+    def has_stopped(self, group: int) -> bool:
+        return self.outage is not None or self._scheduler.coverage.is_complete(group) or super().has_stopped(group)
+
     def advance(self, steps: int, report: Report) -> None:
         for _ in range(steps):
             if self.driver.all_stopped:
                 return
-            self._step([i for i, run in enumerate(self.driver.runs) if not self.driver.has_stopped(run)])
+            self._step([i for i in range(len(self.driver.runs)) if not self.has_stopped(i)])
             self.driver.took(1)
             report(1)
 
@@ -157,7 +161,12 @@ class Simulated(Stepping):
         control = scheduler.control and [
             leaf[np.atleast_1d(scheduler.control[1])] for leaf in jax.tree.leaves(scheduler.control[0])
         ]
-        arrays = {"places": scheduler.stored(steps), "control": control}
+        arrays: dict[str, PyTree] = {
+            "places": scheduler.stored(steps),
+            "control": control,
+            "met": scheduler.coverage.stored(steps),
+        }
+        arrays["memo"] = scheduler.memo.stored() if scheduler.journal is None else None
         return runs, steps, Notes(scheduler.session.seen, scheduler.extras.by_row, arrays)
 
     def restore(self, notes: Notes) -> None:
@@ -166,6 +175,9 @@ class Simulated(Stepping):
         scheduler.extras.by_row |= notes.extras
         for stored in notes.arrays.get("places", ()):
             scheduler.at(int(stored["seed"]), int(stored["step"])).restore(stored)
+        scheduler.coverage.restore(notes.arrays.get("met", ()))
+        if scheduler.journal is None and (memo := notes.arrays.get("memo")):
+            scheduler.memo.restore(memo)
         if control := notes.arrays.get("control"):
             scheduler.trust(tree.structure(self._space).unflatten(control))
 
@@ -176,6 +188,10 @@ class Simulated(Stepping):
             known = np.int32((~succeeded(scheduler.known.values, scheduler.n_obj)).sum())
             counts: PyTree = jax.device_put({"evaluations": evaluations - scheduler.free, "failures": failures - known})
             result = result._replace(**counts)
+        exhausted = [scheduler.coverage.is_complete(i) for i in range(len(self.driver.seeds))]
+        if (early := np.array(exhausted) & (np.asarray(result.stop_code) == 1)).any():
+            say(f"the run has stopped early, since it has tried all {scheduler.coverage.size:,} designs of its space")
+            result = results.stopped_for(result, early, "exhausted")
         return self._described(result)
 
     def reevaluated(self, result: Result) -> Result:

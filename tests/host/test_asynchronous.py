@@ -20,7 +20,8 @@ def unevenly(x, n):
     time.sleep(0.002 * (n % 5))
 
 
-def test_a_stuck_call_holds_up_no_step():
+@pytest.mark.parametrize("journal", [None, "j"])
+def test_a_stuck_call_holds_up_no_step_though_its_design_has_a_copy(tmp_path, journal):
     go_on = threading.Event()
 
     def first_waits(x, n):
@@ -28,8 +29,9 @@ def test_a_stuck_call_holds_up_no_step():
             assert go_on.wait(60)
 
     problem = bracket.problem(solver := Solver(first_waits), workers=3)
-    found = search(problem, None, 100, asynchronous=True, stop=lambda step: step == 8 and go_on.set())
-    assert (len(found.rows), found.failures, len(solver.calls)) == (100, 0, 100)
+    file = journal and tmp_path / journal
+    found = search(problem, file, 100, asynchronous=True, stop=lambda step: step == 8 and go_on.set())
+    assert (len(found.rows), found.failures, len(solver.calls)) == (100, 0, 81)
 
 
 def test_results_that_overtake_each_other_stay_with_their_designs():

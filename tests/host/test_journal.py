@@ -148,7 +148,7 @@ def test_each_costly_row_is_flushed_against_a_power_cut(file, monkeypatch):
 
     monkeypatch.setattr(Writer, "put_entries", put_entries)
     run(Solver(lambda x, n: time.sleep(0.06)), file, 5, size=5)
-    assert levels == [2] * 5  # SQLite's "full", at which a commit waits for the disk
+    assert levels == [3] * 5  # SQLite's "extra", at which a commit waits for the disk
 
 
 def test_a_reader_that_never_lets_go_costs_no_row(file):

@@ -53,13 +53,11 @@ def test_71_known_designs_cost_no_call_in_any_form(tmp_path, form):
 def test_the_budget_is_spent_whole_on_new_designs_and_can_grow(tmp_path):
     known = TABLE[:71].copy()
     known.loc[[3, 5, 8], "mass"] = np.nan
-    expected, designs = run(known, whole := Solver(), generations=None, evaluations=50), TABLE[list(bracket.SPACE)]
-    assert len(whole.calls) == 50 and [call[3] for call in whole.calls[:3]] == known["width"][[3, 5, 8]].tolist()
-    free = set(designs.drop([3, 5, 8]).itertuples(index=False))
-    for kept, paid in (
-        ("checkpoint", whole.calls),
-        ("journal", [x for x in dict.fromkeys(whole.calls) if x not in free]),
-    ):
+    expected = run(known, whole := Solver(), generations=None, evaluations=50)
+    assert [call[3] for call in whole.calls[:3]] == known["width"][[3, 5, 8]].tolist()
+    free = set(TABLE[list(bracket.SPACE)].drop([3, 5, 8]).itertuples(index=False))
+    assert 40 < len(whole.calls) == len(set(whole.calls) - free)
+    for kept in ("checkpoint", "journal"):
         calls = []
         for evaluations in (35, 35, 50):
             result = run(
@@ -67,7 +65,7 @@ def test_the_budget_is_spent_whole_on_new_designs_and_can_grow(tmp_path):
             )
             calls += solver.calls
             assert len(calls) <= result.evaluations == evaluations
-        assert calls == paid
+        assert calls == whole.calls
         assert_same_bits(result, expected)
     assert moo.Journal(tmp_path / "journal").to_pandas()["source"].value_counts()["initial"] == 68
 
@@ -156,17 +154,21 @@ def test_a_traced_problem_reads_the_same_forms_and_a_frame_without_names_by_posi
         assert_array_equal(moo.minimize(TRADEOFF, SMALL, 1, generations=0, initial=initial).x, expected.x)
 
 
-def test_a_design_that_failed_before_may_fail_again_and_its_words_make_no_column_text(tmp_path):
+def test_the_words_of_a_failed_row_make_no_column_text(tmp_path):
+    rows = [*RECORDS[:70], RECORDS[70] | dict.fromkeys(["mass", "stiffness", "stress"], "failed")]
+    run(rows, journal=tmp_path / "j")
+    assert moo.Journal(tmp_path / "j").to_pandas()["stress"].dtype == float
+
+
+def test_a_design_without_results_may_fail_without_ending_the_run():
     def fn(x):
         if x["width"] == RECORDS[70]["width"]:
             raise ArithmeticError("no mesh")
         return Solver()(x)
 
-    rows = [*RECORDS[:70], RECORDS[70] | dict.fromkeys(["mass", "stiffness", "stress"], "failed")]
     with pytest.warns(UserWarning, match="no mesh"):
-        result = run(rows, fn, journal=tmp_path / "j")
+        result = run([*RECORDS[:70], RECORDS[70] | {"mass": "-", "stiffness": "n/a"}], fn)
     assert (result.evaluations, result.failures) == (11, 1)
-    assert moo.Journal(tmp_path / "j").to_pandas()["stress"].dtype == float
 
 
 @pytest.mark.slow

@@ -13,9 +13,11 @@ import bracket
 import jax
 import numpy as np
 
+from jaxmoo.host.journal import known
 from jaxmoo.host.options import Schedule
 from jaxmoo.host.scheduling.journaling import Journaling
 from jaxmoo.host.scheduling.scheduler import Scheduler
+from jaxmoo.host.scheduling.start import take_known
 from jaxmoo.host.scheduling.step_rows import DONE, Proposal
 
 
@@ -49,8 +51,40 @@ def rows_of(places):
     return [(places.seed, places.step, width, *row) for width, row in zip(widths, values, strict=True)]
 
 
+def _opened(stack, problem, journal, seeds=(0,), asynchronous=False, retry=False):
+    stack.enter_context(jax.enable_x64())
+    if journal is not None:
+        words = np.array([[0, seed] for seed in seeds], np.uint32)
+        journal = stack.enter_context(closing(Journaling(Path(journal), problem, words, retry)))
+    return stack.enter_context(closing(Scheduler(problem, journal, asynchronous)))
+
+
+def _take(scheduler, problem, initial, fill=None):
+    if initial is not None:
+        data = known.read(known.loaded(initial), problem.space, problem.names or (), fill)
+        take_known(scheduler, problem, data, fill, 10, False)
+
+
+def started(problem, initial, journal=None, fill=None, paying=None):
+    """The scheduler of a run that has taken in `initial`, and has evaluated the rows `paying`."""
+    with ExitStack() as stack:
+        _take(scheduler := _opened(stack, problem, journal), problem, initial, fill)
+        if paying is not None:
+            scheduler.try_out(scheduler.session.rows("x", paying))
+        return scheduler
+
+
 def search(
-    problem, journal=None, evaluations=60, *, size=10, seeds=(0,), asynchronous=False, retry=False, stop=lambda _: False
+    problem,
+    journal=None,
+    evaluations=60,
+    *,
+    size=10,
+    seeds=(0,),
+    asynchronous=False,
+    retry=False,
+    stop=lambda _: False,
+    initial=None,
 ):
     """`stop(step)` is called after each step, and ends the search if it is true."""
     rows, told = [], [None] * len(seeds)
@@ -60,11 +94,8 @@ def search(
         noise = np.array([seeds[i], step], np.uint32) if problem.stochastic else None
         return Proposal(proposed(seeds[i], step, size, told[i]), None, noise)
 
-    with jax.enable_x64(), ExitStack() as stack:
-        if journal is not None:
-            words = np.array([[0, seed] for seed in seeds], np.uint32)
-            journal = stack.enter_context(closing(Journaling(Path(journal), problem, words, retry)))
-        scheduler = stack.enter_context(closing(Scheduler(problem, journal, asynchronous)))
+    with ExitStack() as stack:
+        _take(scheduler := _opened(stack, problem, journal, seeds, asynchronous, retry), problem, initial)
         scheduler.patience = min(size, 10)
         scheduler.begin(schedule, "random designs", None, is_saved=False)
         for step in range(schedule.steps):

@@ -43,7 +43,7 @@ class Options:
         if all(map(_is_number, given)):
             table = ListedLevels(array := _as_array(given))
             given = array.tolist()
-        texts = tuple(map(_text, given))
+        texts = tuple(map(text_of_option, given))
         for value, text in zip(given, texts, strict=True):
             if _is_number(value) and not isinstance(value, int) and not math.isfinite(cast(float, value)):
                 raise ValueError(f"an option that is a number must be finite, got {value}")
@@ -78,9 +78,9 @@ class Options:
         equal = {value: i for i, value in enumerate(self.values) if isinstance(value, str) or _is_number(value)}
         return {text: i for i, text in enumerate(self.texts)} | equal
 
-    def _place(self, value: object) -> int | None:
+    def place(self, value: object) -> int | None:
         value = _unboxed(value)
-        if (found := self._places.get(_text(value))) is None or isinstance(value, str):
+        if (found := self._places.get(text_of_option(value))) is None or isinstance(value, str):
             with suppress(TypeError):
                 return self._places.get(value, found)
         return found
@@ -143,10 +143,10 @@ def indices(name: str, options: Options, given: object, ndim: int) -> object:
             node = node[()]
         is_row = isinstance(node, list | range) or (hasattr(node, "dtype") and np.iterable(node))
         if isinstance(node, tuple):  # it may be an option itself
-            is_row = options._place(node) is None
+            is_row = options.place(node) is None
         if is_row and not isinstance(node, str) and len(path) < ndim:
             return [place(part, (*path, i)) for i, part in enumerate(cast(Iterable[object], node))]
-        if (found := options._place(node)) is not None:
+        if (found := options.place(node)) is not None:
             return found
         if not has_numbers and _is_number(_unboxed(node)):
             return node
@@ -200,11 +200,11 @@ def _as_array(numbers: list[object]) -> np.ndarray:
         raise ValueError(f"options that are numbers must be within {dtype}'s range") from None
 
 
-def _text(value: object) -> str:
+def text_of_option(value: object) -> str:
     if isinstance(value, Enum):
         return value.name or str(value)
     if isinstance(value, set | frozenset):  # their order differs between processes
-        return f"{{{', '.join(sorted(map(_text, value)))}}}"
+        return f"{{{', '.join(sorted(map(text_of_option, value)))}}}"
     return name if isinstance(name := getattr(value, "__name__", None), str) else str(value)
 
 

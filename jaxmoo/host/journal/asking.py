@@ -1,5 +1,8 @@
 """New designs from all that a journal knows. No state is kept, so results may come in any order, or never."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
+
 import jax
 import numpy as np
 
@@ -17,8 +20,10 @@ from jaxmoo.core.random import as_key
 from jaxmoo.core.types import Candidates, Key
 from jaxmoo.host import calls
 from jaxmoo.host.journal.contents import Contents, violations
+from jaxmoo.host.journal.entries import for_search
 from jaxmoo.host.problem import HostProblem
 from jaxmoo.host.session import wide_rows
+from jaxmoo.io.designs import Variables
 
 _RANDOM_UNTIL = 10  # successes
 _TOLD = 256  # the best rows, in one shape so that it compiles once
@@ -54,17 +59,28 @@ def proposals(
             else:
                 x = random_rows(space, jax.random.fold_in(key, rounds), Static(_TOLD))
             x, misses, rounds = wide_rows("x", space, jax.device_get(x)), misses + 1, rounds + 1
-            if header.repairs and problem is not None:
-                x = wide_rows("repair(x)", space, jax.device_get(problem.repair(x)))
-                x = rows_of(x, variables.inside(x))
-            for i, text in enumerate(variables.texts(x)):
-                if text not in taken and len(found) < n:
+            for text, row in _repaired(x, variables, problem if header.repairs else None):
+                if text not in taken:
                     taken.update([] if header.stochastic else [text])
-                    found.append(rows_of(x, [i]))
+                    found.append(row())
                     misses = 0 if misses <= _TRIES else _TRIES  # once breeding is exhausted, it stays so
+                if len(found) == n:
+                    break
     if len(found) < n:
         warn(f"only {len(found)} of {n} new designs were found; the journal may have all that the space allows")
     return jax.tree.map(lambda *rows: np.concatenate(rows), variables.of_designs([]), *found)
+
+
+def _repaired(
+    x: Candidates, variables: Variables, problem: HostProblem | None
+) -> Iterator[tuple[str, Callable[[], Candidates]]]:
+    """Each row's text, and a way to get the row. A repair may be slow, so it gets only the rows that are looked at."""
+    whole = problem is None or problem.batched
+    for part in [x] if whole else (rows_of(x, [i]) for i in range(tree.count(x))):
+        if problem is not None:
+            part = wide_rows("repair(x)", variables.space, jax.device_get(problem.repair(part)))
+            part = rows_of(part, variables.inside(part))
+        yield from ((text, partial(rows_of, part, [i])) for i, text in enumerate(variables.texts(part)))
 
 
 def _told(contents: Contents, algorithm: AnyAlgorithm, space: Spaces, key: Key) -> AnyState | None:
@@ -72,7 +88,7 @@ def _told(contents: Contents, algorithm: AnyAlgorithm, space: Spaces, key: Key) 
     known = contents.only("ok", "failed") if models else contents.only("ok")
     if len(known.entries) < (1 if models else _RANDOM_UNTIL):
         return None
-    header, (x, values, _) = known.header, known.points
+    header, (x, values, _) = known.header, for_search(known.points, known.entries, known.header.counts[0])
     size, m = max(_TOLD, 2 * algorithm.pop_size), header.counts[0]
     cost = values[:, :m] * signs(header.maximize)
     best = best_rows(cost, violations(values, header.counts, header.eq_tol), size)

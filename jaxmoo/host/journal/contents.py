@@ -7,17 +7,20 @@ import numpy as np
 
 from jaxmoo.core import tree
 from jaxmoo.core.columns import Columns, distinct, extra_columns, parts, variable_columns
+from jaxmoo.core.evaluation import succeeded
 from jaxmoo.core.order import in_order, order_of
 from jaxmoo.core.population import Outputs
 from jaxmoo.core.spaces.options import shown
 from jaxmoo.engine.points import JOURNAL, of_points
 from jaxmoo.engine.result import Result, labelled
-from jaxmoo.host.journal.entries import NOTES, Entry, Points, points, succeeded
+from jaxmoo.host.journal.entries import Entry, Points, points
 from jaxmoo.host.journal.file import reading
 from jaxmoo.host.journal.header import Header
 from jaxmoo.io import spaces
+from jaxmoo.io.datasets import NOTES, Dataset, of_columns
 from jaxmoo.io.designs import Variables
-from jaxmoo.io.extras import stacked
+from jaxmoo.io.extras import rejoined, stacked
+from jaxmoo.io.matching import wanted_columns
 from jaxmoo.io.sheets import respelt
 
 
@@ -25,8 +28,7 @@ class Contents:
     def __init__(self, header: Header, entries: list[Entry]) -> None:
         self.header, self.entries = header, [entry for entry in entries if entry.status != "replaced"]
         self.variables = Variables(spaces.rebuilt(header.space))
-        self.results = distinct(self.variables.names, header.labels.listed(header.counts))  # the columns' names
-        self.notes = dict(zip(NOTES, self._beside([], [("journal", name) for name in NOTES]), strict=True))
+        self.results, self.notes = wanted_columns(self.variables, header.labels, header.counts)
 
     @classmethod
     def of(cls, path: Path) -> "Contents":
@@ -34,9 +36,6 @@ class Contents:
             if (header := file.header()) is None:
                 raise ValueError(f"{path} is empty; give the problem to begin a journal there")
             return cls(header, list(file.entries()))
-
-    def _beside(self, taken: list[str], wanted: list[tuple[str, str]]) -> list[str]:
-        return distinct([*self.variables.names, *self.results, *taken], wanted)
 
     def only(self, *statuses: str) -> "Contents":
         return Contents(self.header, [entry for entry in self.entries if entry.status in statuses])
@@ -49,16 +48,23 @@ class Contents:
     def extra(self) -> dict[str, np.ndarray]:
         rows, own = respelt(self.points.extra, self.header.labels.extra or ()), self.header.labels.extra or ()
         found = dict.fromkeys(name for row in rows if row for name in row)
-        return stacked(rows, dict.fromkeys([*(name for name in own if name in found), *found]))
+        return rejoined(stacked(rows, dict.fromkeys([*(name for name in own if name in found), *found])))
 
     def table(self, notes: bool = True) -> Columns:
         """The id, the variables, the results and the extras, and then perhaps how each evaluation went."""
-        extras = extra_columns(self.extra)
-        names = self._beside([*self.notes.values()], [("extra", name) for name, _ in extras])
+        extras, taken = extra_columns(self.extra), [*self.variables.names, *self.results, *self.notes.values()]
+        names = distinct(taken, [("extra", name) for name, _ in extras])
         about = [(self.notes[name], _note(name, self.entries)) for name in NOTES[: None if notes else 1]]
-        variables = variable_columns(shown(tree.options(self.variables.space), self.points.x))
         values = zip([*self.results, *names], [*self.points.values.T, *(each for _, each in extras)], strict=True)
-        return [about[0], *variables, *values, *about[1:]]
+        return [about[0], *self._designs(), *values, *about[1:]]
+
+    def _designs(self) -> Columns:
+        return variable_columns(shown(tree.options(self.variables.space), self.points.x))
+
+    def dataset(self, source: str) -> Dataset:
+        notes = {name: [getattr(entry, name) for entry in self.entries] for name in NOTES}
+        header, (_, values, extra) = self.header, self.points
+        return of_columns(source, self._designs(), values, header.counts, header.labels, extra, notes)
 
     def result(self) -> Result:
         header, space, (x, values, _) = self.header, self.variables.space, self.points

@@ -10,13 +10,13 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from jaxmoo.core.columns import Counts, parts
+from jaxmoo.core.evaluation import succeeded
 from jaxmoo.core.types import Candidates
 from jaxmoo.io.designs import Variables
 from jaxmoo.io.extras import Extra, Plain
 
 Status: TypeAlias = Literal["ok", "failed", "outage", "asked", "replaced"]
 Source: TypeAlias = Literal["run", "initial", "hand"]
-NOTES = ("id", "seed", "status", "source", "seconds", "time", "error", "details")  # beside the design and its values
 NOT_FINITE = "an objective is NaN or infinite, or a constraint is NaN"
 _LONGEST_DETAILS = 20_000
 
@@ -54,10 +54,6 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
-def succeeded(values: np.ndarray, n_obj: int) -> np.ndarray:
-    return np.isfinite(values[..., :n_obj]).all(-1) & ~np.isnan(values).any(-1)
-
-
 def with_values(entry: Entry, values: np.ndarray, counts: Counts, extra: Extra | None) -> Entry:
     f, g, h = (_json(part.tolist()) if len(part) else None for part in parts(values, counts))
     pairs = ",".join(f"{json.dumps(name)}:{_json(value)}" for name, value in (extra or {}).items())
@@ -82,6 +78,8 @@ def _json(value: Plain) -> str:
 
 
 def points(entries: Sequence[Entry], variables: Variables, counts: Counts) -> Points:
+    """With the values as they were told, which a row that is marked as failed may have too."""
+
     def parsed(texts: Iterable[str]) -> list:
         return json.loads(f"[{','.join(texts)}]")
 
@@ -92,3 +90,9 @@ def points(entries: Sequence[Entry], variables: Variables, counts: Counts) -> Po
         tables.append(np.array(rows, float).reshape(len(entries), count))
     x = variables.of_designs(parsed(entry.design for entry in entries))
     return Points(x, np.hstack(tables), parsed(entry.extra or "null" for entry in entries))
+
+
+def for_search(told: Points, entries: Sequence[Entry], n_obj: int) -> Points:
+    """An algorithm knows a failure only by its values."""
+    marked = np.array([entry.status != "ok" for entry in entries], bool) & succeeded(told.values, n_obj)
+    return told._replace(values=np.where(marked[:, None], np.nan, told.values))

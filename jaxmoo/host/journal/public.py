@@ -1,28 +1,35 @@
 """The journal as users see it."""
 
-from contextlib import closing
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from jaxmoo.algorithms.islands import AnyAlgorithm
 from jaxmoo.core import check_int
 from jaxmoo.core.columns import data_frame
 from jaxmoo.core.types import FilePath
 from jaxmoo.engine.result import Result
-from jaxmoo.host.journal import asking, telling
+from jaxmoo.host.journal import asking, known, telling
 from jaxmoo.host.journal.contents import Contents
 from jaxmoo.host.journal.entries import Entry, now
-from jaxmoo.host.journal.file import reading
+from jaxmoo.host.journal.file import explained, reading
 from jaxmoo.host.journal.header import adopted, header_of
+from jaxmoo.host.journal.lock import Lock
 from jaxmoo.host.journal.recorder import Recorder
 from jaxmoo.host.problem import HostProblem
-from jaxmoo.io import files
-from jaxmoo.io.designs import Design
+from jaxmoo.io import files, sheets
+from jaxmoo.io.datasets import Dataset
+from jaxmoo.io.designs import Design, Fill, as_matrix
+from jaxmoo.io.matching import Matched, matched
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _PATIENCE = 20.0  # seconds, since a queue's jobs may all tell at once
+_THINKING = 600.0  # seconds that one ask waits for another
 _MOST_ASKED = 100_000
 
 
@@ -105,27 +112,64 @@ class Journal:
             seed: An integer that sets the random draws.
         """
         n, seed = check_int("n", n, 1, _MOST_ASKED), check_int("seed", seed, 0)
-        with closing(self._recorder()) as recorder:
-            contents = Contents(recorder.header, recorder.entries)
-            x = asking.proposals(contents, self._problem, algorithm, n, (seed, recorder.last))
-            texts, designs = contents.variables.texts(x), contents.variables.designs(x)
-            asked = recorder.save([Entry(0, None, "asked", "hand", text, time=now()) for text in texts])
+        # Thinking may take long. Askers take turns, but the journal itself stays free for those who tell.
+        with ExitStack() as stack:
+            with explained(self._path):
+                stack.callback(Lock(self._path.resolve().with_name(f"{self._path.name}-ask"), _THINKING).release)
+            while True:
+                with closing(self._recorder()) as recorder:
+                    contents, last = Contents(recorder.header, recorder.entries), recorder.last
+                x = asking.proposals(contents, self._problem, algorithm, n, (seed, last))
+                texts, designs = contents.variables.texts(x), contents.variables.designs(x)
+                with closing(self._recorder()) as recorder:
+                    if contents.header.stochastic or not any(
+                        e.id > last and e.design in texts for e in recorder.entries
+                    ):
+                        asked = recorder.save([Entry(0, None, "asked", "hand", text, time=now()) for text in texts])
+                        break
         return [{contents.notes["id"]: entry.id, **design} for entry, design in zip(asked, designs, strict=True)]
 
-    def tell(self, table: object) -> int:
-        """Record results, and return how many of them were new.
+    def tell(self, table: object, *, fill: Mapping[str, object] | None = None) -> int:
+        """Record results, and return how many rows were new or have changed.
 
         The rows may come in any order. If any row is wrong, nothing is recorded.
 
         A row names its design by the `id` that `ask` gave, or by its variables, which may be those of any design. It
-        has a column for each objective and each constraint. Other columns are kept as extras. A row without results
-        stays open. A row counts as a failure if it has text in a column `error`, or the word "failed" in place of a
-        result.
+        has a column for each objective and each constraint. Other columns are kept as extras. A design stays open until
+        it has all its results. A row counts as a failure if it has text in a column `error`, or a word such as "failed"
+        as its `status` or in place of a result. To correct a design, tell its `id` and the cells that change.
 
         Args:
-            table: The results, as a CSV or xlsx file, a DataFrame or a list of dicts.
+            table: The results, as a CSV or xlsx file, a DataFrame or a list of dicts. It may also be the journal of an
+                earlier version of the problem, its `result()`, or a `front()`.
+            fill: A dict with a value for each variable that rows lack, because the variable is new or its cell is
+                empty.
         """
+        if isinstance(table, list | tuple) and not table:
+            return 0
         with closing(self._recorder()) as recorder:
-            entries = telling.entries(Contents(recorder.header, recorder.entries), table)
+            contents = Contents(recorder.header, recorder.entries)
+            told = _matched(contents, known.loaded(table), fill)
+            entries = telling.entries(contents, told, "hand")
+            if told.missing and any(entry.status == "asked" for entry in entries[: 0 if told.sheet.exact else None]):
+                raise ValueError(
+                    f"{told.sheet.source} has no column for the result {told.missing[0]!r}; it has {told.sheet.names}"
+                )
             recorder.save(entries)
-        return sum(entry.status != "replaced" for entry in entries)
+        new = {entry.design for entry in entries if entry.status == "ok"}
+        if self._problem is not None:
+            known.check_repair(self._problem, told, np.flatnonzero([row.design in new for row in told.rows]))
+        return sum(entry.status in ("ok", "failed") for entry in entries)
+
+
+def _matched(contents: Contents, table: object, fill: Fill | None) -> Matched:
+    header, variables = contents.header, contents.variables
+    if (data := known.of_ours(table, variables.space, "the table", ("ok", "failed", "asked"))) is None:
+        if not sheets.is_table(
+            table := [table] if isinstance(table, Mapping) and not sheets.is_table(table) else table
+        ):
+            kinds = "a CSV or xlsx file, a DataFrame, a list of dicts, a journal or a front"
+            raise ValueError(f"tell takes {kinds}, got {type(table).__name__}")
+        data = Dataset(variables.sheet(table, [contents.notes["id"], *contents.results], "the table"))
+    stored = dict(zip((entry.id for entry in contents.entries), as_matrix(contents.points.x, object), strict=True))
+    return matched(data, variables, header.labels, header.counts, fill, stored)

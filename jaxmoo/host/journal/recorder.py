@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -81,11 +82,11 @@ class Recorder:
 
         A place names a stored entry, or by its index one of these.
         """
-        ids = iter(range(self.last + 1, self.last + 1 + len(entries)))
+        ids = count(max([self.last, *(entry.id for entry in entries)]) + 1)
         entries = [entry if entry.id else entry._replace(id=next(ids)) for entry in entries]
         filled = ((place, entries[each] if isinstance(each, int) else each) for place, each in places)
         costly = any(entry.seconds is None or entry.seconds > _FLUSH for entry in entries)
-        with self.file.saving(durable := costly or time.monotonic() - self._flushed > _FLUSH):
+        with self.file.saving(durable := costly or time.monotonic() - self._flushed > _FLUSH, costly):
             if self.header != self._stored:
                 self.file.put_header(self.header)
             self.file.put_entries(entries)

@@ -1,154 +1,253 @@
-"""From a user's table of results to the journal's rows."""
+"""What a table adds to a journal, and what it changes there."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
 from decimal import Decimal
 
 import numpy as np
 
-from jaxmoo.core.messages import say
+from jaxmoo.core.evaluation import succeeded
+from jaxmoo.core.messages import say, warn
 from jaxmoo.host.journal.contents import Contents
-from jaxmoo.host.journal.entries import Entry, with_error, with_values
-from jaxmoo.io import sheets
+from jaxmoo.host.journal.entries import Entry, Source, now, with_error, with_values
 from jaxmoo.io.designs import as_matrix
-from jaxmoo.io.rows import Results, results_of
+from jaxmoo.io.extras import Extra, Plain
+from jaxmoo.io.matching import UNEXPLAINED, Matched
+from jaxmoo.io.sheets import respelt
+from jaxmoo.io.sheets.frames import flattened
+from jaxmoo.io.sheets.grid import text_of
 
-_ADJUSTED = 0.05  # a share of a variable's range, by which a lab may miss the design that was asked for
+_ADJUSTED = 0.05  # of a variable's range: how far a lab may stray from the design that was asked for
+_NOTES = {"seed": int, "seconds": float, "time": str, "details": str}  # those that carry over
 _REMARKS = {
     "partial": "have only some of their results, and stay open",
-    "adjusted": "differ a little from the designs asked for, and are recorded as the table has them",
+    "empty": "have no results, and are not recorded",
+    "adjusted": "are not quite the designs asked for, and are recorded as the table has them",
     "other": "are not the designs that their ids stand for, and are recorded as new ones",
-    "corrected": "replace the results that their designs had",
+    "corrected": "replace what the journal had for their designs",
+    "repeated": "were told before; a further measurement with equal results needs a column that tells it apart",
+}
+_WARNINGS = {
+    "unclear": "are not recorded, since they differ from their ids in both variables and results. Give all their "
+    "variables to record them as new designs, or correct the variables first",
+    "kept": "differ from what the journal has for their designs. This run goes by the new values. Until you tell it "
+    "the table, the journal keeps the old, as in its row {kept}",
+    "twice": "have a design that the journal has with other results, and both are kept; for repeated measurements, use "
+    "a problem with stochastic=True",
 }
 
 
-def entries(contents: Contents, table: object) -> list[Entry]:
-    """What is new in `table`, with a copy of each row that it replaces."""
-    variables, id_name = contents.variables, contents.notes["id"]
-    is_one = isinstance(table, Mapping) and not sheets.is_table(table)
-    if isinstance(table, list | tuple) and not table:
-        return []
-    if not sheets.is_table(table := [table] if is_one else table):
-        raise ValueError(f"tell takes a CSV or xlsx file, a DataFrame or a list of dicts, got {type(table).__name__}")
-    sheet = variables.sheet(table, [id_name, *contents.results], "the table")
-    results = results_of(sheet, contents.results, [*variables.names, *contents.notes.values()])
-    error = sheet.find(contents.notes["error"])
-    errors = [""] * len(sheet) if error is None else sheet.texts(error)
-    if results.missing and not (errors and all(errors)):
-        raise ValueError(f"{sheet.source} has no column for the result {results.missing[0]!r}; it has {sheet.names}")
-    told = _Told(contents, sheet, results, errors)
-    for row in range(len(sheet)):
-        told.add(row)
-    for kind, count in told.remarks.items():
-        say(f"{count} of the rows in {sheet.source} {_REMARKS[kind]}")
-    return told.new
+def entries(contents: Contents, told: Matched, source: Source) -> list[Entry]:
+    """What is new in a table, with a copy of each row that it replaces. Only what is told by hand replaces any."""
+    merge = _Merge(contents, told, source)
+    for step in (merge.by_id, merge.by_agreement, merge.otherwise):
+        step()
+    for kind, rows in merge.remarks.items():
+        (say if kind in _REMARKS else warn)(
+            told.about(sorted(rows), (_REMARKS | _WARNINGS)[kind].format(kept=merge.kept))
+        )
+    return [entry for _, entry in sorted(merge.new, key=lambda pair: pair[0])]
 
 
-class _Told:
-    """Entries are known by their index among the journal's, and the table's rows by theirs."""
+class _Merge:
+    """Each row takes at most one entry, and each entry one row. A row is `k`, and an entry is `i`."""
 
-    def __init__(self, contents: Contents, sheet: sheets.Sheet, results: Results, errors: list[str]) -> None:
-        self._contents, self._sheet, self._results, self._errors = contents, sheet, results, errors
-        variables, self._entries = contents.variables, contents.entries
-        self._id = sheet.find(contents.notes["id"])
-        self._ids = [""] * len(sheet) if self._id is None else sheet.texts(self._id)
-        x = None if self._id is not None and variables.missing(sheet) else variables.of_sheet(sheet)
-        self._texts = None if x is None else variables.texts(x)
-        self._designs = None if x is None else as_matrix(x)
-        self._stored, self._leeway = as_matrix(contents.points.x), _ADJUSTED * variables.spans()
-        self._by_id = {entry.id: i for i, entry in enumerate(self._entries)}
-        self._open = [i for i, entry in enumerate(self._entries) if entry.status == "asked"]
-        self._by_design: defaultdict[str, list[int]] = defaultdict(list)
-        for i, entry in enumerate(self._entries):
-            self._by_design[entry.design] += [] if entry.status == "asked" else [i]
-        self._answers: dict[int, int] = {}  # by entry
-        self._rows_of: defaultdict[str, list[int]] = defaultdict(list)  # by design, for rows without an id
-        self.new: list[Entry] = []
-        self.remarks: Counter[str] = Counter()
+    def __init__(self, contents: Contents, told: Matched, source: Source) -> None:
+        self._told, self._entries, self._source, self._header = told, contents.entries, source, contents.header
+        x, self._values, self._extra = contents.points
+        self._variables = as_matrix(told.x), as_matrix(x)
+        self._shares = contents.variables.shares(told.x), contents.variables.shares(x)
+        names = dict.fromkeys([*(self._header.labels.extra or ()), *(n for row in self._extra if row for n in row)])
+        self._told_extra = respelt([row.extra for row in told.rows], [*names])
+        self._open = np.flatnonzero([entry.status == "asked" for entry in self._entries])
+        self._by_design: defaultdict[str, list[int]] = defaultdict(list)  # the open ones last
+        for i in sorted(range(len(self._entries)), key=lambda i: self._entries[i].status == "asked"):
+            self._by_design[self._entries[i].design].append(i)
+        self._taken: dict[int, int] = {}
+        self._left = list(range(len(told.rows)))
+        # A lab's forms may be out with the ids of the journal that this one takes over from.
+        ids = {row.notes.get("id") for row in told.rows if type(row.notes.get("id")) is int}
+        self._keeps_ids = source == "hand" and not self._entries and len(ids) == len(told.rows)
+        self.kept = 0  # the first id whose results stand against the table's
+        self.new: list[tuple[int, Entry]] = []
+        self.remarks: defaultdict[str, list[int]] = defaultdict(list)
 
-    def add(self, row: int) -> None:
-        blank, values = self._results.blank[row], self._results.values[row]
-        i = self._named(row)
-        if blank.any() and not self._errors[row] and not np.isnan(values[~blank]).any():
-            self.remarks.update(["partial"] * (not blank.all()))
-            return
-        if i is None:
-            if self._is_repeat(row):
-                return
-            self.remarks.update(["other"] * (self._number(row) in self._by_id))
-            i = next(self._meant(row), None)
-        elif i in self._answers:
-            if _alike(values, self._results.values[self._answers[i]]):
-                return
-            raise ValueError(f"{self._sheet.place(row, self._id)} repeats the id {self._ids[row]} with other results")
-        if i is not None:
-            self._answers[i] = row
-            if self._entries[i].status != "asked":
-                if _alike(values, self._contents.points.values[i]):
-                    return
-                self.remarks["corrected"] += 1
-                self.new.append(self._entries[i]._replace(id=0, status="replaced"))
-        self._record(row, i)
+    def by_id(self) -> None:
+        """A table with whole designs may have ids of its own, so an id counts only where the design bears it out."""
+        places, rows = {entry.id: i for i, entry in enumerate(self._entries)}, self._told.rows
+        named = [(k, places[id]) for k in self._left if (id := rows[k].id) is not None and id in places]
+        settled = set()
+        for k, i in sorted(named, key=lambda pair: self._differing(*pair).any()):
+            if not self._is_meant(k, i) and (rows[k].is_whole or i not in self._taken or self._header.stochastic):
+                if not self._told.blank[k].all() or rows[k].error:
+                    self.remarks["other" if rows[k].is_whole else "unclear"].append(k)
+                settled.update([] if rows[k].is_whole else [k])
+            elif i not in self._taken:
+                settled.add(k)
+                self._record(k, i, by_id=True)
+            elif not self._header.stochastic:
+                if not _alike(self._told.values[k], self._told.values[self._taken[i]]).all():
+                    place = self._told.sheet.place(rows[k].position)
+                    raise ValueError(f"{place} repeats the id {rows[k].id} with other results")
+                settled.update([k] if rows[k].extra == rows[self._taken[i]].extra else [])
+        self._left = [k for k in self._left if k not in settled]
 
-    def _record(self, row: int, i: int | None) -> None:
-        design = "" if self._texts is None else self._texts[row]
-        if i is not None and self._designs is not None and not _alike(self._designs[row], self._stored[i]):
-            self.remarks["adjusted"] += 1
-        elif i is not None and self._number(row) == self._entries[i].id:
-            design = self._entries[i].design
-        entry = Entry(0 if i is None else self._entries[i].id, None, "ok", "hand", design)
-        entry = with_values(entry, self._results.values[row], self._contents.header.counts, self._results.extra[row])
-        self.new.append(entry if entry.status == "ok" else with_error(entry, self._errors[row] or "told as failed"))
+    def _is_meant(self, k: int, i: int) -> bool:
+        if self._has_design(k, i, digits=3) or (self._entries[i].status == "asked" and self._is_near(k, i)):
+            return True
+        if self._differing(k, i).any() or self._told.rows[k].error:
+            return False
+        return not self._told.rows[k].is_whole or bool(self._is_near(k, i) and not self._told.blank[k].any())
 
-    def _number(self, row: int) -> int | None:
-        whole = self._ids[row].removesuffix(".0").removesuffix(",0")
-        return int(whole) if whole.isdecimal() else None
+    def by_agreement(self) -> None:
+        """Rows that change nothing of an entry, though they may add to it. So a growing sheet can be told again."""
+        left = []
+        for k in self._left:
+            agreeing = (i for i in self._free(k) if not self._merged(k, i, False)[1])
+            if (i := next(agreeing, None)) is None:
+                left.append(k)
+            elif not self._record(k, i) and self._header.stochastic and self._source == "hand":
+                self.remarks["repeated"].append(k)
+        self._left = left
 
-    def _named(self, row: int) -> int | None:
-        """The entry that the row's id stands for. A sheet that has whole designs may have ids of its own."""
-        i = self._by_id.get(self._number(row) or 0)
-        if self._designs is not None:
-            return i if i is not None and self._is_near(row, self._stored[i]) else None
-        if i is None:
-            place = self._sheet.place(row, self._id)
-            raise ValueError(f"{place} must be an id that was asked for, got {self._ids[row]!r}")
-        return i
+    def otherwise(self) -> None:
+        rows, earlier = self._told.rows, defaultdict(list)
+        for k in sorted({*range(len(rows))} - {*self._left}):
+            earlier[rows[k].design].append(k)
+        for k in self._left:
+            if self._header.stochastic or not any(self._is_copy(k, other) for other in earlier[rows[k].design]):
+                self._record(k, next(self._meant(k), None))
+            earlier[rows[k].design].append(k)
 
-    def _is_near(self, row: int, designs: np.ndarray) -> np.ndarray:
-        assert self._designs is not None
-        return np.asarray((np.abs(self._designs[row] - designs) <= self._leeway).all(-1))
+    def _is_copy(self, k: int, other: int) -> bool:
+        told = self._told
+        if _alike(told.values[k], told.values[other]).all() and told.rows[k].error == told.rows[other].error:
+            return told.rows[k].extra == told.rows[other].extra
+        if self._source == "hand" and not told.rows[k].notes and self._is_done(k) and self._is_done(other):
+            first, second = (told.sheet.place(told.rows[each].position) for each in (other, k))
+            raise ValueError(
+                f"{second} has the design of {first} with other results; keep one, or for repeated measurements use a "
+                "problem with stochastic=True"
+            )
+        return False
 
-    def _is_repeat(self, row: int) -> bool:
-        """Whether the journal or an earlier row has this design with these results."""
-        assert self._texts is not None
-        values, design = self._results.values[row], self._texts[row]
-        earlier, self._rows_of[design] = self._rows_of[design], [*self._rows_of[design], row]
-        for other in earlier:
-            if _alike(values, self._results.values[other]):
-                return True
-            if not self._contents.header.stochastic and not np.isnan(self._results.values[[row, other]]).any():
-                raise ValueError(
-                    f"{self._sheet.place(row)} has the design of {self._sheet.place(other)} with other results; keep "
-                    "one, or for repeated measurements use a problem with stochastic=True"
-                )
-        return any(_alike(values, self._contents.points.values[i]) for i in self._by_design[design])
-
-    def _meant(self, row: int) -> Iterator[int]:
+    def _meant(self, k: int) -> Iterator[int]:
         """For a row without an id: a result that it corrects, or an open design that it has in fewer digits."""
-        assert self._texts is not None and self._designs is not None
-        if not self._contents.header.stochastic and not np.isnan(self._results.values[row]).any():
-            yield from (i for i in self._by_design[self._texts[row]][::-1] if self._entries[i].status == "ok")
-        for k in np.flatnonzero(self._is_near(row, self._stored[self._open])):
-            if (i := self._open[k]) not in self._answers and _alike(self._designs[row], self._stored[i], digits=1):
+        row, own = self._told.rows[k], self._told.id_extra or ""
+        if self._told.blank[k].all() and not row.error:
+            return
+        for i in self._free(k)[::-1] if not self._header.stochastic else ():
+            if self._entries[i].status == "asked" or (row.error and self._differing(k, i).any()):
+                continue
+            if self._entries[i].status == "ok" or not self._differing(k, i).any():
+                ids = (self._told_extra[k] or {}).get(own), (self._extra[i] or {}).get(own)
+                if self._source != "hand" or not (row.notes or (ids[0] is not None and not _same(*ids))):
+                    yield i
+                elif self._differing(k, i).any():
+                    self.remarks["twice"].append(k)
+                    break
+        for i in self._open[self._is_near(k, self._open)].tolist():
+            if i not in self._taken and self._has_design(k, i, digits=1):
                 yield i
 
+    def _free(self, k: int) -> list[int]:
+        return [i for i in self._by_design.get(self._told.rows[k].design, ()) if i not in self._taken]
 
-def _alike(told: np.ndarray, stored: np.ndarray, digits: int = 6) -> bool:
-    """Whether the numbers `told` are those `stored`, rounded to no fewer than `digits`, as a spreadsheet may."""
+    def _is_done(self, k: int) -> bool:
+        return not self._told.rows[k].error and not self._told.blank[k].any()
+
+    def _is_near(self, k: int, i: int | np.ndarray) -> np.ndarray:
+        return np.asarray((np.abs(self._shares[0][k] - self._shares[1][i]) <= _ADJUSTED).all(-1))
+
+    def _has_design(self, k: int, i: int, digits: int) -> bool:
+        return bool(self._is_near(k, i) and _alike(self._variables[0][k], self._variables[1][i], digits).all())
+
+    def _differing(self, k: int, i: int) -> np.ndarray:
+        return ~self._told.blank[k] & ~_alike(self._told.values[k], self._values[i])
+
+    def _record(self, k: int, i: int | None, by_id: bool = False) -> bool:
+        """It says whether the row has changed anything."""
+        row, (entry, replaces) = self._told.rows[k], self._merged(k, i, by_id)
+        if i is not None:
+            self._taken[i] = k
+            if entry == (old := self._entries[i]):
+                return False
+            if replaces and self._source != "hand":
+                if self._differing(k, i).any() or entry.status != old.status:
+                    self.remarks["kept"].append(k)
+                    self.kept = self.kept or old.id
+                return False
+            if replaces:
+                self.remarks["corrected"].append(k)
+                self.new.append((k, old._replace(id=0, status="replaced")))
+            elif not self._has_design(k, i, digits=6):
+                self.remarks["adjusted"].append(k)
+        if entry.status == "asked" and not self._told.blank[k].all():
+            self.remarks["partial"].append(k)
+        elif entry.status == "asked" and i is None and row.notes.get("status") != "asked":
+            self.remarks["empty"].append(k)
+            return False
+        self.new.append((k, entry))
+        return True
+
+    def _merged(self, k: int, i: int | None, by_id: bool) -> tuple[Entry, bool]:
+        """The entry with what the row tells and nothing else changed; and whether that replaces anything."""
+        row, told = self._told.rows[k], self._told.values[k]
+        if i is None:
+            old, stored, had, differs = self._begun(k), np.full(len(told), np.nan), {}, ~self._told.blank[k]
+        else:
+            old, stored, had, differs = self._entries[i], self._values[i], self._extra[i] or {}, self._differing(k, i)
+        extra, is_edited = _added(had, self._told_extra[k] or {}, self._told.id_extra if by_id else None)
+        values, error = np.where(differs, told, stored), row.error
+        is_sound = succeeded(values, self._header.counts[0])
+        if old.status == "failed" and (error in ("", UNEXPLAINED) or _same(error, old.error)):
+            error = "" if not error and is_sound and (differs.any() or row.is_cleared) else old.error or UNEXPLAINED
+        entry, was_open = old, old.status == "asked"
+        if differs.any() or extra != had:
+            entry = with_values(old, values, self._header.counts, extra)._replace(status=old.status, error=old.error)
+        if error and (old.status, old.error) != ("failed", error):
+            entry = with_error(entry, error, old.details)
+        elif not error and is_sound and old.status != "ok":
+            entry = entry._replace(status="ok", error=None, details=None)
+        if i is not None and entry.status != "asked" and not (by_id and self._has_design(k, i, 6 if was_open else 1)):
+            entry = entry._replace(design=row.design)
+        entry = entry._replace(time=now() if i is not None and was_open and entry.status != "asked" else old.time)
+        is_changed = (entry.status, entry.error, entry.design) != (old.status, old.error, old.design)
+        return entry, bool(is_edited or (differs & ~np.isnan(stored)).any() or (is_changed and not was_open))
+
+    def _begun(self, k: int) -> Entry:
+        row = self._told.rows[k]
+        notes = {name: note for name, kind in _NOTES.items() if isinstance(note := row.notes.get(name), kind)}  # type: ignore[arg-type]
+        id = row.notes.get("id") if self._keeps_ids else None
+        entry = Entry(
+            id if type(id) is int and 0 < id < 2**62 else 0, None, "asked", self._source, row.design, time=now()
+        )
+        return entry._replace(**notes)  # type: ignore[arg-type]
+
+
+def _added(had: Extra, told: Extra, but: str | None) -> tuple[Extra, bool]:
+    """The extras of both, and whether one that was there is changed. A sheet has each element of an array apart."""
+    flat = dict(flattened(had)) | had
+    new = {name: value for name, value in told.items() if name != but and not _same(value, flat.get(name))}
+    return had | new, any(flat.get(name) is not None for name in new)
+
+
+def _same(told: Plain, stored: object) -> bool:
+    """As far as a file can tell."""
+    with suppress(TypeError, ValueError, OverflowError):
+        if np.shape(new := np.array(told, float)) == np.shape(old := np.array(stored, float)):
+            return bool(_alike(new.ravel(), old.ravel()).all()) if "." in f"{told}{stored}" else told == stored
+    return stored is not None and text_of(str(told)) == text_of(str(stored))
+
+
+def _alike(told: np.ndarray, stored: np.ndarray, digits: int = 6) -> np.ndarray:
+    """Which of the numbers `told` are those `stored`, rounded to no fewer than `digits`, as a spreadsheet may."""
 
     def is_rounded(short: float, exact: float) -> bool:
         kept = max(len(Decimal(repr(short)).normalize().as_tuple().digits), digits)
         return math.isclose(short, exact, rel_tol=1e-14) or float(f"{exact:.{kept}g}") == short
 
-    return all(is_rounded(a, b) or (a != a and b != b) for a, b in zip(told.tolist(), stored.tolist(), strict=True))
+    pairs = zip(told.tolist(), stored.tolist(), strict=True)
+    return np.array([a == b or (a != a and b != b) or is_rounded(a, b) for a, b in pairs], bool)

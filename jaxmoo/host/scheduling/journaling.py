@@ -12,7 +12,9 @@ from jaxmoo.core.columns import Labels
 from jaxmoo.core.messages import say, warn
 from jaxmoo.core.types import Candidates
 from jaxmoo.host import source
-from jaxmoo.host.journal.entries import Entry, Points, points, with_error, with_values
+from jaxmoo.host.journal import telling
+from jaxmoo.host.journal.contents import Contents
+from jaxmoo.host.journal.entries import Entry, Points, for_search, points, with_error, with_values
 from jaxmoo.host.journal.file import explained
 from jaxmoo.host.journal.header import header_of
 from jaxmoo.host.journal.recorder import Place, Recorder
@@ -22,7 +24,7 @@ from jaxmoo.host.session import Answer
 from jaxmoo.host.worker import Failure
 from jaxmoo.io import settings
 from jaxmoo.io.designs import Variables
-from jaxmoo.io.extras import Extra
+from jaxmoo.io.matching import Matched
 
 K = TypeVar("K")
 _PATIENCE = 1.0  # seconds to wait for another writer
@@ -36,7 +38,6 @@ class Journaling:
         self.seeds = np.ascontiguousarray(words, ">u4").view(">i8").ravel().tolist()
         self._retry_until = self.recorder.last if retry else 0
         self._counts, self._runs = self.recorder.header.counts, [0] * len(words)
-        self.repeats = 0
         self.start: str | None = None  # stands for `initial`
         self._code_is_new = not self.recorder.tally["ok"]
         if changed := [] if self._code_is_new else source.changes(self.recorder.header.code, self._code_at_start):
@@ -93,7 +94,7 @@ class Journaling:
         return entry if (entry := self.recorder.find(design)) is not None and self.holds(entry) else None
 
     def points(self, entries: Sequence[Entry]) -> Points:
-        return points(entries, self.variables, self._counts)
+        return for_search(points(entries, self.variables, self._counts), entries, self._counts[0])
 
     def stored(self, places: StepRows) -> list[tuple[int, float, Entry]]:
         with explained(self.recorder.path):
@@ -136,23 +137,16 @@ class Journaling:
                 f"{error.strerror}. Its earlier rows are whole, and the same call goes on from them. Lost: {lost}",
             ) from error
 
-    def add_known(self, x: Candidates, values: np.ndarray, extras: Sequence[Extra | None]) -> None:
-        """Those that it does not have yet."""
-        rows = zip(self.variables.texts(x), values, extras, strict=True)
-        given = [
-            with_values(Entry(0, None, "ok", "initial", text), row, self._counts, extra) for text, row, extra in rows
-        ]
-        found = (self.recorder.find(entry.design) for entry in given)
-        stored = {entry.design: entry for entry in found if entry is not None and entry.status == "ok"}
-        results = {(entry.design, entry.f, entry.g, entry.h) for entry in given}
-        for old in stored.values():
-            if old.source == "initial" and (old.design, old.f, old.g, old.h) not in results:
-                warn(
-                    f"initial has other results for {old.design} than it had before. This run goes by the new ones, "
-                    f"but {self.recorder.path} keeps the old, f={old.f}, in its row {old.id}"
-                )
-                break
-        self.recorder.save([entry for entry in given if entry.design not in stored])
+    @property
+    def has_names(self) -> bool:
+        """Whether the function has shown what it calls its results."""
+        return bool(self.recorder.tally["ok"])
+
+    def add_known(self, told: Matched) -> None:
+        """The rows with results or a failure that it does not have yet."""
+        with explained(self.recorder.path):
+            contents = Contents(self.recorder.header, list(self.recorder.file.entries()))
+        self.recorder.save(telling.entries(contents, told.only(told.done | told.failed), "initial"))
 
     def mark_as_outage(self, entries: Iterable[Entry], step: int) -> None:
         """Their designs were not at fault, so they are evaluated again. The steps after `step` are asked for anew."""

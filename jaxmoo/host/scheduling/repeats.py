@@ -9,7 +9,7 @@ import numpy as np
 from jaxmoo._typing import PyTree
 from jaxmoo.core import Evaluation, Population, default_float
 from jaxmoo.core.columns import parts
-from jaxmoo.core.evaluation import with_meaning
+from jaxmoo.core.evaluation import succeeded, with_meaning
 from jaxmoo.core.module import Static
 from jaxmoo.core.order import rows_of
 from jaxmoo.core.population import Outputs, kept_outputs, with_outputs
@@ -18,7 +18,6 @@ from jaxmoo.engine.job import Job
 from jaxmoo.engine.problem import repairs
 from jaxmoo.engine.result import Result
 from jaxmoo.host import calls
-from jaxmoo.host.journal.entries import succeeded
 from jaxmoo.host.scheduling.scheduler import Scheduler
 from jaxmoo.host.scheduling.step_rows import DONE, StepRows
 from jaxmoo.io.extras import Extra, stacked

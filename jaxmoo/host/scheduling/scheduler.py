@@ -12,15 +12,18 @@ import numpy as np
 from jaxmoo._typing import PyTree
 from jaxmoo.core import default_float, tree
 from jaxmoo.core.columns import Labels
+from jaxmoo.core.evaluation import succeeded
+from jaxmoo.core.messages import say
 from jaxmoo.core.order import rows_of
 from jaxmoo.core.types import Candidates
 from jaxmoo.engine.initial import Initial
-from jaxmoo.host.journal.entries import NOT_FINITE, Entry, Points, succeeded
+from jaxmoo.host.journal.entries import NOT_FINITE, Entry, Points
 from jaxmoo.host.options import Schedule
 from jaxmoo.host.problem import HostProblem, simulator_of
 from jaxmoo.host.scheduling.ahead import Overtaking, steps_in_reach
 from jaxmoo.host.scheduling.extras import Extras
 from jaxmoo.host.scheduling.journaling import Journaling
+from jaxmoo.host.scheduling.memo import Coverage, Memo, digests
 from jaxmoo.host.scheduling.outage import Streak
 from jaxmoo.host.scheduling.step_rows import DONE, EMPTY, RUNNING, Order, Proposal, StepRows
 from jaxmoo.host.session import Answer, KeyData, Rows, Session
@@ -34,6 +37,7 @@ class Failed(NamedTuple):
     places: list[tuple[StepRows, int]]
     failure: Failure | None  # None for a value that is not finite
     entry: Entry | None
+    digest: bytes = b""
 
 
 class Scheduler:
@@ -50,7 +54,10 @@ class Scheduler:
         )
         elsewhere = simulator.executor, simulator.timeout, simulator.workers, simulator.batched, journal, asynchronous
         self._is_plain = not any(elsewhere)
-        self._reuses = journal is not None and not problem.stochastic
+        self._reuses, self._repeats = not problem.stochastic, 0
+        self.memo = Memo(self._width)  # beside a journal it has only the known rows, which that may have otherwise
+        self.coverage = Coverage(problem.space)
+        self._watches = False  # whether a seed stops when it has met every design
         self.schedule, self.known = Schedule(0, 0), Points(None, np.zeros((0, self._width)), [])
         self.free = 0  # how many of the known rows the budget does not count
         self.patience = 1  # calls that raise, and none that works, before the function is taken to have a bug
@@ -58,7 +65,7 @@ class Scheduler:
         self._pinned = 0  # the first places of the first step hold the user's designs
         self.places: dict[tuple[int, int], StepRows] = {}
         self._overtaking = Overtaking()
-        self._copies: dict[str, list[tuple[StepRows, int]]] = {}  # by a design under way, the other places that want it
+        self._copies: dict[bytes, list[tuple[Order, int]]] = {}  # by a design under way, the other places that want it
         self._serial, self._has_worked = 0, False
         self.streak: Streak[Failed] = Streak()
         self.control: tuple[Candidates, Rows, KeyData] | None = None  # rows that have been evaluated with success
@@ -79,11 +86,20 @@ class Scheduler:
 
     def begin(self, schedule: Schedule, algorithm: object, initial: Initial, is_saved: bool) -> None:
         self.schedule, self.is_saved = schedule, is_saved
+        self._watches = self._reuses and self.coverage.size > 0
         self._pinned = 0 if initial is None else jax.tree.leaves(initial)[0].shape[1]
         if self.control is None and len(self.known.values):
             self.control = self._as_control(rows_of(self.known.x, np.arange(1)))
         if self.journal is not None:
             self.journal.begin(algorithm, jax.tree.map(lambda leaf: leaf[0], initial))
+
+    def remember(self, worked: Points, failed: Points) -> None:
+        """The results of earlier work. A journal has the failures already, and knows which to try again."""
+        for (x, values, extra), is_kept in ((worked, True), (failed, self.journal is None)):
+            if self._reuses and len(values):
+                self.coverage.know(keys := digests(x))
+                if is_kept:
+                    self.memo.put(keys, values, extra)
 
     def _as_control(self, x: Candidates) -> tuple[Candidates, Rows, KeyData]:
         return x, np.arange(tree.count(x)), np.zeros(2, np.uint32) if self.session.simulator.stochastic else None
@@ -122,6 +138,16 @@ class Scheduler:
         places.choose(rows, known.x, outside)
         places.fill(rows, known.values)
         self._keep_extras(places, rows, known.extra)
+        if self.journal is not None and self.memo:
+            keys = dict(zip(rows.tolist(), digests(places.rows(rows)), strict=True))
+            self._from_memo(places, {i: key for i, key in keys.items() if key in self.memo})
+
+    def _from_memo(self, places: StepRows, keys: dict[int, bytes]) -> None:
+        if keys:
+            (values, extra), rows = self.memo.get([*keys.values()]), np.array([*keys])
+            places.fill(rows, values)
+            if any(extra):
+                self._keep_extras(places, rows, extra)
 
     def _keep_extras(self, places: StepRows, rows: np.ndarray, extras: Sequence[Extra | None]) -> None:
         if places.extra is None:
@@ -142,6 +168,8 @@ class Scheduler:
         if self.outage or not self.asynchronous:
             self.settle()
         self.report(step)
+        for places in current if self._watches and not self.outage else ():
+            self.coverage.meet(places.seed, step, places.rows(places.state == DONE))
         return current
 
     def repeat(self, wanted: Sequence[tuple[Candidates, np.ndarray]], rounds: int) -> list[StepRows]:
@@ -182,47 +210,68 @@ class Scheduler:
         is_free = self.asynchronous and not places.chosen[rows[0]] and (places.step or rows[0] >= self._pinned)
         places.take(rows, proposal := propose(places.seed, places.step))
         places.state[rows], words = RUNNING, proposal.words
-        if self._reuses and not len(rows := self._unknown(places, rows)):
-            return
         if self.asynchronous and words is not None:  # asking ahead does not move the noise on
             words = np.append(words, [places.step, self.journal.recorder.last if self.journal else 0, self._serial])
         order = Order(places, words, self._serial - int(rows[0]))
         self._serial += int(rows[-1] - rows[0]) + 1
         if is_free:
             self._overtaking.allow(order, int(rows[0]))
+        if self._reuses and not len(rows := self._unknown(order, rows)):
+            return
         given = self.session.giver(places.x)
-        if self._is_plain and len(rows) == len(places.state) and not self.session.queue:
-            done, answer = self.session.sweep(order, given, places.values, words)
-            if done:
-                places.state[:done] = DONE
-                self._worked(order, done - 1, done - 1, done)
+        if self._is_plain and not self.session.queue:
+            count, answer = self.session.sweep(order, given, rows, places.values, words)
+            if count:
+                places.state[done := rows[:count]] = DONE
+                self._share(order, done, None)
+                self._worked(order, int(done[-1]), int(done[-1]), count)
             if answer is not None:
                 self._record(answer)
-            rows = rows[done + 1 :]
+            rows = rows[count + 1 :]
         self.session.submit(order, given, rows, words)
 
     def _worked(self, order: Order, rows: Rows, last: int, count: int) -> None:
         self.streak.succeeded(order.serial + last, count)
         self.control, self._has_worked = (order.places.x, rows, order.words), True
 
-    def _unknown(self, places: StepRows, rows: np.ndarray) -> np.ndarray:
-        """The rows that must be paid for. The journal fills the others, or a call that is under way will."""
-        assert self.journal is not None
-        new, found = [], {}
-        for i, design in zip(rows.tolist(), self.journal.variables.texts(places.rows(rows)), strict=True):
-            if design in self._copies:
-                self._copies[design].append((places, i))
-            elif (entry := self.journal.find(design)) is not None:
+    def _unknown(self, order: Order, rows: np.ndarray) -> np.ndarray:
+        """The rows that must be paid for. What is stored fills the others, or a call that is under way will."""
+        x, journal, copies, memo = order.places.rows(rows), self.journal, self._copies, self.memo
+        order.digests = dict(zip(rows.tolist(), digests(x), strict=True))
+        texts = {} if journal is None else dict(zip(order.digests, journal.variables.texts(x), strict=True))
+        new, found, remembered = [], {}, {}
+        for i, key in order.digests.items():
+            if key in copies:
+                copies[key].append((order, i))
+            elif journal is not None and (entry := journal.find(texts[i])) is not None:
                 found[i] = entry
+            elif key in memo:
+                remembered[i] = key
             else:
-                self._copies[design] = []
+                copies[key] = []
                 new.append(i)
-        self.journal.repeats += len(rows) - len(new)
-        if found:
-            known = np.array([*found])
-            self._put(places, known, self.journal.points([*found.values()]), places.outside[known])
-            self.journal.reuse((places, i, entry) for i, entry in found.items())
+        self._repeats += len(rows) - len(new)
+        for i in (*found, *remembered):
+            self._overtaking.move_up(order, i)
+        self._from_memo(places := order.places, remembered)
+        if journal is not None and found:
+            self._put(places, known := np.array([*found]), journal.points([*found.values()]), places.outside[known])
+            journal.reuse((places, i, entry) for i, entry in found.items())
         return np.array(new, int)
+
+    def _share(self, order: Order, rows: np.ndarray, extra: Sequence[Extra] | None) -> list[tuple[StepRows, int, int]]:
+        """Keep these results, and fill the places that wait for them. It gives each, with the index of its row."""
+        if not order.digests:
+            return []
+        keys, values, filled = [order.digests[i] for i in rows.tolist()], order.places.values[rows], []
+        if self.journal is None:
+            self.memo.put(keys, values, extra)
+        for k, key in enumerate(keys):
+            for other, i in self._copies.pop(key):
+                self._overtaking.move_up(other, i)
+                other.places.fill(i, values[k])
+                filled.append((other.places, i, k))
+        return filled
 
     def _record(self, answer: Answer[Order]) -> None:
         order, rows, outcome, extra, _ = answer
@@ -231,56 +280,47 @@ class Scheduler:
         places, failure = order.places, outcome if isinstance(outcome, Failure) else None
         places.fill(rows, np.nan if isinstance(outcome, Failure) else outcome)
         is_usual = failure is None and type(rows) is int and math.isfinite(sum(places.values[rows].tolist()))
+        own = [(places, i, k) for k, i in enumerate(np.ravel(rows).tolist() if order.counts else ())]
+        filled = own + self._share(order, np.atleast_1d(rows), extra)
         if is_usual and extra is None and self.journal is None and order.counts:
             return self._worked(order, rows, int(rows), 1)
         rows = np.atleast_1d(rows)
         if extra is not None:
             self._keep_extras(places, rows, extra)
-        good = succeeded(places.values[rows], self.n_obj)
-        filled, entries = self._store(answer, rows) if self.journal or not good.any() else ([], [None])
+        good, entries = succeeded(places.values[rows], self.n_obj), self._store(answer, rows, filled)
         if good.any():
             self._worked(order, rows, int(rows[good][-1]), int(good.sum()))
         if not order.counts:
             self._conclude(None if good.any() else Failed([], failure, entries[0]))
         elif not good.any():
             self._failures += [] if failure is None else [failure]
-            for k, i in enumerate(rows):
-                self.streak.failed(
-                    order.serial + int(i), Failed([(p, j) for p, j, of in filled if of == k], failure, entries[k])
-                )
+            for k, i in enumerate(rows.tolist()):
+                wanting = [(each, j) for each, j, of in filled if of == k]
+                self.streak.failed(order.serial + i, Failed(wanting, failure, entries[k], order.digests.get(i, b"")))
             if self.streak.is_suspicious and self.control is not None and not self.session.queue.held:
                 self.session.queue.held = True
                 self._aside(rows_of(self.control[0], np.atleast_1d(self.control[1])), self.control[2])
 
     def _store(
-        self, answer: Answer[Order], rows: np.ndarray
-    ) -> tuple[list[tuple[StepRows, int, int]], Sequence[Entry | None]]:
-        """The places that the answer fills, each with the index of its row; and the journal's entries."""
-        order, places = answer.tag, answer.tag.places
-        filled = [(places, int(i), k) for k, i in enumerate(rows)] if order.counts else []
+        self, answer: Answer[Order], rows: np.ndarray, filled: list[tuple[StepRows, int, int]]
+    ) -> Sequence[Entry | None]:
         if self.journal is None:
-            return filled, [None] * len(rows)
-        designs = self.journal.variables.texts(places.rows(rows))
-        for k, design in enumerate(designs if order.counts else ()):
-            for other, i in self._copies.pop(design, ()):
-                other.fill(i, places.values[rows[k]])
-                filled.append((other, i, k))
-        seed = places.seed if order.counts else None
-        return filled, self.journal.add(answer, designs, seed, filled, (self.labels, self.session.seen))
+            return [None] * len(rows)
+        designs = self.journal.variables.texts(answer.tag.places.rows(rows))
+        seed = answer.tag.places.seed if answer.tag.counts else None
+        return self.journal.add(answer, designs, seed, filled, (self.labels, self.session.seen))
 
-    def _aside(self, x: Candidates, words: KeyData) -> StepRows:
+    def _aside(self, x: Candidates, words: KeyData) -> None:
         """Start evaluating rows that are no part of the search."""
         rows = np.arange(tree.count(x))
         places = StepRows(0, 0, self._like, len(rows), self._width)
         places.choose(rows, x)
         self.session.submit(Order(places, words, self._serial, counts=False), self.session.giver(x), rows, words, True)
-        return places
 
-    def try_out(self, x: Candidates) -> np.ndarray:
-        """The values of one design, before the search begins."""
-        places = self._aside(x, self._as_control(x)[2])
+    def try_out(self, x: Candidates) -> None:
+        """Call the function for one design, before the search begins."""
+        self._aside(x, self._as_control(x)[2])
         self.settle()
-        return places.values[0]
 
     def _conclude(self, control: Failed | None) -> None:
         queue = self.session.queue
@@ -315,6 +355,7 @@ class Scheduler:
         if self.outage or never_works:
             for places, i in (place for failed in calls for place in failed.places):
                 places.state[i] = EMPTY
+            self.memo.forget(failed.digest for failed in calls)
             if self.journal is not None:
                 self.journal.mark_as_outage((failed.entry for failed in calls if failed.entry), self._last_sound_step())
         if never_works or not self.outage:
@@ -332,6 +373,11 @@ class Scheduler:
         """The places that a run needs to go on from `step`."""
         last = self._last_sound_step() if self.outage else self.schedule.steps
         return [places.stored() for places in self.places.values() if step - 1 <= places.step <= last]
+
+    def sum_up(self) -> None:
+        """A few repeats are usual, and worth a word only to those who count a journal's rows."""
+        if self._repeats and (self.journal is not None or 10 * self._repeats > self._serial):
+            say(f"{self._repeats:,} of the evaluations were repeats, and needed no call")
 
     def forget(self, before: int) -> None:
         self.places = {key: places for key, places in self.places.items() if places.step >= before}

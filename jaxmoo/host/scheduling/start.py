@@ -1,9 +1,8 @@
 """Beginning a simulator's run from designs whose results are known."""
 
-import jax
 import numpy as np
 
-from jaxmoo.core import per_objective, tree
+from jaxmoo.core import per_objective
 from jaxmoo.core.evaluation import signs
 from jaxmoo.core.messages import say, warn
 from jaxmoo.core.order import rows_of
@@ -11,87 +10,98 @@ from jaxmoo.core.pareto import best_rows
 from jaxmoo.core.types import Candidates
 from jaxmoo.host import calls
 from jaxmoo.host.journal.contents import violations
-from jaxmoo.host.journal.entries import Points, succeeded
-from jaxmoo.host.known import Known
+from jaxmoo.host.journal.entries import Points
+from jaxmoo.host.journal.known import check_repair
 from jaxmoo.host.problem import HostProblem
 from jaxmoo.host.scheduling.scheduler import Scheduler
-from jaxmoo.io.designs import Variables
-from jaxmoo.io.rows import Results
+from jaxmoo.io.datasets import Dataset
+from jaxmoo.io.designs import Fill, Variables
+from jaxmoo.io.matching import Matched, matched
 
 _MOST_TOLD = 1000  # or twice the population; more would only be ranked and dropped
 
 
 def take_known(
-    scheduler: Scheduler, problem: HostProblem, known: Known, pop_size: int, failures: bool
+    scheduler: Scheduler, problem: HostProblem, data: Dataset, fill: Fill | None, pop_size: int, failures: bool
 ) -> tuple[Candidates, int]:
     """The designs to start from, those with results first; and how many of them cost nothing.
 
     With `failures`, the designs that are known to fail are among them, for a model to learn from.
     """
-    counts = scheduler.session.simulator.counts
-    if known.labels is not None:
-        fitting = known.labels.fitting(counts)
-        scheduler.session.seen = scheduler.session.seen.over(fitting._replace(f=None if problem.names else fitting.f))
-    results, tried = _results(scheduler, known)
-    done = succeeded(results.values, counts[0])
-    if scheduler.journal is not None:
-        scheduler.journal.add_known(*_rows(known, results, np.flatnonzero(done)))
-    # Each design once, and with its results if any of its rows has them.
-    designs, order = Variables(scheduler.session.simulator.space).texts(known.x), np.argsort(~done, kind="stable")
-    rows = np.array(list({designs[i]: i for i in order[::-1]}.values()), int)
-    free, unknown = np.sort(rows[done[rows]]), np.sort(rows[~done[rows]])
-    _announce(known, results, len(free), len(unknown))
-    cost = results.values[free, : counts[0]] * signs(per_objective(problem.maximize, counts[0]))
-    violation = violations(results.values[free], counts, np.asarray(problem.eq_tol).tolist())
+    counts, journal = scheduler.session.simulator.counts, scheduler.journal
+    told, tried = _matched(scheduler, data, fill)
+    is_own = journal is not None and journal.start is not None
+    if journal is not None and not is_own:
+        journal.add_known(told)
+    values, free, failed, unknown = _once_each(told, problem.stochastic)
+    _announce(told, len(free), len(failed), len(unknown))
+
+    def points(rows: np.ndarray) -> Points:
+        return Points(rows_of(told.x, rows), values[rows], [told.rows[k].extra for k in rows])
+
+    scheduler.remember(points(free), points(failed))
+    cost = values[free, : counts[0]] * signs(per_objective(problem.maximize, counts[0]))
+    violation = violations(values[free], counts, np.asarray(problem.eq_tol).tolist())
     free = free[best_rows(cost, violation, max(_MOST_TOLD, 2 * pop_size))]
-    scheduler.known = _rows(known, results, free)
-    if failures and len(free) and known.failed is not None:
-        scheduler.known = _with_failures(
-            scheduler.known, rows_of(known.failed, np.arange(tree.count(known.failed))[:pop_size])
-        )
-    x = jax.tree.map(lambda *parts: np.concatenate(parts), scheduler.known.x, rows_of(known.x, unknown))
-    return x, len(scheduler.known.values) - (tried and bool(done[0]))
+    check_repair(problem, told, free[: 0 if is_own else None])
+    lessons = sorted(failed, key=lambda k: told.rows[k].design)[: pop_size if failures and len(free) else 0]
+    scheduler.known = points(rows := np.array([*free, *lessons], int))
+    return rows_of(told.x, np.concatenate([rows, unknown])), len(rows) - tried
 
 
-def _with_failures(points: Points, failed: Candidates) -> Points:
-    count = tree.count(failed)
-    x = jax.tree.map(lambda *parts: np.concatenate(parts), points.x, failed)
-    return Points(x, np.pad(points.values, ((0, count), (0, 0)), constant_values=np.nan), points.extra + [None] * count)
+def _once_each(told: Matched, stochastic: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The values, and a row for each design that has results, has only failed, or has neither.
+
+    A design with several results gets their mean, so that the order of the rows decides nothing.
+    """
+    kinds, groups = np.where(told.done, 0, np.where(told.failed, 1, 2)), dict[str, list[int]]()
+    for k in np.argsort(kinds, kind="stable").tolist():
+        groups.setdefault(told.rows[k].design, []).append(k)
+    values, conflicts = np.where(kinds[:, None] == 0, told.values, np.nan), []
+    for first, *others in groups.values():
+        rows = [first, *(k for k in others if kinds[k] == 0)]
+        if len(rows) > 1 and (values[rows] != values[first]).any():
+            conflicts += rows * (not stochastic and not np.allclose(values[rows], values[first], rtol=1e-5, atol=0))
+            values[first] = np.sort(values[rows], axis=0).mean(0)
+    if conflicts:
+        cure = "The run goes by their mean; for repeated measurements, use a problem with stochastic=True"
+        warn(told.about(conflicts, f"repeat a design with other results. {cure}"))
+    firsts = np.array([rows[0] for rows in groups.values()], int)
+    return values, firsts[kinds[firsts] == 0], firsts[kinds[firsts] == 1], firsts[kinds[firsts] == 2]
 
 
-def _rows(known: Known, results: Results, rows: np.ndarray) -> Points:
-    return Points(rows_of(known.x, rows), results.values[rows], [results.extra[i] for i in rows])
+def _matched(scheduler: Scheduler, data: Dataset, fill: Fill | None) -> tuple[Matched, bool]:
+    """Also whether a call is paid for, to learn the keys under which the function returns its values."""
+    session, simulator = scheduler.session, scheduler.session.simulator
+    variables, counts = Variables(simulator.space), simulator.counts
+    theirs = data.labels.fitting(counts)._replace(extra=None)
+    session.seen = session.seen.over(theirs._replace(f=None if simulator.labels.f else theirs.f))
+    told = matched(data, variables, labels := simulator.labels.over(theirs), counts, fill)
+    spare = {name for row in told.rows for name in row.extra}
+    declared = {name for names in labels for name in names or ()}
+    tried = 0 < len(told.missing) <= len(spare) and not declared & {*told.missing}
+    if tried:
+        k = int(np.argmin(told.failed))
+        if not (scheduler.journal and scheduler.journal.has_names):
+            with calls.as_caller():
+                scheduler.try_out(rows_of(told.x, np.array([k])))
+        say("one call is spent on learning the names of the results; names= and constraint_names= would spare it")
+    if tried or (data.sheet.exact and scheduler.labels[:3] != labels[:3]):
+        told = matched(data, variables, scheduler.labels, counts, fill)
+    if data.sheet.exact:
+        names = dict.fromkeys([*(session.seen.extra or ()), *(name for row in told.rows for name in row.extra)])
+        session.seen = session.seen._replace(extra=tuple(names) or None)
+    return told, tried
 
 
-def _results(scheduler: Scheduler, known: Known) -> tuple[Results, bool]:
-    """Also whether its first row is paid for, to learn the keys under which the function returns its values."""
-    simulator = scheduler.session.simulator
-    if known.labels is not None:
-        return known.results(scheduler.labels, simulator.counts), False
-    results = known.results(simulator.labels, simulator.counts)
-    declared = {name for names in simulator.labels for name in names or ()}
-    spare = {name for row in results.extra for name in row or ()}
-    if not 0 < len(results.missing) <= len(spare) or declared & {*results.missing}:
-        return results, False
-    first = rows_of(known.x, np.arange(1))
-    stored = scheduler.journal and scheduler.journal.find(scheduler.journal.variables.texts(first)[0])
-    if scheduler.journal is not None and stored:
-        tried = scheduler.journal.points([stored]).values[0]
-    else:
-        with calls.as_caller():
-            tried = scheduler.try_out(first)
-    results = known.results(scheduler.labels, simulator.counts)
-    results.values[0] = tried
-    return results, True
-
-
-def _announce(known: Known, results: Results, free: int, unknown: int) -> None:
-    n, width = results.values.shape
-    if n and len(results.missing) > 0 and (len(results.missing) < width or any(results.extra)):
+def _announce(told: Matched, free: int, failed: int, unknown: int) -> None:
+    source, width = told.sheet.source, told.values.shape[1]
+    if unknown and told.missing and (len(told.missing) < width or any(row.extra for row in told.rows)):
         warn(
-            f"{known.source} has no column for {', '.join(map(repr, results.missing))}, so its {n:,} designs are "
+            f"{source} has no column for {', '.join(map(repr, told.missing))}, so its {unknown:,} designs are "
             "evaluated again; to use their results, give it a column for each objective and constraint"
         )
-    elif free:
-        rest = f", and {unknown:,} more are to be evaluated" if unknown else ""
-        say(f"{known.source} has the results of {free:,} designs{rest}")
+    elif free or failed:
+        rest = f"; {failed:,} more have failed, and are not tried again" * bool(failed)
+        rest += f"; {unknown:,} more are to be evaluated" * bool(unknown)
+        say(f"{source} has the results of {free:,} designs{rest}")

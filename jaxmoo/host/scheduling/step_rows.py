@@ -96,3 +96,4 @@ class Order:
     words: KeyData
     serial: int  # of its row 0, in the order in which calls began
     counts: bool = True  # towards the search; a check of the simulator does not
+    digests: dict[int, bytes] = dataclasses.field(default_factory=dict)  # by place, of designs that may not repeat

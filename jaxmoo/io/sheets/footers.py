@@ -24,13 +24,13 @@ _STATISTICS: list[Statistic] = [np.sum, np.mean, np.median, np.min, np.max, np.s
 def without_footer(grid: CellGrid, body: list[int], wanted: set[int], numeric: set[int]) -> list[int]:
     """The rows of `body` that are data. What might be either data or a footer is an error."""
     end = len(body)
-    while end and (_label(grid.rows[body[end - 1]]) or _is_note(grid, body[end - 1], wanted, numeric)):
+    while end and (_label(grid, body[end - 1]) or _is_note(grid, body[end - 1], wanted, numeric)):
         end -= 1
     data = body[:end]
     for index in data:
         _check_inner(grid, index, wanted, numeric)
     for index in body[end:]:
-        if label := _label(grid.rows[index]):
+        if label := _label(grid, index):
             if not _is_summary(grid, index, label, data, wanted):
                 data.append(index)
         else:
@@ -61,8 +61,13 @@ def _stands_out(grid: CellGrid, index: int, above: Sequence[int]) -> bool:
     return _apart(grid, index) or not usual <= set(filled(grid.rows[index]))
 
 
-def _label(row: Row) -> tuple[int, re.Match[str]] | None:
-    return next(((column, word) for column, text in filled(row).items() if (word := _LABEL.fullmatch(text))), None)
+def _label(grid: CellGrid, index: int) -> tuple[int, re.Match[str]] | None:
+    texts = ((column, text) for column, text in filled(grid.rows[index]).items() if not _is_option(grid, index, text))
+    return next(((column, word) for column, text in texts if (word := _LABEL.fullmatch(text))), None)
+
+
+def _is_option(grid: CellGrid, index: int, text: str) -> bool:
+    return text.lower() in grid.options and not _apart(grid, index)
 
 
 def _is_note(grid: CellGrid, index: int, wanted: set[int], numeric: set[int]) -> bool:
@@ -89,7 +94,7 @@ def _check_note(grid: CellGrid, index: int, categories: set[int]) -> None:
 def _check_inner(grid: CellGrid, index: int, wanted: set[int], numeric: set[int]) -> None:
     """A subtotal, or a summary that more rows follow."""
     column, first = next((i, text) for i, cell in enumerate(grid.rows[index]) if (text := text_of(cell)))
-    if (word := _LABEL.fullmatch(first)) and not word["more"]:
+    if (word := _LABEL.fullmatch(first)) and not word["more"] and not _is_option(grid, index, first):
         stray = column in numeric or not _at(grid.rows[grid.header], column)
         if (stray and column not in wanted) or (word["total"] and first != "total"):
             raise ValueError(f"{grid.place(index)}: {first!r} marks a summary among the data; delete or rename the row")

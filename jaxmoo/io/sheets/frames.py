@@ -2,13 +2,14 @@
 
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import cast
+from typing import TypeVar, cast
 
 import numpy as np
 
 from jaxmoo.io.sheets.grid import Cell, CellGrid
 from jaxmoo.io.sheets.headers import Expected, glimpse
 
+K = TypeVar("K")
 _NARROW = {"float32": np.float32, "float[pyarrow]": np.float32, "float16": np.float16}
 
 
@@ -43,7 +44,7 @@ def _columns(source: object) -> Sequence[tuple[object, Iterable[object]]]:
     if isinstance(source, np.ndarray):
         return [(name, source.reshape(-1)[name]) for name in source.dtype.names or ()]
     if isinstance(source, list | tuple):
-        records = [dict(_flat(record)) for record in source]
+        records = [dict(flattened(record)) for record in source]
         names = dict.fromkeys(name for record in records for name in record)
         return [(name, [record.get(name) for record in records]) for name in names]
     if isinstance(source, Mapping):
@@ -58,12 +59,12 @@ def _columns(source: object) -> Sequence[tuple[object, Iterable[object]]]:
     return [(name, each.values() if isinstance(each, Mapping) else each) for name, each in source.to_dict().items()]
 
 
-def _flat(record: Mapping[object, object], prefix: str = "") -> Iterator[tuple[object, object]]:
+def flattened(record: Mapping[K, object], prefix: str = "") -> Iterator[tuple[object, object]]:
     """With a column for each part of a dict, and for each element of an array."""
     for key, value in record.items():
         name = f"{prefix}{key}" if prefix else key
         if isinstance(value, Mapping):
-            yield from _flat(value, f"{name}.")
+            yield from flattened(value, f"{name}.")
         elif isinstance(value, list) or len(getattr(value, "shape", ())):
             array = np.array(value, object) if isinstance(value, list) else np.asarray(value)
             yield from ((f"{name}{list(index)}", array[index]) for index in np.ndindex(array.shape))

@@ -26,6 +26,8 @@ class CellGrid:
     plain: bool = False  # a point is a decimal point, unless a number shows otherwise
     delimiter: str = ""  # of a text file
     ended: bool = True  # the last row has its line end
+    options: frozenset[str] = frozenset()  # in lower case: texts that are data, though they may look like a footer
+    exact: bool = False  # we made it: its `rows` are the header and then the columns, and each cell is what it seems
 
     def place(self, row: int) -> str:
         return f"{self.source}, {'row' if self.saved else 'index'} {self.labels[row]!r}"

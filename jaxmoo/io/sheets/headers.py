@@ -16,6 +16,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\xad"))
 _JOINT = re.compile(r"(?<=[^\s_-])[\s_\-\u2010-\u2013]+(?=[^\s_-])")
 # Whole numbers in brackets name an element of an array.
 _UNIT = re.compile(r"(?<=\S)\s*(?![(\[][\d\s,]*[)\]]$)(\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\])$")
+_PREFIX = re.compile(r"^(params_|values_|user_attrs_|extra\.)")  # Optuna's, and ours for a name that was taken
 
 
 def cleaned(header: Cell) -> str:
@@ -41,9 +42,11 @@ class Expected:
 
     def match(self, header: str) -> tuple[int, list[str]]:
         """How loosely a header matches at best, from 0 for exactly, and the names that it matches so."""
-        spellings = list(enumerate(_spellings(header)))
-        if (bare := _UNIT.sub("", header)) != header:
-            spellings += enumerate(_spellings(bare))
+        if (0, header) in self._known:
+            return 0, self._known[0, header]
+        bare = _PREFIX.sub("", header)
+        forms = dict.fromkeys([header, _UNIT.sub("", header), bare, _UNIT.sub("", bare)])
+        spellings = (spelling for form in forms for spelling in enumerate(_spellings(form)))
         return next(((rank, self._known[each]) for rank, each in enumerate(spellings) if each in self._known), (0, []))
 
     def among(self, row: Row) -> set[str]:
@@ -86,5 +89,6 @@ def listed(names: Sequence[str], most: int = 20) -> str:
 
 def glimpse(rows: Iterable[Row]) -> str:
     """What stands where a header was looked for."""
-    widest = max((list(filled(row).values()) for row in islice(rows, 30)), key=len, default=[])
+    texts = [list(filled(row).values()) for row in islice(rows, 30)]
+    widest = max(texts, key=lambda row: sum(not any(map(str.isdigit, text[:1])) for text in row), default=[])
     return f"has {listed(widest)}" if widest else "is empty"

@@ -17,6 +17,8 @@ _UNIT = re.compile(r"[^\W\d]{1,3}\d?|(1/)?[^\d]*[/°%^·*²³$€£¥].*|1/.+|\w
 
 def table_of(grid: CellGrid, expected: Expected) -> tuple[list[str], list[Sequence[Cell]], list[int]]:
     """The headers, the cells under each, and the rows of the grid that they come from."""
+    if grid.exact:
+        return list(map(str, grid.rows[0])), list(grid.rows[1:]), list(range(len(grid.labels)))
     _check_above(grid, expected)
     names = _names(grid, expected)
     wanted = {column for column, name in enumerate(names) if name and expected.match(name)[1]}

@@ -23,8 +23,9 @@ _NUMBER = {
 }
 _INFINITE = re.compile(r"[+-]?inf(inity)?", re.ASCII | re.IGNORECASE)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_MISSING = re.compile(
-    r"[+-]?(nan(\(\w*\))?|1\.#(ind|qnan)0*)|n[./]? ?a\.?|n\.?d\.?|k\. ?a\.|<na>|null|none|nil|missing|[-—?*]+|\."
+_ABSENT = re.compile(r"n[./]? ?a\.?|n\.?d\.?|k\. ?a\.|<na>|null|none|nil|missing|[-—?*]+|\.", re.IGNORECASE)
+_FAILED = re.compile(
+    r"[+-]?(nan(\(\w*\))?|1\.#(ind|qnan)0*)"
     r"|fail(ed|ure)?|err(or)?|err:\d+|fehler|erreur|crash(ed)?|diverged|aborted|time[d -]*out"
     r"|#(n/[ad]|nv|[^\W\d][\w/¡¿]*[!?]|[¡¿][\w/]+[!?]|#+)",  # a spreadsheet's errors, in its languages
     re.IGNORECASE,
@@ -48,7 +49,12 @@ def is_number(text: str) -> bool:
 
 def is_missing(text: str) -> bool:
     """Whether this is a usual marker of a missing or failed result."""
-    return bool(_MISSING.fullmatch(text.translate(_ASCII)))
+    return is_absent(text) or bool(_FAILED.fullmatch(text.translate(_ASCII)))
+
+
+def is_absent(text: str) -> bool:
+    """Whether this marks a result that is not there, without saying that it failed."""
+    return bool(_ABSENT.fullmatch(text.translate(_ASCII)))
 
 
 def witnesses(texts: Sequence[str]) -> Iterator[tuple[str, int]]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from jaxmoo.io.sheets.frames import is_frame, read_frame
@@ -17,17 +18,17 @@ def is_table(source: object) -> bool:
     return isinstance(source, str | os.PathLike) or is_frame(source)
 
 
-def read(source: object, expected: Sequence[str], name: str, words: Collection[str] = ()) -> Sheet:
+def read(source: object, expected: Sequence[str], name: str, words: Mapping[str, Collection[str]] = {}) -> Sheet:
     """The table in `source`, which messages call `name` unless it is a file.
 
     The `expected` names of columns serve to find the encoding, the delimiter, the worksheet and the header. At least
-    one of them must be there. Those in `words` hold text, such as the grade 1.4404, which shows no decimal mark.
+    one of them must be there. Those in `words` hold these texts, such as the grade 1.4404, which has no decimal mark.
     """
-    names = Expected(expected)
+    names, options = Expected(expected), frozenset(text.lower() for texts in words.values() for text in texts)
     if isinstance(source, str | os.PathLike):
-        return Sheet(_read_file(os.fsdecode(source), names), names, words)
+        return Sheet(replace(_read_file(os.fsdecode(source), names), options=options), names, words)
     if is_frame(source):
-        return Sheet(read_frame(source, names, name), names, words)
+        return Sheet(replace(read_frame(source, names, name), options=options), names, words)
     if isinstance(source, Mapping):
         raise ValueError(f"{name} must map each column's name to a flat list of values, all of the same length")
     raise ValueError(

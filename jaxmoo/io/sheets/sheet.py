@@ -1,9 +1,10 @@
 """A table's columns, as text or as numbers, and the place of each cell for messages."""
 
 import re
-from collections.abc import Collection, Container, Iterable, Iterator
+from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from typing import cast
 
 import numpy as np
 
@@ -20,23 +21,31 @@ class Sheet:
     """The data rows of a table. A row or a column is a position from 0, as `find` gives it."""
 
     def __init__(self, grid: CellGrid, expected: Expected, words: Collection[str] = ()) -> None:
-        self.source = grid.source
+        self.source, self.exact = grid.source, grid.exact
         self.names, self._columns, self._rows = table_of(grid, expected)
-        self._grid, self._expected = grid, expected
-        self._matches = [expected.match(name) for name in self.names]
-        self._stripped: dict[int, list[str]] = {}
-        of_words = (column for column, (_, names) in enumerate(self._matches) if {*names} & {*words})
-        self._proofs: dict[int, list[tuple[str, int]]] = {column: [] for column in of_words}
+        self._grid, self._stripped = grid, dict[int, list[str]]()
+        self._hidden: set[int] = set()
+        self.expect(expected)
+        self._proofs: dict[int, list[tuple[str, int]]] = {i: [] for word in words for i in self._by_name.get(word, ())}
 
     def __len__(self) -> int:
         return len(self._rows)
 
+    def expect(self, expected: Expected, hidden: Iterable[int] = ()) -> None:
+        """Match the headers to these names. The `hidden` columns match none from now on."""
+        self._expected, self._hidden = expected, self._hidden.union(hidden)
+        self._matches = [(0, []) if i in self._hidden else expected.match(name) for i, name in enumerate(self.names)]
+        self._by_name: dict[str, list[int]] = {name: [] for name in expected.names}
+        for column, (_, names) in enumerate(self._matches):
+            for name in names:
+                self._by_name[name].append(column)
+
     def find(self, name: str) -> int | None:
         """The column whose header matches best. A header belongs to the expected name that it matches best."""
+        if name not in self._by_name:
+            self.expect(Expected([*self._expected.names, name]))
         matches = self._matches
-        if name not in self._expected.names:
-            matches = list(map(Expected([*self._expected.names, name]).match, self.names))
-        ranks = {column: rank for column, (rank, names) in enumerate(matches) if name in names}
+        ranks = {column: matches[column][0] for column in self._by_name[name]}
         if not (best := [column for column, rank in ranks.items() if rank == min(ranks.values())]):
             return None
         if len(best) > 1:
@@ -50,19 +59,25 @@ class Sheet:
     def place(self, row: int, column: int | None = None) -> str:
         return self._grid.place(self._rows[row]) + ("" if column is None else f", column {self.names[column]!r}")
 
+    def about(self, rows: Sequence[int] | np.ndarray, text: str) -> str:
+        """A sentence about several rows, which names the first few."""
+        first = ", ".join(repr(self._grid.labels[self._rows[row]]) for row in rows[:5]) + ", ..." * (len(rows) > 5)
+        return f"{len(rows):,} of the rows in {self.source} ({'row' if self._grid.saved else 'index'} {first}) {text}"
+
     def texts(self, column: int) -> list[str]:
         if column not in self._stripped:
-            self._stripped[column] = list(map(text_of, self._columns[column]))
+            self._stripped[column] = list(map(str if self.exact else text_of, self._columns[column]))
         return self._stripped[column]
 
     def blank(self, column: int) -> np.ndarray:
-        return np.array([isinstance(cell, str) and not cell.strip() for cell in self._columns[column]], bool)
+        texts = (cell if isinstance(cell, str) else "0" for cell in self._columns[column])
+        return np.array([not (text if self.exact else text.strip()) for text in texts], bool)
 
     def numbers(self, column: int, lenient: bool = False) -> np.ndarray:
         """NaN for a blank and, if `lenient`, for a marker of a missing or failed result."""
         cells = self._columns[column]
         with suppress(ValueError, OverflowError):  # the slow way then finds the cell
-            if not any(isinstance(cell, str) for cell in cells):
+            if not any(isinstance(cell, str | list) for cell in cells):
                 return np.array(cells, np.float64)
             texts, mark = self.texts(column), self._mark(column)
             if mark and _SIMPLE[mark].fullmatch("".join(texts)):
@@ -71,6 +86,8 @@ class Sheet:
 
     def integers(self, column: int) -> list[int | None]:
         """Exact at any size, and None for a blank."""
+        if all(type(cell) is int for cell in self._columns[column]):
+            return cast(list[int | None], list(self._columns[column]))
         whole: list[int | None] = []
         for row, (cell, text) in enumerate(zip(self._columns[column], self._canonical(column), strict=True)):
             number = Decimal(cell if isinstance(cell, float) else text or 0)
@@ -84,6 +101,8 @@ class Sheet:
 
         Among numbers, so is a word such as "failed" in one of the `failed` rows.
         """
+        if self.exact:
+            return [None if cell == "" else cell for cell in self._columns[column]]
         texts = self.texts(column)
         sound = [text for row, text in enumerate(texts) if row not in failed or not is_missing(text)]
         sound = sound if any(sound) else texts
@@ -107,7 +126,7 @@ class Sheet:
             if isinstance(cell, Formula):
                 fix = "open the workbook in a spreadsheet program and save it"
                 raise self._error(row, column, f"is a formula whose result was not saved; {fix}")
-            if not text or not isinstance(cell, str | bool):
+            if not text or type(cell) in (int, float):
                 yield text
             elif mark and (number := canonical(text, mark)):
                 yield number
