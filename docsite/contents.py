@@ -44,6 +44,7 @@ In a signature, the arguments after `*` must be passed by name. Three terms from
 - A *key* is JAX's source of random numbers, such as `jax.random.key(0)`."""
 
 _FIRST = {"NoProgress", "Deb", "hypervolume", "front", "knee"}  # in their modules, as the ones to read first
+RETURNED = ("Result", "Study", "Importance", "Robustness")  # users never build these
 _MEMBERS = {
     "Problem": "fn n_obj evaluate repair",
     "Evaluation": "violation",
@@ -58,6 +59,8 @@ _MEMBERS = {
     "Islands": "pop_size init ask tell",
     "constraints.Deb": "beats severity",
     "Study": "table summary write",
+    "Importance": "to_pandas to_csv",
+    "Robustness": "to_pandas to_csv",
 }
 
 
@@ -66,7 +69,7 @@ def _named(names: str, home: ModuleType = moo, prefix: str = "") -> list[Entry]:
     found: list[Entry] = []
     for name in names.split():
         value, members = getattr(home, name), _MEMBERS.get(prefix + name, "")
-        found.append(Entry(prefix + name, value, tuple(members.split()), is_built=name not in ("Result", "Study")))
+        found.append(Entry(prefix + name, value, tuple(members.split()), is_built=name not in RETURNED))
         if isinstance(value, ModuleType):
             found += _named(" ".join(sorted(value.__all__, key=lambda each: each not in _FIRST)), value, f"{name}.")
     return found
@@ -189,6 +192,19 @@ SECTIONS = {
             "These functions draw a result, and pick designs from its front. The manual has "
             "[examples with pictures](../plots.md).",
             _named("plot choose"),
+        ),
+        Page(
+            "sensitivity",
+            "Importance and robustness",
+            "These functions say which variables matter, and what tolerances do to a design. The manual has "
+            "[examples, and their accuracy](../sensitivity.md).",
+            _named("importance robustness"),
+        ),
+        Page(
+            "reports",
+            "Reports of importance and robustness",
+            "These hold what [the two functions](sensitivity.md) have found. Each prints as a table.",
+            _named("Importance Robustness"),
         ),
     ],
 }

@@ -35,6 +35,8 @@ from jaxmoo.runtime import wiring as _wiring  # noqa: F401 (it must come last)
 
 if _TYPE_CHECKING:
     from jaxmoo.analysis import choose, plot
+    from jaxmoo.analysis.sensitivity.importance import Importance, importance
+    from jaxmoo.analysis.sensitivity.robustness import Robustness, robustness
     from jaxmoo.analysis.study.compare import Study, compare
     from jaxmoo.host.command import Command
     from jaxmoo.runtime.refine import refine
@@ -45,6 +47,8 @@ else:
         if name in ("choose", "plot"):
             return _import_module(f"jaxmoo.analysis.{name}")
         homes = dict.fromkeys(["Study", "compare"], "analysis.study.compare") | {"refine": "runtime.refine"}
+        for each in ("importance", "robustness"):
+            homes |= dict.fromkeys([each, each.title()], f"analysis.sensitivity.{each}")
         if home := (homes | {"Command": "host.command", "Journal": "host.journal.public"}).get(name):
             return getattr(_import_module(f"jaxmoo.{home}"), name)
         raise AttributeError(f"module 'jaxmoo' has no attribute {name!r}")
@@ -65,5 +69,5 @@ __all__ = [
     "SBX", "UniformCrossover", "OnePointCrossover", "TwoPointCrossover", "OrderCrossover",
     "PolynomialMutation", "GaussianMutation", "BitFlipMutation", "ResetMutation", "SwapMutation", "InversionMutation",
     "dominance_matrix", "non_dominated_rank", "crowding_distance",
-    "indicators", "compare", "Study", "plot", "choose",
+    "indicators", "compare", "Study", "plot", "choose", "importance", "Importance", "robustness", "Robustness",
 ]

@@ -15,6 +15,7 @@ from helpers import ROOT
 
 import jaxmoo as moo
 from docsite import docstrings, reference
+from docsite.contents import RETURNED
 
 TEXTS = {path.name: path.read_text("utf-8") for path in sorted((ROOT / "docs" / "reference").glob("*.md"))}
 SECTIONS = [part.partition("\n") for text in TEXTS.values() for part in re.split(r"(?m)^###? ", text)[1:]]
@@ -98,7 +99,7 @@ def test_nothing_private_is_there(api):
 
 
 def test_signatures_are_true(api):
-    called = [name for name in ENTRIES if isinstance(api.get(name), list) and name not in ("Result", "Study")]
+    called = [name for name in ENTRIES if isinstance(api.get(name), list) and name not in RETURNED]
     called.remove("parts.crowding_distance")  # a link to the same function
     assert len(called) > 140
     for name in called:
