@@ -14,6 +14,7 @@ import jax
 import numpy as np
 
 from jaxmoo._typing import Float, PyTree
+from jaxmoo.core.columns import Labels
 from jaxmoo.core.population import Outputs
 
 P = ParamSpec("P")
@@ -28,6 +29,7 @@ class Front(Pair):
     names: tuple[str, ...] | None
     outputs: Outputs | None
     chosen_by: Float[np.ndarray, "points m"] | None  # for noisy objectives: other estimates, for choices to go by
+    labels: Labels  # of the outputs
 
 
 class _Labels(NamedTuple):
@@ -35,6 +37,7 @@ class _Labels(NamedTuple):
     names: tuple[str, ...] | None
     outputs: Outputs | None
     chosen_by: Float[np.ndarray, "points m"] | None
+    labels: Labels
     content: tuple[object, ...]
 
 
@@ -52,8 +55,9 @@ def remembered(
     names: tuple[str, ...] | None,
     outputs: Outputs | None = None,
     chosen_by: Float[np.ndarray, "points m"] | None = None,
+    labels: Labels | None = None,
 ) -> Pair:
-    _KNOWN[id(pair[1])] = _Labels(maximize, names, outputs, chosen_by, _content(pair))
+    _KNOWN[id(pair[1])] = _Labels(maximize, names, outputs, chosen_by, labels or Labels(), _content(pair))
     weakref.finalize(pair[1], _KNOWN.pop, id(pair[1]), None).atexit = False
     return pair
 
@@ -66,7 +70,7 @@ def recognised(value: PyTree) -> PyTree:
     if labels is None or labels.content != _content(value):
         return type(value)(map(recognised, value)) if type(value[0]) is tuple else value
     front = Front(value)
-    front.maximize, front.names, front.outputs, front.chosen_by, _ = labels
+    front.maximize, front.names, front.outputs, front.chosen_by, front.labels, _ = labels
     return front
 
 

@@ -157,7 +157,7 @@ class Result(Record):
         Indicators, plots and `moo.choose` accept this pair, and know its `maximize` and `names`.
         """
         x, f, outputs, chosen_by = self._front()
-        return remembered((x, f), self.maximize, self.names, outputs, chosen_by)
+        return remembered((x, f), self.maximize, self.names, outputs, chosen_by, self._labels)
 
     def _front(self) -> tuple[PyTree[np.ndarray], np.ndarray, Outputs | None, np.ndarray | None]:
         if is_traced(self):

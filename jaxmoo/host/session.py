@@ -25,6 +25,7 @@ from jaxmoo.host.payload import NotThere, Outdated, Payload
 from jaxmoo.host.readings import Reading, simulate
 from jaxmoo.host.worker import Failure, guarded
 from jaxmoo.io.extras import Extra, stacked
+from jaxmoo.io.status import verdict
 
 K = TypeVar("K")
 KeyData: TypeAlias = UInt32[AnyArray, " words"] | None  # of the key for noise
@@ -75,7 +76,7 @@ class Session(Generic[K]):
         self.queue = Dispatcher(simulator.executor, simulator.timeout, simulator.workers, careful)
         # An initializer may give the workers' globals values of their own.
         self._payload = Payload((simulator.fn, simulator.args), compare="code" if self.queue.initialises else "all")
-        self._warned = False
+        self._warned = self._has_doubted = False
 
     @property
     def labels(self) -> Labels:
@@ -182,9 +183,20 @@ class Session(Generic[K]):
         if isinstance(outcome, Failure):
             return Answer(request.tag, request.rows, outcome, None, seconds)
         values, keys, extra = outcome
+        if extra and not self._has_doubted and np.isfinite(values).all():
+            self._doubt(extra)
         return Answer(
             request.tag, request.rows, values if keys is None else self._aligned(values, keys), extra, seconds
         )
+
+    def _doubt(self, extras: list[Extra]) -> None:
+        """Only NaN or an error makes a call fail, which a user who returns a status may not know."""
+        marks = ((name, value) for extra in extras for name, value in extra.items() if isinstance(value, str))
+        for name, value in marks:
+            if name.lower() in ("status", "error") and verdict(name.lower(), value) == "failed":
+                self._has_doubted = True
+                cure = "they count as good; to make a design fail, return NaN, raise an error or exit with a code"
+                return warn(f"the simulator gave {name} = {value!r:.80} beside its results, and {cure}")
 
     def _send_otherwise(self, why: NotThere | Outdated) -> None:
         old, contents = self._payload, self._payload.open()

@@ -85,6 +85,14 @@ def test_a_front_takes_a_new_variable_and_a_new_objective(first):
     assert known.values.tolist() == [[5, 1], [6, 2]]
 
 
+def test_a_fronts_constraints_go_by_name(tmp_path):
+    def limited(names):
+        return problem(n_ieq=2, constraint_names=names)
+
+    (earlier := moo.Journal(tmp_path / "j", limited(["fits", "holds"]))).tell(ROWS[0] | {"fits": -1, "holds": -2})
+    assert started(limited(["holds", "fits"]), earlier.result().front()).known.values.tolist() == [[1, 9, -2, -1]]
+
+
 def test_unnamed_results_of_another_number_are_not_guessed(tmp_path):
     (earlier := moo.Journal(tmp_path / "j", moo.HostProblem(None, FIRST, n_obj=1, n_ieq=2))).tell(
         {"metal": "tin", "width": 1, "f1": 1, "g1": 2, "g2": 3}

@@ -162,7 +162,7 @@ def test_a_csv_file_may_have_one_column(reader):
         ("mass,sag,status\n,,diverged", "diverged"),
         ("mass sag status\n1 2 ok\n0 0 not converged", "not converged"),
         ('{"mass": 0, "sag": 0, "error": "no licence"}', "no licence"),
-        ("error: no licence\n0 0", "no licence"),
+        ("error = no licence\n0 0", "no licence"),
     ],
 )
 def test_a_marked_failure_fails(values, text, cause):
@@ -170,7 +170,9 @@ def test_a_marked_failure_fails(values, text, cause):
         values(text)
 
 
-@pytest.mark.parametrize("line", ["error = 0.003", "error: 1e-3 after 5 steps", "error: none", "status = converged"])
+@pytest.mark.parametrize(
+    "line", ["error = 0.003", "error: 1e-3 after 5 steps", "error: none", "Error: no display", "status = converged"]
+)
 def test_other_marks_are_no_failure(values, line):
     assert values(f"mass = 10\nsag = 0.004\n{line}") == [10, 0.004]
 

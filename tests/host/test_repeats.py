@@ -6,9 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 import bracket
 import numpy as np
 import pytest
-from bracket import TEN, Solver, wide_fails
+from bracket import Solver, wide_fails
 from helpers import assert_same_bits
 from scheduling import search
+from stored_memo import exhausting
 
 import jaxmoo as moo
 from jaxmoo.host.scheduling import memo
@@ -77,24 +78,6 @@ def test_the_oldest_results_are_forgotten_before_memory_runs_out(monkeypatch):
 )
 def test_the_number_of_designs(space, count):
     assert memo.design_count(space) == count
-
-
-FEW = {"a": moo.Integer(1, 4), "b": moo.Ordered([8, 16, 32]), "m": moo.Choice(["x", "y"])}
-
-
-def exhausting(seed, calls=None, evaluations=2000, **options):
-    def simulate(x, args):
-        args.send(tuple(x.values()))
-        return moo.Evaluation([x["a"] * x["b"], -x["a"] * x["b"]], extra={"grade": x["m"] * int(x["a"])})
-
-    def noting():
-        while True:
-            ([] if calls is None else calls).append((yield))
-
-    next(notes := noting())
-    return moo.minimize(
-        moo.HostProblem(simulate, FEW, n_obj=2, args=notes), TEN, seed, evaluations=evaluations, **options
-    )
 
 
 @pytest.mark.slow

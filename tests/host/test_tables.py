@@ -128,6 +128,14 @@ def test_a_mark_that_says_neither_is_reported(taken, cell):
         taken([ROW | cell])
 
 
+def test_a_simulator_that_returns_such_a_mark_is_told_that_it_has_no_effect():
+    def simulate(x):
+        return moo.Evaluation([0.0, 0.0], extra={"Status": "diverged"})
+
+    with pytest.warns(UserWarning, match="Status = 'diverged' beside its results, and they count as good"):
+        moo.HostProblem(simulate, SPACE, n_obj=2).evaluate({"metal": ["tin"], "dose": [1]})
+
+
 def test_own_columns_with_a_journals_names_are_kept(taken):
     own = {"Time (s)": 912.5, "source": "rig B", "Details": "cracked", "Status": "done", "seed": 7, "id": "A-17"}
     assert {*own.values()} <= {*taken([ROW | own]).iloc[0].dropna()}

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 import pytest
 import stored_calls
+import stored_memo
 import stored_methods
 import stored_outputs
 import stored_release
@@ -269,3 +270,12 @@ def test_a_journal_knows_a_table_in_args_by_its_values(tmp_path):
     assert stored_release.simulated(stored_release.PRICES.copy(), journal=tmp_path / "journal.sqlite").evaluations == 8
     with pytest.raises(ValueError, match=r"another problem: args.values was \[\[2.0\], \[3.0\]\]"):
         stored_release.simulated(2 * stored_release.PRICES, journal=tmp_path / "journal.sqlite")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*changed since")  # the tests' own helpers may be edited
+def test_a_checkpoint_of_version_4_remembers_the_designs_that_were_paid_for(tmp_path):
+    file = unpacked("checkpoint-v4.zip", tmp_path) / "checkpoint.npz"
+    paid = {*map(tuple, json.loads((tmp_path / "calls.json").read_text()))}
+    result = stored_memo.exhausting(0, calls := [], checkpoint=file)
+    assert result.stop_reason == "exhausted" and len(calls) == 24 - len(paid) and paid.isdisjoint(calls)

@@ -39,6 +39,7 @@ class _Lines:
         self._plain = OutputReader({}, [], {})  # of `name = value` lines and bare numbers
         self._loose = OutputReader({}, [], {})  # of `name value` and JSON lines since the last bare numbers
         self._named_since_row: set[str] = set()
+        self._logged: set[str] = set()
 
     def note(self, raw: str) -> None:
         line, numbers = raw.strip(), None
@@ -62,7 +63,7 @@ class _Lines:
         by_lines, by_header = self._plain, _from_cells(tables.cells)
         has_all = bool(wanted) and self._wanted.among([*by_lines.named, *by_lines.unclear]) == wanted
         table_wins = tables.decides and not tables.doubt and self._named_since_row != wanted
-        merged = OutputReader({}, by_lines.bare, {}, "" if has_all else tables.doubt)
+        merged = OutputReader({}, by_lines.bare, {}, "" if has_all else tables.doubt, frozenset(self._logged))
         ranked = (by_header, by_lines) if table_wins else (by_lines, by_header)
         for source in (*ranked, self._loose, _from_cells(tables.others)):
             known = {*merged.named, *merged.unclear}
@@ -103,6 +104,8 @@ class _Lines:
                 if len(self._plain.named) + len(self._plain.unclear) >= _MOST_NAMES:
                     self._forget_oldest()
                 _put(self._plain, named[1], text)
+                if "=" not in line and named[1].lower() == "error":
+                    self._logged.add(named[1])
                 if self._tables.cells:
                     self._named_since_row.update(self._wanted.of(named[1]))
             before = after

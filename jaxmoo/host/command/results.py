@@ -22,6 +22,7 @@ class OutputReader(NamedTuple):
     bare: list[float]
     unclear: dict[str, str]  # the text of names without a usable value, and under "" that of a line like numbers
     doubt: str = ""  # why none of it may be the results
+    logged: frozenset[str] = frozenset()  # names before a colon, as in a log's "Error: no display", which marks nothing
 
     def all(self) -> dict[str, Output] | list[float]:
         if not self.named and not self.bare:
@@ -51,6 +52,8 @@ class OutputReader(NamedTuple):
     def _failure(self, wanted: Wanted) -> str | None:
         for name, value in (self.named | self.unclear).items():
             if (isinstance(value, str) or value is True) and (marks := MARKS.of(name)) and not wanted.of(name):
+                if marks == ["error"] and name in self.logged:
+                    continue
                 text = str(value)
                 # Such as "1e-3 after 5 steps", or the asterisks of Fortran.
                 is_value = NUMBER.fullmatch(text.partition(" ")[0]) or LIKE_NUMBERS.fullmatch(text)

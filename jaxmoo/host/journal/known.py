@@ -80,7 +80,9 @@ def of_ours(
         held = [entry for entry in contents.entries if until is None or entry.id <= until]
         return Contents(contents.header, held).dataset(str(path))
     front = recognised(given)
-    labels, outputs = (Labels(front.names), front.outputs) if isinstance(front, Front) else (Labels(), None)
+    labels, outputs = Labels(), None
+    if isinstance(front, Front):
+        labels, outputs = front.labels._replace(f=front.names), front.outputs
     if _is_pair(given, space):
         tree.check_inside(name, space, given[0])
         x = shown(tree.options(space), wide_rows(name, space, given[0]))
