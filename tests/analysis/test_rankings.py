@@ -12,6 +12,7 @@ from scipy import stats
 from jaxmoo.analysis.study import figures, ranking, statistics
 
 SIX = {"a": 0.3, "b": 0.1, "c": 0.1005, "d": 0.0, "e": 0.2, "f": 0.2005}
+FAR = {"far": 9.0, "near": 5.0, "farther": 20.0}  # every hypervolume is 0
 
 
 def test_the_critical_difference_is_demsars():
@@ -63,10 +64,41 @@ def test_the_summary_leads_with_the_rankings():
 
 
 def test_the_first_indicator_ranks():
-    study = study_of({"p": {"far": 9.0, "near": 5.0, "farther": 20.0}}, true_front=unit_front())
-    assert "No difference was found" in study.summary() and "Every median hypervolume is 0" in study.summary()
-    study = study_of({"p": {"far": 9.0, "near": 5.0, "farther": 20.0}}, true_front=unit_front(), indicators="gd")
+    study = study_of({"p": FAR}, true_front=unit_front(), indicators="gd")
     assert "by median GD" in study.summary() and "near (a), far (b), farther (c)" in study.summary()
+
+
+@pytest.mark.parametrize(
+    ("lags", "seeds", "finding"),
+    [
+        (FAR, 8, "p: near beats all the others.\n  near (a), far (b), farther (c)\n"),
+        (FAR | {"good": 0.0, "empty": np.nan}, 8, "  good (a), near (b), far (c), farther (d), empty (e)\n"),
+        ({"far": 9.0, "near": 5.0}, 8, "p: near beats far (large effect, p = 0.00016)."),
+        ({"far": 9.0, "alike": 9.0}, 8, "p: No difference was found between far and alike (p = 1)."),
+        (FAR, 1, "p: near has the best IGD+, untested."),
+    ],
+)
+def test_igd_plus_orders_the_runs_whose_hypervolume_is_0(lags, seeds, finding):
+    text = study_of({"p": lags}, seeds, true_front=unit_front()).summary()
+    assert text.startswith("Ranked by median hypervolume, and by IGD+ where that is 0, best first.")
+    assert finding in text
+
+
+@pytest.mark.parametrize("lags", [{"good": 0.0, "far": 9.0}, {"good": 0.0, "empty": np.nan, "void": np.nan}])
+def test_igd_plus_is_not_named_where_it_can_change_nothing(lags):
+    assert "IGD+" not in study_of({"p": lags}, true_front=unit_front()).summary()
+
+
+def test_hypervolumes_of_0_count_in_the_ranks_across_problems():
+    text = study_of(dict.fromkeys("pqrs", FAR), true_front=dict.fromkeys("pqrs", unit_front())).summary()
+    assert re.findall(r"(\w+) +mean rank +(\S+)", text) == [("near", "1.00"), ("far", "2.00"), ("farther", "3.00")]
+
+
+@pytest.mark.slow
+def test_the_progress_of_runs_without_a_hypervolume_is_drawn_by_igd_plus():
+    curves, _ = figures.progress(study_of({"p": FAR}, scatter=0, true_front=unit_front())._scores, "p").axes
+    assert curves.get_ylabel() == "median IGD+"
+    assert_allclose([line.get_ydata()[-1] for line in curves.lines], np.sqrt(2) * np.array([5, 9, 20]))
 
 
 @pytest.mark.parametrize(("algorithms", "needed"), [(2, 4), (6, 6), (10, 7)])

@@ -22,6 +22,7 @@ from jaxmoo.analysis.plot._fronts import fit_names, parallel_lines
 from jaxmoo.analysis.plot._history import median_curve
 from jaxmoo.analysis.study.ranking import Overall
 from jaxmoo.analysis.study.scores import Scores
+from jaxmoo.analysis.study.scoring import INDICATORS, Indicator
 from jaxmoo.engine.result import Result, labels
 
 _WIDTH = 10  # inches
@@ -133,7 +134,7 @@ def _title(name: str, points: int, shown: int, inches: float) -> str:
 
 
 def _median_run(scores: Scores, problem: str, name: str) -> Points:
-    values = scores.values(problem, scores.indicators[0])[name]
+    values = scores.values(problem, scores.drawn(problem))[name]
     f = np.asarray(scores.results[problem, name].history["f"][np.argsort(values)[len(values) // 2], -1], float)
     return f[~np.isnan(f).any(1)]
 
@@ -165,7 +166,8 @@ def has_bands(scores: Scores, problem: str) -> bool:
 
 def progress(scores: Scores, problem: str) -> Figure:
     """The leading indicator over the run, and each seed's last value. The legend stands between the two."""
-    ranking, indicator = scores.rankings[problem], scores.indicators[0]
+    ranking, indicator = scores.rankings[problem], scores.drawn(problem)
+    about = INDICATORS[indicator]
     count, names = len(ranking.values), [_short(name) for name in ranking.values]
     height = max(3.2, 1 + count * (0.36 if any("\n" in name for name in names) else 0.26))
     figure, gap = Figure(figsize=(_WIDTH, height)), 0.85 + _inches(names)
@@ -184,18 +186,18 @@ def progress(scores: Scores, problem: str) -> Figure:
         rows = i + np.linspace(-0.25, 0.25, len(last) + 2)[1:-1]
         ends.plot(last, rows, style.marker, color=style.color, markersize=5, markeredgewidth=0, alpha=0.75)
         ends.plot([np.median(last)] * 2, [i - 0.38, i + 0.38], color="black", linewidth=1)
-    curves.set(xlabel="evaluations", ylabel=f"median {scores.lead.word}")
+    curves.set(xlabel="evaluations", ylabel=f"median {about.word}")
     curves.locator_params(axis="x", nbins=6)
-    ends.set(xlabel=f"{scores.lead.word} at the end ({scores.lead.direction})", ylim=(count - 0.5, -0.5))
+    ends.set(xlabel=f"{about.word} at the end ({about.direction})", ylim=(count - 0.5, -0.5))
     ends.set_yticks(range(count), names, **LITERAL)
     ends.tick_params(axis="y", length=0, pad=0.15 * 72 * _WIDTH * ends.get_position().width)
     ends.locator_params(axis="x", nbins=5)
-    _logarithmic_if_wide(scores, curves, ends)
+    _logarithmic_if_wide(about, curves, ends)
     return figure
 
 
-def _logarithmic_if_wide(scores: Scores, curves: Axes, ends: Axes) -> None:
+def _logarithmic_if_wide(indicator: Indicator, curves: Axes, ends: Axes) -> None:
     """A distance falls by orders of magnitude, and would otherwise show only its first steps."""
     for limits, set_scale in ((curves.dataLim.intervaly, curves.set_yscale), (ends.dataLim.intervalx, ends.set_xscale)):
-        if scores.lead.sign > 0 and 0 < 30 * limits[0] < limits[1]:
+        if indicator.sign > 0 and 0 < 30 * limits[0] < limits[1]:
             set_scale("log")

@@ -7,7 +7,7 @@ import numpy as np
 from jaxmoo.analysis.study import statistics
 from jaxmoo.analysis.study.ranking import Overall, Ranking
 from jaxmoo.analysis.study.scores import Scores
-from jaxmoo.analysis.study.scoring import score_text
+from jaxmoo.analysis.study.scoring import INDICATORS, score_text
 
 LETTERS = "Algorithms that share a letter cannot be told apart at the 5% level."
 
@@ -16,7 +16,7 @@ def summary(scores: Scores) -> str:
     lines = []
     if len(scores.algorithms) > 1 and scores.rankings:
         has_letters = len(scores.algorithms) > 2 and (len(scores.seeds) > 1 or scores.overall is not None)
-        lines.append(f"Ranked by median {scores.lead.word}, best first." + f" {LETTERS}" * has_letters)
+        lines.append(f"Ranked by {scores.basis}, best first." + f" {LETTERS}" * has_letters)
     if (overall := scores.overall) is not None:
         lines += ["", f"Across {overall.problems} problems: {across(overall)}", *_mean_ranks(overall.ranking)]
     lines.append("")
@@ -45,13 +45,14 @@ def across(overall: Overall) -> str:
 
 
 def headline(scores: Scores, problem: str) -> str:
-    ranking, contrasts = scores.rankings[problem], scores.contrasts(problem, scores.indicators[0])
+    ranking, contrasts = scores.rankings[problem], scores.verdicts[problem]
     best, *others = ranking.values
     if not others:
         return f"The median {scores.lead.word} of {best} is {score_text(scores.lead.sign * ranking.values[best])}."
     if not contrasts:
         first = [name for name in ranking.values if ranking.place(name) == 1]
-        return f"{_listed(first)} {'has' if len(first) == 1 else 'share'} the best {scores.lead.word}, untested."
+        word = INDICATORS[scores.drawn(problem)].word
+        return f"{_listed(first)} {'has' if len(first) == 1 else 'share'} the best {word}, untested."
     if len(others) == 1:
         (pair,) = contrasts
         if pair.significant:
@@ -101,9 +102,10 @@ def _on_seeds(seeds: int, algorithms: int) -> Iterator[str]:
 def _on_runs(scores: Scores, problem: str) -> Iterator[str]:
     if doubt := scores.scorers[problem].doubt:
         yield doubt
-    volumes = scores.values(problem, "hypervolume").values()
-    if scores.indicators[0] == "hypervolume" and not any(np.median(each) for each in volumes):
-        yield "Every median hypervolume is 0, since the runs end too far from the front. IGD+ can still rank them."
+    if scores.drawn(problem) != scores.indicators[0]:
+        yield "Every median hypervolume is 0, since the runs end too far from the front."
+    if scores.has_zeros(problem):
+        yield "The findings rank and test the runs with a hypervolume of 0 by their IGD+, behind any others."
     for name, result in scores.results_on(problem).items():
         if empty := int((~result.optimal.any(1)).sum()):
             yield f"{name} ends with an empty front in {empty} of {len(scores.seeds)} runs."

@@ -37,16 +37,15 @@ class Overall(NamedTuple):
     critical: float | None  # Nemenyi's critical difference, from three algorithms up
 
 
-def on_problem(samples: Mapping[str, np.ndarray], contrasts: Sequence[statistics.Contrast]) -> Ranking:
+def on_problem(medians: Mapping[str, np.ndarray], contrasts: Sequence[statistics.Contrast]) -> Ranking:
     """By median. Of equal medians, the one whose runs win more often comes first."""
-    won = dict.fromkeys(samples, 0.0)
+    won = dict.fromkeys(medians, 0.0)
     for each in contrasts:
         won[each.better] += each.effect
         won[each.worse] += 1 - each.effect
-    medians = {name: float(np.median(sample)) for name, sample in samples.items()}
-    order = sorted(samples, key=lambda name: (medians[name], -won[name]))
+    order = sorted(medians, key=lambda name: (medians[name], -won[name]))
     differing = [(each.better, each.worse) for each in contrasts if each.significant]
-    return Ranking({name: medians[name] for name in order}, groups(order, differing) if contrasts else [])
+    return Ranking({name: float(medians[name]) for name in order}, groups(order, differing) if contrasts else [])
 
 
 def across_problems(names: Sequence[str], medians: np.ndarray) -> Overall:

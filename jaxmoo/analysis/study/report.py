@@ -15,6 +15,7 @@ from jaxmoo._version import __version__
 from jaxmoo.algorithms.islands import AnyAlgorithm
 from jaxmoo.analysis.study import figures, findings, tabulating
 from jaxmoo.analysis.study.scores import Scores
+from jaxmoo.analysis.study.scoring import INDICATORS
 from jaxmoo.analysis.study.tables import Figures, ReportTable, as_html
 from jaxmoo.core import Function, default_float
 from jaxmoo.engine.problem import Problem
@@ -43,6 +44,8 @@ summary { cursor: pointer; }
 .rankings h4 { margin: .5rem 0 0; }
 .rankings table { width: 100%; margin-top: 0; }
 .rankings caption { caption-side: bottom; padding-top: .3rem; }
+.rankings th, .rankings td { padding-right: .5rem; }
+.rankings td:nth-child(3) > * { white-space: normal; }
 .rankings td:nth-child(2) { overflow-wrap: anywhere; }
 """
 _MOST_NAMED = 70  # characters of labels in the heading
@@ -81,7 +84,7 @@ def _findings(scores: Scores) -> Iterator[str]:
     if scores.rankings:
         tested = any(ranking.groups for ranking in scores.rankings.values())
         letters = f" {findings.LETTERS} To find no difference is no proof of none." * tested
-        yield f"<h3>On each problem</h3><p>By median {scores.lead.word}; {scores.lead.direction}.{letters}</p>"
+        yield f"<h3>On each problem</h3><p>By {scores.basis}, best first.{letters}</p>"
         yield '<div class="rankings">'
         for problem in scores.rankings:
             yield f"<section><h4>{escape(problem)}</h4>{as_html(tabulating.ranking_on(scores, problem))}</section>"
@@ -91,7 +94,7 @@ def _findings(scores: Scores) -> Iterator[str]:
 
 
 def _pictures(scores: Scores, problem: str) -> Iterator[str]:
-    scorer, word = scores.scorers[problem], scores.lead.word
+    scorer, word = scores.scorers[problem], INDICATORS[scores.drawn(problem)].word
     yield f"<h3>{escape(problem)}</h3><p>{escape(str(scorer))}</p>"
     if (n_obj := scorer.front.shape[1]) > 1:
         caption = f"{problem}: the front of each algorithm's run with the median {word}, on shared axes."

@@ -1,6 +1,6 @@
 """What a study ran, and the scores, tests and rankings that follow from it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -34,6 +34,24 @@ class Scores:
     def lead(self) -> Indicator:
         return INDICATORS[self.indicators[0]]
 
+    @property
+    def basis(self) -> str:
+        """What the rankings go by, as it is written inside a sentence."""
+        return f"median {self.lead.word}" + ", and by IGD+ where that is 0" * any(map(self.has_zeros, self.rankings))
+
+    def has_zeros(self, problem: str) -> bool:
+        """Whether hypervolumes of 0 hide a difference between algorithms, so that IGD+ orders those runs."""
+        if self.indicators[0] != "hypervolume":
+            return False
+        volumes, distances = self.values(problem, "hypervolume"), self.values(problem, "igd_plus")
+        hidden = [distances[name][each == 0] for name, each in volumes.items() if not each.all()]
+        return len(hidden) > 1 and any(np.isfinite(each).any() for each in hidden)
+
+    def drawn(self, problem: str) -> str:
+        """The leading indicator, or IGD+ if every median hypervolume is 0."""
+        is_flat = self.indicators[0] == "hypervolume" and not any(self.medians(problem, "hypervolume").values())
+        return "igd_plus" if is_flat else self.indicators[0]
+
     def results_on(self, problem: str) -> dict[str, Result]:
         return {name: result for (label, name), result in self.results.items() if label == problem}
 
@@ -61,6 +79,9 @@ class Scores:
             }
         return self._values[problem, indicator]
 
+    def medians(self, problem: str, indicator: str) -> dict[str, float]:
+        return {name: float(np.median(each)) for name, each in self.values(problem, indicator).items()}
+
     def _costs(self, problem: str, indicator: str) -> dict[str, np.ndarray]:
         return {name: INDICATORS[indicator].sign * each for name, each in self.values(problem, indicator).items()}
 
@@ -71,12 +92,34 @@ class Scores:
             self._contrasts[problem, indicator] = statistics.contrasts(self._costs(problem, indicator))
         return self._contrasts[problem, indicator]
 
+    def standing(self, problem: str, summary: Callable[[np.ndarray], np.ndarray] = np.asarray) -> dict[str, np.ndarray]:
+        """What ranks each algorithm's runs, or a summary of them. Lower is better.
+
+        A hypervolume is negated, so an IGD+ that stands in for a 0 comes after all others. The tests use only ranks.
+        """
+        costs = {name: summary(each) for name, each in self._costs(problem, self.indicators[0]).items()}
+        if not self.has_zeros(problem):
+            return costs
+        distances = self.values(problem, "igd_plus")
+        return {name: np.where(each < 0, each, summary(distances[name])) for name, each in costs.items()}
+
+    @cached_property
+    def verdicts(self) -> dict[str, list[statistics.Contrast]]:
+        """The tests behind the ranking on each problem that has a feasible run."""
+        return {
+            problem: statistics.contrasts(self.standing(problem))
+            if self.has_zeros(problem) and len(self.seeds) > 1
+            else self.contrasts(problem, self.indicators[0])
+            for problem in self.scorers
+            if problem not in self.infeasible
+        }
+
     @cached_property
     def rankings(self) -> dict[str, ranking.Ranking]:
         """Of the problems that have a feasible run."""
-        lead = self.indicators[0]
-        ranked = (problem for problem in self.scorers if problem not in self.infeasible)
-        return {each: ranking.on_problem(self._costs(each, lead), self.contrasts(each, lead)) for each in ranked}
+        return {
+            each: ranking.on_problem(self.standing(each, np.median), tests) for each, tests in self.verdicts.items()
+        }
 
     @cached_property
     def overall(self) -> ranking.Overall | None:

@@ -35,14 +35,16 @@ def _median(sample: np.ndarray, bold: bool) -> Figures:
 
 
 def mean_ranks(scores: Scores, overall: Overall) -> ReportTable:
-    title = f"Mean ranks by median {scores.lead.word} over {overall.problems} problems, 1 being best."
+    title = f"Mean ranks over {overall.problems} problems by {scores.basis}, 1 being best."
     table = _in_order(overall.ranking, "Mean rank", {name: f"{v:.2f}" for name, v in overall.ranking.values.items()})
     return table._replace(title=f"{title} {findings.across(overall)} {findings.LETTERS}")
 
 
 def ranking_on(scores: Scores, problem: str) -> ReportTable:
-    ranking = scores.rankings[problem]
-    values = {name: score_text(scores.lead.sign * cost) for name, cost in ranking.values.items()}
+    ranking, medians = scores.rankings[problem], scores.medians(problem, scores.indicators[0])
+    values = {name: score_text(medians[name]) for name in ranking.values}
+    if scores.has_zeros(problem):
+        values |= {name: f"0 (IGD+\xa0{score_text(cost)})" for name, cost in ranking.values.items() if cost >= 0}
     return _in_order(ranking, "Median", values)._replace(title=findings.headline(scores, problem))
 
 
@@ -61,9 +63,7 @@ def places(scores: Scores) -> ReportTable:
         cells = {name: Figures(f"{ranking.place(name)} {ranking.letters(name)}".strip()) for name in ranking.values}
         rows.append([problem, *(cells.get(name, "failed") for name in scores.algorithms)])
     letters = f" {findings.LETTERS}" if len(scores.seeds) > 1 else ""
-    return ReportTable(
-        f"Places by median {scores.lead.word}, 1 being best.{letters}", ["Problem", *scores.algorithms], rows
-    )
+    return ReportTable(f"Places by {scores.basis}, 1 being best.{letters}", ["Problem", *scores.algorithms], rows)
 
 
 def tests(scores: Scores, indicator: str) -> ReportTable:
