@@ -12,6 +12,9 @@ from jaxmoo.analysis.plot._inputs import FrontLike
 from jaxmoo.core.types import FilePath, Maximize
 from jaxmoo.io import files
 
+# They are joined into one module, since inline scripts cannot import each other.
+_SCRIPTS = ("labels.js", "columns.js", "plots.js", "page.js")
+
 
 @reads_results
 def explore(
@@ -44,12 +47,16 @@ def explore(
     charts.require()
     target = files.writable("the page", path)
     data = {**table.described(result, names, maximize), "title": target.stem, "charts": charts.described()}
-    own = {
-        kind: resources.files(__name__).joinpath(f"page.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
-    }
+    script = "\n".join(map(_read, _SCRIPTS))
     # All of the user's text is in this JSON. Without a "<", nothing in it can end its element.
     text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
-    page = Template(own["html"]).substitute(style=own["css"], library=charts.library(), data=text, script=own["js"])
+    page = Template(_read("page.html")).substitute(
+        style=_read("page.css"), library=charts.library(), data=text, script=script
+    )
     with files.replacing(target) as stream:
         stream.write(page.encode())
     return target
+
+
+def _read(name: str) -> str:
+    return resources.files(__name__).joinpath(name).read_text("utf-8")

@@ -1,4 +1,4 @@
-"""The page's two Bokeh plots, still without data. `page.js` finds their parts by name and fills them.
+"""The page's two Bokeh plots, still without data. `plots.js` finds their parts by name and fills them.
 
 Bokeh draws on a plain canvas, so the page needs no WebGL, and its text glyph never reads markup.
 """
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _ALL, _KEPT, _PICKED = "#c9ccd1", COLORS[0], COLORS[1]
 _BRUSH = {"fill_color": COLORS[4], "fill_alpha": 0.2, "line_color": "#9a6a00"}
+_FONT = "sans-serif"  # where Bokeh's Helvetica is missing, Firefox takes a font with serifs
 
 
 def require() -> None:
@@ -43,20 +44,19 @@ def _source(name: str, *fields: str) -> "ColumnDataSource":
 
 
 def _figure(name: str, **look: object) -> "figure":
-    """It reports the mouse as events of the document, in the plot's coordinates."""
-    from bokeh.models import CustomJS, Range1d
+    from bokeh.models import Range1d
     from bokeh.plotting import figure
 
     ranges = {"x_range": Range1d(), "y_range": Range1d()}
-    plot = figure(name=name, tools="", toolbar_location=None, sizing_mode="stretch_both", **ranges, **look)
-    for event in ("panstart", "pan", "panend", "tap"):
-        code = f"document.dispatchEvent(new CustomEvent('{name}-{event}', {{detail: cb_obj}}))"
-        plot.js_on_event(event, CustomJS(code=code, module=False))
-    return plot
+    return figure(name=name, tools="", toolbar_location=None, sizing_mode="stretch_both", **ranges, **look)
 
 
 def _scatter() -> "figure":
-    plot = _figure("scatter", min_border_left=70, min_border_right=24)
+    from bokeh.models import FixedTicker
+
+    plot = _figure("scatter")
+    for name, axis in (("scatter-x", plot.xaxis[0]), ("scatter-y", plot.yaxis[0])):
+        axis.update(name=name, ticker=FixedTicker(), major_label_text_font=_FONT)
     plot.grid.grid_line_color = "#eef0f2"
     plot.quad(source=_source("scatter-brush", "left", "right", "bottom", "top"), **_BRUSH)
     for layer, color, size in (("all", _ALL, 6), ("kept", _KEPT, 7), ("picked", _PICKED, 13)):
@@ -75,6 +75,7 @@ def _parallel() -> "figure":
         source=_source("parallel-ticks", "x", "y", "text"),
         text_align="center",
         text_baseline="middle",
+        text_font={"value": _FONT},
         text_font_size="11px",
         text_color="#1a1a1a",
         background_fill_color="white",
