@@ -2,15 +2,19 @@
 
 import csv
 import io
+import itertools
 import json
 import os
 import re
+import shutil
 import sys
 import zipfile
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from helpers import DATA, ROOT
+from made_up_studies import study_of, unit_front
 from PIL import Image
 from programs import BROWSERS_ENVIRONMENT, needs_program
 
@@ -30,6 +34,8 @@ SPACE = {
     "tour": moo.Permutation(3),
 }
 KEPT, PICKED = (0, 114, 178), (213, 94, 0)
+WINDOW = (1300, 1000)
+BACKSPACE, ENTER = "\ue003", "\ue007"  # WebDriver's codes
 
 
 def simulate(x):
@@ -123,7 +129,8 @@ def test_the_wheel_holds_the_pages_files(tmp_path):
     from hatchling.builders.wheel import WheelBuilder
 
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
-    files = {f"jaxmoo/analysis/plot/_explore/page.{kind}" for kind in ("html", "css", "js")}
+    files = {str(path.relative_to(ROOT)) for path in ROOT.glob("jaxmoo/analysis/plot/_explore/*.*")}
+    assert any(name.endswith(".js") for name in files)
     assert files <= set(zipfile.ZipFile(wheel).namelist())
 
 
@@ -131,16 +138,24 @@ class Page:
     """A page in the browser, worked with the mouse and the keyboard."""
 
     def __init__(self, driver, folder):
-        self.driver, self.folder = driver, folder
+        self.driver, self.folder, self.source = driver, folder, None
 
     def open(self, source, **options):
-        path = plot.explore(source, self.folder / "front.html", **options)
-        self.driver.execute_cdp_cmd(
-            "Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(self.folder)}
-        )
-        self.driver.get(path.as_uri())
+        self.source = source
+        self.driver.get(plot.explore(source, self.folder / "front.html", **options).as_uri())
         self.wait(lambda: self.find("#count").text)
         self.settle()
+
+    @contextmanager
+    def resized(self, width, height):
+        self.driver.set_window_size(width, height)
+        self.wait(lambda: self.driver.execute_script("return innerWidth") <= width)
+        self.settle()
+        try:
+            yield
+        finally:
+            self.driver.set_window_size(*WINDOW)
+            self.source = None
 
     def wait(self, condition):
         from selenium.webdriver.support.wait import WebDriverWait
@@ -170,12 +185,12 @@ class Page:
             return [left + view.frame.x_scale.compute(x), top + view.frame.y_scale.compute(y)].map(Math.round);"""
         return self.driver.execute_script(script, chart, float(x), float(y))
 
-    def drag(self, chart, start, end=None):
-        """A click, if there is no end."""
+    def drag(self, chart, start, end=None, pause=0):
+        """A click, if there is no end. The pause follows the press."""
         from selenium.webdriver.common.actions.action_builder import ActionBuilder
 
         actions, first = ActionBuilder(self.driver, duration=0), self.pixel(chart, *start)
-        actions.pointer_action.move_to_location(*first).pointer_down()
+        actions.pointer_action.move_to_location(*first).pointer_down().pause(pause)
         for place in np.linspace(first, self.pixel(chart, *end), 3)[1:] if end else ():
             actions.pointer_action.move_to_location(*place.round())
         actions.pointer_action.pointer_up()
@@ -193,6 +208,44 @@ class Page:
     def listed(self):
         return [int(text) for text in self.texts("#body td:first-child")]
 
+    def marked(self):
+        return [int(text) for text in self.texts(".picked td:first-child")]
+
+    def field(self, label):
+        return self.find(f"[aria-label='{label}']")
+
+    def is_in_view(self, selector):
+        """Whether a person sees it from top to bottom, with nothing over it."""
+        script = """
+            const node = arguments[0], {left, top, bottom} = node.getBoundingClientRect();
+            return [top + 2, bottom - 2].every((y) => node.contains(document.elementFromPoint(left + 5, y)));"""
+        return self.driver.execute_script(script, self.find(selector))
+
+    def clipped(self, selector):
+        """The texts that are cut off by their element's edge."""
+        script = """
+            return [...document.querySelectorAll(arguments[0])]
+                .filter((each) => each.scrollWidth > each.clientWidth + 1 || each.scrollHeight > each.clientHeight + 1)
+                .map((each) => each.textContent)"""
+        return self.driver.execute_script(script, selector)
+
+    def labels_across(self):
+        """The left end, right end and text of each label under the scatter plot, as Bokeh draws them."""
+        script = """
+            const plot = Bokeh.index.roots.find((each) => each.model.name === "scatter");
+            const axis = plot.axis_views.find((each) => each.dimension === 0), ticks = axis.tick_coords.major[0];
+            return axis.compute_labels(ticks).items.map((label, i) => {
+                label.visuals = axis.visuals.major_label_text.values();
+                const middle = plot.frame.x_scale.compute(ticks[i]), half = label.size().width / 2;
+                return [middle - half, middle + half, label.text];
+            });"""
+        return self.driver.execute_script(script)
+
+    def labels_on_axis(self, place):
+        script = "return Bokeh.documents.map((each) => each.get_model_by_name('parallel-ticks')).find(Boolean).data"
+        ticks = self.driver.execute_script(script)
+        return [text for x, text in zip(ticks["x"], ticks["text"], strict=True) if x == place]
+
     def save(self):
         (path := self.folder / "front-selected.csv").unlink(missing_ok=True)
         self.find("#save").click()
@@ -200,37 +253,68 @@ class Page:
         return path.read_bytes()
 
 
-@pytest.fixture(scope="module")
-def driver():
-    webdriver = pytest.importorskip("selenium.webdriver")
+@contextmanager
+def chromium(webdriver, folder):
+    """A driver, and a function that gives the errors and requests since its last call, except those for the pages."""
     options = webdriver.ChromeOptions()
     options.binary_location = needs_program("chromium")
-    flags = [
-        "--headless",
-        "--disable-background-networking",
-        "--window-size=1300,1000",
-        "--disable-3d-apis",
-        "--disable-gpu",
-    ]
+    flags = ["--headless", "--disable-background-networking", "--disable-3d-apis", "--disable-gpu"]
     for flag in flags + ["--no-sandbox"] * (os.geteuid() == 0):
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    with webdriver.Chrome(
-        options, webdriver.ChromeService(needs_program("chromedriver"), env=BROWSERS_ENVIRONMENT)
-    ) as browser:
-        browser.get("about:blank")
-        browser.get_log("performance")
-        yield browser
+
+    pages = [(folder / name).as_uri() for name in ("front.html", "report.html")]
+
+    def faults():
+        events = [json.loads(entry["message"])["message"] for entry in driver.get_log("performance")]
+        asked = [each["params"]["request"]["url"] for each in events if each["method"] == "Network.requestWillBeSent"]
+        errors = [entry for entry in driver.get_log("browser") if entry["level"] in ("WARNING", "SEVERE")]
+        return errors + [url for url in asked if not url.startswith(("data:", "blob:", *pages))]
+
+    service = webdriver.ChromeService(needs_program("chromedriver"), env=BROWSERS_ENVIRONMENT)
+    with webdriver.Chrome(options, service) as driver:
+        driver.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(folder)})
+        driver.get("about:blank")
+        faults()
+        yield driver, faults
+
+
+@contextmanager
+def firefox(webdriver, folder):
+    """As `chromium`, but it does not see requests."""
+    options, logged = webdriver.FirefoxOptions(), []
+    options.binary_location = shutil.which("firefox-esr") or needs_program("firefox")
+    options.add_argument("--headless")
+    options.enable_bidi = True
+    options.set_preference("browser.download.folderList", 2)
+    options.set_preference("browser.download.dir", str(folder))
+    options.set_preference("browser.download.alwaysOpenPanel", False)
+
+    def faults():
+        return [entry.text for entry in [logged.pop() for _ in range(len(logged))] if entry.level in ("warn", "error")]
+
+    service = webdriver.FirefoxService(needs_program("geckodriver"), env=BROWSERS_ENVIRONMENT)
+    with webdriver.Firefox(options, service) as driver:
+        driver.script.add_console_message_handler(logged.append)
+        driver.script.add_javascript_error_handler(logged.append)
+        yield driver, faults
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    start = {"chromium": chromium, "firefox": firefox}[os.environ.get("JAXMOO_TEST_BROWSER", "chromium")]
+    folder = tmp_path_factory.mktemp("browser")
+    with start(pytest.importorskip("selenium.webdriver"), folder) as (driver, faults):
+        driver.set_window_size(*WINDOW)
+        yield Page(driver, folder), faults
 
 
 @pytest.fixture
-def page(driver, tmp_path):
+def page(browser):
     """After each test, the page must have logged no error and asked for nothing but itself."""
-    yield Page(driver, tmp_path)
-    assert [entry for entry in driver.get_log("browser") if entry["level"] in ("WARNING", "SEVERE")] == []
-    events = [json.loads(entry["message"])["message"] for entry in driver.get_log("performance")]
-    asked = {each["params"]["request"]["url"] for each in events if each["method"] == "Network.requestWillBeSent"}
-    assert {url for url in asked if not url.startswith(("data:", "blob:"))} == {(tmp_path / "front.html").as_uri()}
+    page, faults = browser
+    yield page
+    assert faults() == []
 
 
 @pytest.mark.slow
@@ -250,7 +334,7 @@ def test_text_stays_text_and_the_saved_file_starts_a_run(page, journal, tmp_path
     page.choose("#feet select[aria-label=__proto__]", "=1+1")
     chosen = [row for row in rows_of(whole)[1:] if row[header.index("__proto__")] == "'=1+1"]
     assert rows_of(page.save())[1:] == chosen != []
-    again = moo.minimize(PROBLEM, moo.NSGA2(60), 1, generations=0, initial=tmp_path / "front-selected.csv")
+    again = moo.minimize(PROBLEM, moo.NSGA2(60), 1, generations=0, initial=page.folder / "front-selected.csv")
     assert all(row in rows_of(written(again, tmp_path)) for row in chosen)
 
 
@@ -284,10 +368,10 @@ def test_a_drag_in_either_plot_selects_in_both_and_in_the_table(page, tmp_path):
         [i for i in range(21) if i % 3],
         "2,0",
     )
-    page.find("#heads input").send_keys("\b\b0\n")
+    page.find("#heads input").send_keys(2 * BACKSPACE, "0\n")
     assert page.listed() == [1, 2, 4]
     page.drag("scatter", (10, 0.9))
-    assert page.texts(".picked td:first-child") == ["2"]
+    assert page.marked() == [2]
     assert len(page.pixels("parallel", PICKED)[0]) > 300
     page.find("#feet input").send_keys("99\n")
     assert (page.listed(), page.find("#save").is_enabled()) == ([], False)
@@ -303,8 +387,7 @@ def test_thousands_of_designs_are_sorted_paged_and_saved_whole(page, tmp_path):
     page.choose("#y", "f10")
     page.drag("scatter", (0.3, -0.03), (0.6, 0.2))
     low, high, most = (
-        float(page.find(f"[aria-label='{each}']").get_property("value"))
-        for each in ("f7 at least", "f7 at most", "f10 at most")
+        float(page.field(each).get_property("value")) for each in ("f7 at least", "f7 at most", "f10 at most")
     )
     assert [low, high, most] == pytest.approx([0.3, 0.6, 0.2], abs=0.01)
     for _ in range(2):
@@ -338,3 +421,190 @@ def test_one_objective_and_an_empty_front(page):
         page.open(STORED._replace(optimal=STORED.optimal & False, violation=STORED.violation + 2, archive=None))
     assert page.find("#count").text.startswith("The front is empty: no feasible point")
     assert not page.find("#save").is_enabled()
+
+
+STEELS = ["Stainless steel 304", "Stainless steel 316L", "Stainless steel 410"]
+SHEETS = [f"Aluminium alloy {alloy}, rolled sheet, {side} side anodised" for alloy in (6061, 7075) for side in "AB"]
+LONG = [f"Largest deflection of the upper flange in load case {case} (mm)" for case in (1, 2)]
+T = np.arange(250) / 249
+BEAMS = (
+    {
+        "steel": np.resize(STEELS, 250),
+        "sheet": np.resize(SHEETS, 250),
+        "price": 124_000 + 3000 * T,
+        "gap": 1e-6 * (1 + T),
+        "drift": -1e9 - 1e-3 * T,
+        "cycles": 10**6 * np.arange(250),
+    },
+    np.c_[100 * T, 1 - T**2],
+)
+
+
+@pytest.fixture
+def beams(page):
+    """A page that several tests share, without limits or a mark, and in its first order."""
+    if page.source is not BEAMS:
+        page.open(BEAMS, names=LONG)
+    script = """
+        const click = (selector) => document.querySelector(selector)?.click();
+        document.activeElement.blur();
+        ["#clear", "#head button[title=gap]", "#head button[title=design]", ".picked"].forEach(click);
+        const across = document.getElementById("x");
+        across.selectedIndex = 0;
+        across.dispatchEvent(new Event("change"));
+        scrollTo(0, 0);"""
+    page.driver.execute_script(script)
+    page.settle()
+    return page
+
+
+def click_point(page, row):
+    page.drag("scatter", BEAMS[1][row])
+
+
+@pytest.mark.slow
+def test_options_that_begin_alike_show_what_tells_them_apart(beams):
+    for place, name, parts in (
+        (6, "sheet", ["6.*A", "6.*B", "7.*A", "7.*B"]),
+        (7, "steel", ["304", "316L", "410"]),
+    ):
+        for labels in (beams.labels_on_axis(place), beams.texts(f"[aria-label={name}] option")[::-1]):
+            assert [bool(re.search(*pair)) for pair in zip(parts, labels, strict=True)] == [True] * len(parts), labels
+    assert beams.clipped("#feet option, td") == []
+
+
+@pytest.mark.slow
+def test_a_long_name_keeps_its_unit_and_its_arrow(beams):
+    beams.find("#head th:nth-child(2) button").click()
+    assert beams.texts("th[aria-sort] button") == beams.texts("#heads b")[:1] == LONG[:1]
+    assert beams.clipped("th, #heads b") == []
+    assert [text[-6:] for text in beams.texts("#x option")[:2]] == ["1 (mm)", "2 (mm)"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("control", ["#head button[title=price]", "#next", "#feet input"])
+def test_other_rows_start_at_the_top(beams, control):
+    click_point(beams, 60)
+    beams.find(control).send_keys("1" if "input" in control else ENTER)
+    assert beams.is_in_view("#body tr:first-child")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("chart", "start", "end"), [("parallel", (0, 0.5), (0, 1.05)), ("scatter", (50, 1.05), (105, -0.05))]
+)
+def test_a_drag_may_begin_with_a_pause(beams, chart, start, end):
+    beams.drag(chart, start, end, pause=0.4)
+    assert beams.listed()[0] == pytest.approx(125, abs=2)
+
+
+@pytest.mark.slow
+def test_a_slow_click_marks_a_point(beams):
+    beams.drag("scatter", BEAMS[1][249], pause=0.4)
+    assert beams.marked() == [249]
+
+
+@pytest.mark.slow
+def test_a_limit_without_enter_and_a_click_on_a_header_both_count(beams):
+    beams.field("price at most").send_keys("124030")
+    beams.find("#head th:nth-child(3) button").click()
+    assert beams.listed() == [2, 1, 0]
+
+
+@pytest.mark.slow
+def test_a_limit_without_enter_and_a_click_on_a_row_both_count(beams):
+    beams.field("price at most").send_keys("124030")
+    beams.find("#body tr:nth-child(2) td").click()
+    assert (beams.listed(), beams.marked()) == ([0, 1, 2], [1])
+
+
+@pytest.mark.slow
+def test_a_click_between_two_axes_marks_the_line_and_keeps_the_limits(beams):
+    beams.field(f"{LONG[0]} at least").send_keys("99.9\n")
+    beams.drag("parallel", (0.45, 0.55))
+    assert (beams.listed(), beams.marked()) == ([249], [249])
+    beams.drag("parallel", (0.3, 0.1))
+    assert (beams.listed(), beams.marked()) == ([249], [])
+
+
+@pytest.mark.slow
+def test_nothing_is_saved_until_an_invalid_limit_is_mended(beams):
+    beams.field("price at most").send_keys("124030\n,5\n")
+    beams.find("#head button[title=gap]").click()
+    beams.choose("#x", "gap")
+    assert (beams.find("#save").is_enabled(), beams.find("input:invalid").get_property("value")) == (False, "124030,5")
+    beams.field("price at most").send_keys(2 * BACKSPACE)
+    assert len(rows_of(beams.save())) == 1 + 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("way", ["button", "axis", "removal"])
+def test_an_invalid_limit_can_be_cleared(beams, way):
+    beams.find("#heads input").send_keys("x\n")
+    if way == "axis":
+        beams.drag("parallel", (0, 0.5))
+    else:
+        beams.find("#clear" if way == "button" else "#heads button").click()
+    if way == "removal":
+        beams.source = None  # the next test needs that axis
+    assert (beams.find("#save").is_enabled(), beams.texts("input:invalid")) == (True, [])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["price", "gap", "drift", "cycles"])
+def test_the_labels_across_the_scatter_plot_are_apart_and_right(beams, name):
+    beams.choose("#x", name)
+    labels = beams.labels_across()
+    assert len(labels) > 1
+    assert all(left[1] + 5 < right[0] for left, right in itertools.pairwise(labels))
+    assert labels[0][0] >= 0 and labels[-1][1] <= beams.find("#scatter").rect["width"]
+    for left, right, text in labels:
+        at = beams.pixel("scatter", float(text.replace("−", "-")), 0)[0] - beams.find("#scatter").rect["x"]
+        assert at == pytest.approx((left + right) / 2, abs=1)
+
+
+@pytest.mark.slow
+def test_a_displayed_value_as_a_limit_keeps_its_row(beams):
+    for row in (1, 2):  # one is rounded up, and the other down
+        shown = beams.texts(f"#body tr:nth-child({row + 1}) td")[1]
+        for end in ("least", "most"):
+            beams.field(f"{LONG[0]} at {end}").send_keys(f"{shown}\n")
+        assert beams.listed() == [row]
+        beams.find("#clear").click()
+
+
+@pytest.mark.slow
+def test_a_clicked_point_brings_its_row_into_view_and_stays_there_itself(beams):
+    for row in (199, 249, 0):
+        click_point(beams, row)
+        assert (beams.is_in_view(".picked"), beams.is_in_view("#scatter")) == (True, True)
+
+
+@pytest.mark.slow
+def test_a_low_window_scrolls_to_the_clicked_points_row(beams):
+    with beams.resized(1000, 700):
+        click_point(beams, 97)
+        assert beams.is_in_view(".picked")
+
+
+@pytest.mark.slow
+def test_options_with_no_room_for_their_differences_are_numbered(page):
+    alike = ["a b", "a  b", *("".join(each) for each in itertools.product(["x" * 9, "y" * 9], repeat=6))]
+    page.open(({**dict.fromkeys("abcde", np.zeros(66)), "kind": np.array(alike)}, sphere(66, 2)))
+    assert len(set(page.texts("#feet option"))) == 66
+    assert page.clipped("#feet option") == []
+
+
+@pytest.mark.slow
+def test_a_studys_report_shows_the_igd_plus_that_ranks_hypervolumes_of_0(page):
+    study_of({"p": {"far": 9.0, "near": 5.0}}, scatter=0, true_front=unit_front()).write(page.folder)
+    page.source = None
+    page.driver.get((page.folder / "report.html").as_uri())
+    assert page.texts(".rankings td") == ["1", "near", "0 (IGD+\xa07.071)", "a", "2", "far", "0 (IGD+\xa012.73)", "b"]
+    assert page.clipped(".rankings div") == []
+
+
+@pytest.mark.slow
+def test_the_smallest_floats_have_labels(page):
+    page.open(np.array([[0, 1], [1.5e-323, 0]]))
+    assert page.labels_across()[0][2] == "0"
