@@ -203,5 +203,6 @@ def test_an_algorithm_that_asks_for_one_design_gets_ten_tries(unlucky, budget, p
         return [x[0], 1 - x[0]]
 
     with pytest.raises(ArithmeticError, match=f"in {paid} calls") if unlucky > budget else contextlib.nullcontext():
-        moo.minimize(moo.HostProblem(fn, moo.Real(0, 1, 2), n_obj=2), moo.PAES(20), 0, evaluations=budget)
+        never_copies = moo.PAES(20, mutation=moo.GaussianMutation())
+        moo.minimize(moo.HostProblem(fn, moo.Real(0, 1, 2), n_obj=2), never_copies, 0, evaluations=budget)
     assert len(calls) == paid
