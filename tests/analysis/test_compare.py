@@ -90,7 +90,7 @@ def test_an_interrupted_study_goes_on_and_a_failing_cell_loses_no_other(tmp_path
         study()
     with pytest.warns(UserWarning, match="nsga2 failed on broken: OSError: no licence"):
         done = study()
-    assert (calls["good"], calls["slow"]) == (120, 150)
+    assert 100 < calls["good"] == calls["slow"] - 30 <= 120  # a repeated design needs no call
     assert [row["problem"] for row in rows_of(tmp_path / "runs.csv")] == ["good", "good", "slow", "slow"]
     assert "| broken | failed |" in done.table()
     assert "no licence" in (tmp_path / "report.html").read_text("utf-8")

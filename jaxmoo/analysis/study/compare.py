@@ -68,7 +68,8 @@ def compare(
             own front if it is built in, or pymoo's if that needs no download or long computation. Otherwise the
             non-dominated points of all runs stand in.
         indicators: The scores to report, from "hypervolume", "igd_plus", "igd", "gd", "epsilon", "spacing" and,
-            for two objectives, "spread". The first one ranks the algorithms.
+            for two objectives, "spread". The first one ranks the algorithms, and IGD+ ranks runs whose hypervolume
+            is 0.
 
     Returns:
         A `Study`, which has the rankings, the tables and every run's result.
