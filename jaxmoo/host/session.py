@@ -22,7 +22,7 @@ from jaxmoo.engine.outputs import Objective, Repair, bound_repair
 from jaxmoo.host import calls
 from jaxmoo.host.dispatch import Dispatcher
 from jaxmoo.host.payload import NotThere, Outdated, Payload
-from jaxmoo.host.readings import Reading, simulate
+from jaxmoo.host.readings import External, Reading, simulate
 from jaxmoo.host.worker import Failure, guarded
 from jaxmoo.io.extras import Extra, stacked
 from jaxmoo.io.status import verdict
@@ -184,13 +184,17 @@ class Session(Generic[K]):
             return Answer(request.tag, request.rows, outcome, None, seconds)
         values, keys, extra = outcome
         if extra and not self._has_doubted and np.isfinite(values).all():
-            self._doubt(extra)
+            self._doubt(values, extra)
         return Answer(
             request.tag, request.rows, values if keys is None else self._aligned(values, keys), extra, seconds
         )
 
-    def _doubt(self, extras: list[Extra]) -> None:
-        """Only NaN or an error makes a call fail, which a user who returns a status may not know."""
+    def _doubt(self, values: np.ndarray, extras: list[Extra]) -> None:
+        """A program's header may have other names than the problem, and a returned status makes no call fail."""
+        names, others = self.simulator.labels.f, [*extras[0]][: values.size]
+        if names and isinstance(self.simulator.fn, External) and [extras[0][n] for n in others] == values.tolist():
+            self._has_doubted = True
+            warn(f"the program calls its results {others}, which are taken for {[*names]} in that order")
         marks = ((name, value) for extra in extras for name, value in extra.items() if isinstance(value, str))
         for name, value in marks:
             if name.lower() in ("status", "error") and verdict(name.lower(), value) == "failed":

@@ -51,9 +51,10 @@ def _column(values: list[Plain]) -> np.ndarray:
         array = np.array([values[i] for i in given])
         array = np.array(array.tolist(), float) if array.dtype.hasobject and array.ndim > 1 else array
         if array.dtype.kind in "biuf":
-            if len(given) == len(values):
+            if len(given) == len(values) and array.dtype.kind != "f":
                 return array
-            whole = np.full((len(values), *array.shape[1:]), np.nan)
-            whole[given] = array
-            return whole
+            if not any(type(value) is int and abs(value) > 2**53 for value in values):  # a serial number stays whole
+                whole = np.full((len(values), *array.shape[1:]), np.nan)
+                whole[given] = array
+                return whole
     return np.array(["" if v is None else v if isinstance(v, str) else json.dumps(v) for v in values], str)

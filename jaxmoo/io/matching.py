@@ -91,8 +91,10 @@ def matched(
     others = sorted(set(range(len(sheet.names))).difference(designs, results, notes.values()))
     marks = _marks(sheet, others, notes)
     errors, cleared, pending = _verdicts(sheet, marks, values, blank, counts[0])
+    if counts[0] and not notes and not sheet.exact:
+        _doubt(sheet, {*others} - {*marks}, ~blank.any(1) & np.array([not error for error in errors], bool))
     id_column = None if stored is None or sheet.exact else notes.get("id", sheet.find(note_names["id"]))
-    ids = _ids(sheet, id_column, stored or {}, is_needed=bool(variables.missing(sheet, fill)))
+    ids = _ids(sheet, id_column, stored or {}, variables.missing(sheet, fill))
     named = {row: stored[id] for row, id in enumerate(ids) if stored and id is not None and id in stored}
     optional = pending | np.array([*map(bool, errors)], bool)
     x, kept, whole = variables.rows_of(sheet, fill, named, optional, is_journal="status" in notes)
@@ -124,7 +126,8 @@ def _result_columns(
     sheet, start = data.sheet, len(data.variables)
     found = [sheet.find(name) for name in names]
     if not sheet.exact:
-        ordered = [sheet.names.index(name) for i in range(counts[0] + 1) if (name := f"values_{i}") in sheet.names]
+        at = {name.replace(" ", "_"): column for column, name in enumerate(sheet.names)}
+        ordered = [at[name] for i in range(counts[0] + 1) if (name := f"values_{i}") in at]
         if len(ordered) == counts[0] and found[: counts[0]] == [None] * counts[0]:  # Optuna's
             found[: counts[0]] = _in_order(sheet, ordered, labels.f)
         lent = {"seconds": notes.get("seconds")}  # how long a call took may well become an objective
@@ -196,15 +199,30 @@ def _verdicts(
     return errors, cleared.tolist(), pending
 
 
-def _ids(sheet: Sheet, column: int | None, stored: Mapping[int, object], is_needed: bool) -> list[int | None]:
+def _doubt(sheet: Sheet, columns: set[int], good: np.ndarray) -> None:
+    """Columns such as `Run status` or `converged` may mark failures too, but their names do not say so for certain."""
+    for column in sorted(columns):
+        if status.may_mark(name := sheet.names[column]):
+            texts = sheet.texts(column)
+            suspect = {text for text in set(texts) if status.hints_at_failure(name, text)}
+            if rows := [row for row in np.flatnonzero(good).tolist() if texts[row] in suspect]:
+                cure = 'to mark a failure, write "failed" in a column named status'
+                warn(
+                    sheet.about(
+                        rows, f"count as good, though one has {texts[rows[0]]!r} in the column {name!r}; {cure}"
+                    )
+                )
+
+
+def _ids(sheet: Sheet, column: int | None, stored: Mapping[int, object], missing: list[str]) -> list[int | None]:
     if column is None:
         return [None] * len(sheet)
     wholes = [text.removesuffix(".0").removesuffix(",0") for text in sheet.texts(column)]
     ids = [int(text) if text.isdecimal() else None for text in wholes]
-    for row in [row for row, id in enumerate(ids) if is_needed and id not in stored][:1]:
+    for row in [row for row, id in enumerate(ids) if missing and id not in stored][:1]:
         raise ValueError(
-            f"{sheet.place(row, column)} must be an id that was asked for, got {sheet.texts(column)[row]!r}; any other "
-            "row needs every variable, in a column or in fill="
+            f"with no column for the variable {missing[0]!r} and no fill=, {sheet.place(row, column)} must be an id "
+            f"that was asked for, got {sheet.texts(column)[row]!r}"
         )
     return ids
 

@@ -3,6 +3,8 @@
 import re
 from typing import Literal, TypeAlias
 
+from jaxmoo.io.sheets.numerals import TRUTHS
+
 Verdict: TypeAlias = Literal["good", "failed", "pending", "unclear"]
 _STATUSES: dict[Verdict, str] = {
     "good": r"|ok(ay)?|complete(d)?|done|success(ful)?|succeeded|finished|pass(ed)?|converged|valid|good|optimal",
@@ -28,6 +30,18 @@ def verdict(kind: str, text: str) -> Verdict:
 
 def is_known(status: str) -> bool:
     return verdict("status", status) != "unclear"
+
+
+def may_mark(header: str) -> bool:
+    return bool(re.search("stat[eu]|outcome|result|verdict|fail|crash|err|succe|converg|valid|pass|^ok", header, re.I))
+
+
+def hints_at_failure(header: str, text: str) -> bool:
+    """Under a header that `may_mark` one."""
+    if (truth := (TRUTHS | {"1": True, "0": False}).get(text.lower())) is not None:
+        flags = "fail|crash|invalid" if truth else r"succe|converged|\bvalid\b|passed|^ok$"
+        return bool(re.search(flags, header, re.I))
+    return verdict("error" if re.search("error|fail", header, re.I) else "status", text) == "failed"
 
 
 def failure(status: str, error: str) -> str | None:

@@ -1,5 +1,7 @@
 """A program's results are found by their names, whatever else it prints."""
 
+import sys
+
 import pytest
 
 import jaxmoo as moo
@@ -35,14 +37,15 @@ def values(reader):
         "sag,mass\nm,kg\n0.004,10",
         "sag,mass\n[1],(kg)\n-----,-----\n0.004,10\n=========",
         "# sag,mass\n0.004,10",
+        "\x1b[1msag,mass\x1b[0m\n0.004,10",
         "Results: sag,mass\n0.004,10",
         '"sag","mass"\r\n0.004,10\r\n',
-        "step,sag,mass\n1,0.5,3\n2,0.004,10\nElapsed,12,30",
+        "step,sag,mass\n1,0.5,3\n2,0.004,10\nElapsed,12",
         "sag,mass\n0.5,3\nsag,mass\n0.004,10",
         "sag,mass\nsolving...\n0.004,10",
         "name,sag,mass\nbeam,0.004,10",
         "sag,mass,at\n0.004,10,12:30:01",
-        "start: mass = 3 sag = 1\nsag,mass\n0.004,10\nlimit: mass = 20",
+        "start: mass = 3 sag = 1\nsag,mass\n0.004,10\nlimit: cost = 20",
         "sag,mass\n0.5,3\nmass = 10\nsag = 0.004",
         "sag,step\n0.004,1\nmass,step\n10,1",
         "sag,step\n0.004,1\nmass = 10",
@@ -109,6 +112,11 @@ def test_bare_numbers_go_by_position(values, text):
         ("sag;mass\n0,004;10,5", "not one number"),
         ("sag mass\n0.004 10\ntimings\n12 5", "may or may not"),
         ("step mass\n1 10\nremeshing\n2 9", "may or may not"),
+        ("sag/mm mass/kg\n0.004 10", "do not fit the names"),
+        ("max_sag total_mass\n0.004 10", "do not fit the names"),
+        ("step sag mass\n1 0.9 11\n2 0.5 10 diverged", "does not fit its header"),
+        ("step sag mass\n1 0.9 11\nfinal 0.5 10", "does not fit its header"),
+        ("sag mass\n0.9 10\nsag = 0.5", "gives sag again after its table"),
         ("sag,mass,mass\n1,2,3", "two columns named 'mass'"),
         ("sag,mass (kg),mass (lb)\n1,2,3", "match 'mass' equally"),
         ("sag = 1\nMass = 2\nMASS = 3", "match 'mass' equally"),
@@ -182,3 +190,9 @@ def test_a_problem_reads_by_the_header():
     solver = moo.Command(["printf", r"beam solver 2\nsag,mass\n0.004,10\nDone\n"])
     problem = moo.HostProblem(solver, moo.Real(0, 1, 1), n_obj=2, names=list(NAMES))
     assert problem.evaluate([[0.5]]).f[0].tolist() == pytest.approx([10, 0.004])
+
+
+def test_a_header_with_other_names_is_reported():
+    solver = moo.Command([sys.executable, "-S", "-c", "print('deflection,weight'); print('0.5,10')"])
+    with pytest.warns(UserWarning, match=r"\['deflection', 'weight'\], which are taken for \['mass', 'sag'\]"):
+        moo.HostProblem(solver, moo.Real(0, 1, 1), n_obj=2, names=NAMES).evaluate([[0.5]])

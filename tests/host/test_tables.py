@@ -231,15 +231,58 @@ def test_a_correction_changes_only_what_is_told(lab, cells):
 def test_a_result_can_be_withdrawn_and_restored(lab):
     lab.tell(ROW)
     seen = []
-    for row in ({"id": 1, "error": "doubtful"}, ROW, {"id": 1, "status": "ok"}):
+    for row in ({"id": 1, "error": "doubtful"}, {"id": 1, "sag": 2}, {"id": 1, "status": "ok"}):
         lab.tell(row)
         seen += lab.to_pandas()[["mass", "status"]].values.tolist()
     assert seen == [[1, "failed"], [1, "failed"], [1, "ok"]]
 
 
+@pytest.mark.parametrize("correction", [{"sag": 3.0}, {"dose": 0.1}, {"error": "loose"}], ids=str)
+def test_a_sheet_that_is_told_again_undoes_no_correction(lab, correction):
+    lab.tell(row := ROW | {"status": "ok"}), lab.tell({"id": 1} | correction)
+    with pytest.warns(UserWarning, match=r"\(index 0\) have what was corrected since"):
+        assert lab.tell([row, row | {"metal": "steel"}]) == 1
+
+
+def test_an_id_that_could_be_the_journals_or_ones_own_changes_nothing(lab):
+    lab.tell([ROW | {"id": 0}, ROW | {"id": 1, "dose": 0.1}])
+    with pytest.warns(UserWarning, match="the journal's for one design and your own for another"):
+        assert lab.tell({"id": 1, "sag": 4.5}) == 0
+
+
+def test_a_variable_can_be_corrected_under_an_id_of_ones_own(lab):
+    lab.tell(ROW | {"id": "A"}), lab.tell(ROW | {"id": "A", "dose": 0.001})
+    assert lab.to_pandas()["dose"].tolist() == [0.001]
+
+
+@pytest.mark.parametrize("later", [{"sample": "S9", "mass": 1.1}, {"mass": "failed"}], ids=str)
+def test_another_specimen_erases_no_first(lab, later):
+    lab.tell(ROW | {"sample": "S1"})
+    with pytest.warns(UserWarning, match="both are kept"):
+        lab.tell(ROW | later)
+    assert lab.result().front()[1].tolist() == [[1, 2]]
+
+
+def test_partial_results_of_two_near_designs_stay_apart(lab):
+    lab.tell(ROW | {"dose": 0.504, "sag": None}), lab.tell(ROW | {"mass": None})
+    assert lab.to_pandas()["status"].tolist() == ["asked", "asked"]
+
+
+def test_results_under_other_names_are_refused_though_a_row_has_failed(lab):
+    row = {"metal": "tin", "dose": 0.5, "weight": 1, "deflection": 2}
+    with pytest.raises(ValueError, match="no column for the result 'mass'"):
+        lab.tell([row, row | {"dose": 0.1, "status": "failed"}])
+
+
+@pytest.mark.parametrize("cell", [{"Run status": "failed"}, {"converged": "no"}, {"error message": "no mesh"}], ids=str)
+def test_a_failure_under_a_similar_name_is_reported(taken, cell):
+    with pytest.warns(UserWarning, match=f"count as good, though one has .* in the column '{min(cell)}'"):
+        taken([ROW | cell])
+
+
 def test_results_may_come_one_at_a_time(lab):
     lab.ask()
-    assert [lab.tell({"id": 1, "mass": 1, "sag": None}), lab.tell({"id": 1, "sag": 2})] == [0, 1]
+    assert [lab.tell({"id": 1, "mass": 1}), lab.tell({"id": 1, "sag": 2})] == [0, 1]
     assert lab.result().f.tolist() == [[1, 2]]
 
 

@@ -124,6 +124,10 @@ class Heading:
             if separator != BLANKS and len(cells) > 1:
                 return [self._wanted.of(cell) for cell in cells if cell] != [[name] for name in names]
         words = self._wanted.joined(_WORD.findall(self.line))
+        # Such as max_sag or sag/mm, which may or may not be the sag.
+        parts = ([name for part in re.split(r"[\W_]+", word) for name in self._wanted.of(part)] for word in words)
+        if len(words) == len(names) and any(own and name not in own for name, own in zip(names, parts, strict=True)):
+            return not any(map(NUMBER.fullmatch, words))
         places = [(at, names.index(name)) for at, word in enumerate(words) for name in self._wanted.of(word)[:1]]
         order = list(dict.fromkeys(column for _, column in places))
         has_room = all(column <= at <= len(words) - len(names) + column for at, column in places)

@@ -1,6 +1,7 @@
 """Reading what a program wrote, as JSON, named values, tables or bare numbers."""
 
 import json
+import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,6 +15,7 @@ from jaxmoo.host.command.tables import Tables
 
 _MOST_CHARACTERS = 2**23  # of a JSON text or a line
 _MOST_NAMES, _MOST_NUMBERS, _LONGEST_NAMED_LINE = 10_000, 1_000_000, 100_000
+_COLOURS = re.compile(r"\x1b\[[\d;]*m")
 _JSON_TOKEN = re.compile(rf'"(?:\\.|[^"\\])*+"?|({NUMBER.pattern})', re.I | re.A)
 _NAME = re.compile(r"(?:\[[^\]]*\]\s*|[#*>-]+\s*)*+([^\W\d][^\"{}]{0,99})")  # after a log's tags
 _VALUE_THEN_NAME = re.compile(r"(.*)[,;]\s*([^\W\d][^,;]*)|((?:[-+.*\d]|nan\b|inf\b)\S*)\s+([^\W\d].*)", re.I)
@@ -42,7 +44,9 @@ class _Lines:
         self._logged: set[str] = set()
 
     def note(self, raw: str) -> None:
-        line, numbers = raw.strip(), None
+        if not (line := (raw := _COLOURS.sub("", raw)).strip()):
+            return
+        numbers = None
         is_list = line[0] + line[-1] in ("[]", "()")
         if LIKE_NUMBERS.fullmatch(text := line[1:-1] if is_list else line):
             numbers = numbers_in(text, comma_separates=is_list or bool(self._wanted.names)) or []
@@ -63,7 +67,10 @@ class _Lines:
         by_lines, by_header = self._plain, _from_cells(tables.cells)
         has_all = bool(wanted) and self._wanted.among([*by_lines.named, *by_lines.unclear]) == wanted
         table_wins = tables.decides and not tables.doubt and self._named_since_row != wanted
-        merged = OutputReader({}, by_lines.bare, {}, "" if has_all else tables.doubt, frozenset(self._logged))
+        doubt = "" if has_all else tables.doubt
+        if table_wins and _differ(self._wanted, self._named_since_row, by_header, by_lines):
+            doubt = f"gives {min(self._named_since_row)} again after its table, but not all the results"
+        merged = OutputReader({}, by_lines.bare, {}, doubt, frozenset(self._logged))
         ranked = (by_header, by_lines) if table_wins else (by_lines, by_header)
         for source in (*ranked, self._loose, _from_cells(tables.others)):
             known = {*merged.named, *merged.unclear}
@@ -115,6 +122,16 @@ class _Lines:
             for name in list(names)[: -_MOST_NAMES // 4]:
                 if name and not self._wanted.of(name) and not MARKS.of(name):
                     del names[name]
+
+
+def _differ(wanted: Wanted, names: set[str], *sources: OutputReader) -> bool:
+    """Whether one of these names has values that are more than a rounding apart."""
+    for name in names:
+        found = (value for each in sources for key, value in each.named.items() if name in wanted.of(key))
+        values = [value for value in found if isinstance(value, int | float)]
+        if values and not math.isclose(min(values), max(values), rel_tol=1e-2):
+            return True
+    return False
 
 
 def _put(results: OutputReader, name: str, text: str) -> None:

@@ -44,10 +44,18 @@ class Tables:
         if is_row := may_be_row and (self._begins(line) or self._goes_on(line)):
             self._above = self._earlier = None
         elif numbers is None:
+            if self.is_after_row and self._resembles_row(line):
+                self.doubt = f"has the line {line.strip()[:80]!r}, which does not fit its header {self._table.line!r}"
             self._note_text(line)
         is_taken = is_row or (numbers is not None and not self._allows(line, numbers))
         self._is_first, self.is_after_row = False, is_row
         return is_taken
+
+    def _resembles_row(self, line: str) -> bool:
+        """As one with a word in place of its first number, or after its last."""
+        cells = dict(splits(line)).get(self._table.separator, [])
+        count = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
+        return count >= max(len(self._table.numeric) - 1, 2) and len(cells) - len(self._table.names) in (0, 1)
 
     def _note_text(self, line: str) -> None:
         if self._note_others(line) or ("=" not in line and self._is_units(line)):

@@ -27,6 +27,7 @@ from jaxmoo.io.sheets import respelt
 class Contents:
     def __init__(self, header: Header, entries: list[Entry]) -> None:
         self.header, self.entries = header, [entry for entry in entries if entry.status != "replaced"]
+        self.replaced = [entry for entry in entries if entry.status == "replaced"]
         self.variables = Variables(spaces.rebuilt(header.space))
         self.results, self.notes = wanted_columns(self.variables, header.labels, header.counts)
 

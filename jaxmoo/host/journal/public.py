@@ -151,10 +151,6 @@ class Journal:
             contents = Contents(recorder.header, recorder.entries)
             told = _matched(contents, known.loaded(table), fill)
             entries = telling.entries(contents, told, "hand")
-            if told.missing and any(entry.status == "asked" for entry in entries[: 0 if told.sheet.exact else None]):
-                raise ValueError(
-                    f"{told.sheet.source} has no column for the result {told.missing[0]!r}; it has {told.sheet.names}"
-                )
             recorder.save(entries)
         new = {entry.design for entry in entries if entry.status == "ok"}
         if self._problem is not None:
