@@ -89,7 +89,7 @@ class Surrogate(Algorithm[Models]):
         def propose(pending: gp.Points, key: Key) -> tuple[gp.Points, Genes]:
             region, search, place, strength = random.split(key, 4)
             view = promise.outlook(region, data, memory.logs, pending, members.f.shape[1])
-            is_ready = (view.used.sum(dtype=jnp.int32) >= self.startup) & (known >= 2)
+            is_ready = (view.used.sum(dtype=jnp.int32) >= self.startup) & promise.varies(data)
             # A variable that seems idle would always go to a bound, and so stay unknown. A weak pull scatters it.
             anchor, pull = points_of(tree.sample(place, space, 1)), 2 * random.uniform(strength, ())
 
@@ -123,7 +123,7 @@ class Surrogate(Algorithm[Models]):
         # A design that came back repaired stays pending until newer ones push it out, so it is not asked for again.
         waits = gp.squared_gaps(memory.pending, tree.coordinates(space, children.x)).sum(0).min(1) > 1e-6
         pending = jnp.where(waits[:, None], memory.pending, jnp.nan)[jnp.argsort(~waits)]
-        return members, Models(gp.fit(memory.logs, data.points, data.values, data.observed, steps), pending)
+        return members, Models(promise.fitted(memory.logs, data, steps), pending)
 
 
 def coordinate_count(space: Spaces) -> int:

@@ -23,6 +23,7 @@ Squares: TypeAlias = Float[Array, "outputs n n"]
 Values: TypeAlias = Float[Array, "outputs n"]
 Observed: TypeAlias = Bool[Array, "outputs n"]
 Logs: TypeAlias = Float[Array, "outputs logs"]  # of the d lengths, the noise's share of the variance, and the knee
+Noisy: TypeAlias = Bool[Array, " outputs"] | None  # those that are expected to have much noise
 
 _FIRST_STEP, _LARGEST_STEP = 0.1, 0.7
 
@@ -54,6 +55,13 @@ def _prior(d: int) -> Float[Array, "4 logs"]:
     typical = 0.5 * math.log(d)
     length, noise, knee = [typical, 1.2, -4, typical + 1.6], [-13, 2, math.log(_least_noise()), 1], [1, 2, -3, 5]
     return jnp.array([*[length] * d, noise, knee], default_float()).T
+
+
+def _priors(d: int, noisy: Noisy) -> Float[Array, "4 outputs logs"]:
+    usual = _prior(d)[:, None]
+    if noisy is None:
+        return usual
+    return jnp.where(noisy[None, :, None], usual.at[:, 0, -2].set(jnp.array([-2, 2, -4, 1], usual.dtype)), usual)
 
 
 def first_logs(outputs: int, d: int) -> Logs:
@@ -138,7 +146,16 @@ def predict(model: Posterior, points: Points) -> tuple[Values, Values]:
     return mean, jnp.sqrt(model.variance * jnp.maximum(left, 0.05 * _least_noise()))
 
 
-def slopes(logs: Logs, points: Points, values: Values, observed: Observed) -> Logs:
+def explained(model: Posterior, values: Values, observed: Observed) -> Float[Array, " outputs"]:
+    """The share of each output's variance that the other rows predict, when one row at a time is left out."""
+    whitener = jnp.where(observed[:, :, None], model.whitener, 0)
+    errors = _times("oa,oab->ob", model.whitened, whitener) / jnp.maximum((whitener**2).sum(1), 1e-12)
+    heights = jnp.where(observed, warped(model.logs, values), 0)
+    mean = heights.sum(1, keepdims=True) / jnp.maximum(observed.sum(1, keepdims=True, dtype=heights.dtype), 1)
+    return 1 - (errors**2).sum(1) / jnp.maximum(jnp.where(observed, (heights - mean) ** 2, 0).sum(1), 1e-12)
+
+
+def slopes(logs: Logs, points: Points, values: Values, observed: Observed, noisy: Noisy = None) -> Logs:
     """The gradient of minus the log posterior, with the mean and the variance at their best."""
 
     def smooth_parts(logs: Logs) -> tuple[Squares, Values, Array]:
@@ -152,17 +169,19 @@ def slopes(logs: Logs, points: Points, values: Values, observed: Observed) -> Lo
     weights = _times("oa,oab->ob", model.whitened, whitener)
     by_value = weights / model.variance
     by_table = 0.5 * (_times("oab,oac->obc", whitener, whitener) - weights[:, :, None] * by_value[:, None])
-    mean, deviation = _prior(points.shape[1])[:2, None]
+    mean, deviation = _priors(points.shape[1], noisy)[:2]
     return pull_back((by_table, by_value, jnp.ones_like(stretch)))[0] + (logs - mean) / deviation**2
 
 
-def fit(logs: Logs, points: Points, values: Values, observed: Observed, steps: int | Count) -> Logs:
+def fit(
+    logs: Logs, points: Points, values: Values, observed: Observed, steps: int | Count, noisy: Noisy = None
+) -> Logs:
     """Resilient steps (Riedmiller and Braun 1993) from `logs`. They use signs alone, so they need no line search."""
-    low, high = _prior(points.shape[1])[2:, None]
+    low, high = _priors(points.shape[1], noisy)[2:]
 
     def step(_: Count, carry: tuple[Logs, Logs]) -> tuple[Logs, Logs]:
         logs, last = carry
-        down = -jnp.sign(jnp.nan_to_num(slopes(logs, points, values, observed)))
+        down = -jnp.sign(jnp.nan_to_num(slopes(logs, points, values, observed, noisy)))
         size = jnp.where(last == 0, _FIRST_STEP, jnp.abs(last) * jnp.where(down * last > 0, 1.5, 0.5))
         move = down * jnp.minimum(size, _LARGEST_STEP)
         return jnp.clip(logs + move, low, high), move

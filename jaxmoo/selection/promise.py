@@ -9,15 +9,23 @@ from jaxmoo._typing import Array, Bool, Float
 from jaxmoo.core import Population, random
 from jaxmoo.core.types import Key, Mask, Objectives, Point, Scores
 from jaxmoo.kernels.pairs import column_any, dominates, every_pair
+from jaxmoo.kernels.platform import gather
 from jaxmoo.kernels.sorting import indices
 from jaxmoo.models import gaussian_process as gp
+from jaxmoo.selection import order
 from jaxmoo.selection.expected_gain import Boxes, expected_gain, free_boxes, shortfall
+from jaxmoo.selection.placeholders import placeholders
 
-_LARGEST = 1e4  # times an output's typical size; a placeholder such as 1e30 would flatten all else
+_LARGEST = 1e4  # times an output's typical size; one huge value would flatten all else
+# A failure teaches the objectives' models nothing, so the gain expected there stays large while it shrinks elsewhere.
+_CAUTION = 12  # the highest power of the chance that a design works
 
 
 class Data(NamedTuple):
-    """The outputs are the objectives, the constraints, and last whether the evaluation failed."""
+    """The outputs are the objectives, the constraints, and last whether the evaluation failed.
+
+    The rows are evaluated, then failed, then empty.
+    """
 
     points: gp.Points
     values: gp.Values
@@ -26,7 +34,10 @@ class Data(NamedTuple):
 
 
 def observations(points: gp.Points, rows: Population, limits: Float[Array, "n constraints"]) -> Data:
-    """Of rows that are evaluated, then failed, then empty. Each objective counts from its best value."""
+    """Each objective counts from its best value, and a placeholder counts as a failure."""
+    rows = Population(points, rows.f, jnp.where(placeholders(rows, limits), jnp.inf, rows.violation))
+    ordered = order.by_group(jnp.where(rows.evaluated, 0, jnp.where(rows.occupied, 1, 2)), 3)
+    rows, limits = rows.take(ordered), gather(limits, ordered)
     good = rows.evaluated
     costs = 0.5 * rows.f - 0.5 * jnp.where(good[:, None], rows.f, jnp.inf).min(0, keepdims=True)
     values = jnp.where(good[None], jnp.concatenate([costs, limits], 1).T, 0)
@@ -37,7 +48,19 @@ def observations(points: gp.Points, rows: Population, limits: Float[Array, "n co
     # A violation that no constraint explains comes from a repair that left the space.
     fails = ~good | (~rows.feasible & ~(limits > 0).any(1))
     values = jnp.concatenate([values, jnp.where(fails, 1, -1).astype(values.dtype)[None]])
-    return Data(points, values, jnp.stack([good] * (len(values) - 1) + [rows.occupied]), rows.feasible)
+    return Data(rows.x, values, jnp.stack([good] * (len(values) - 1) + [rows.occupied]), rows.feasible)
+
+
+def varies(data: Data) -> Bool[Array, ""]:
+    """Whether any two evaluated rows differ, without which the models have nothing to go by."""
+    return (data.observed & (data.values != data.values[:, :1]))[:-1].any()
+
+
+def fitted(logs: gp.Logs, data: Data, steps: int) -> gp.Logs:
+    """Without noise, only tiny lengths follow the jump to failure. But noise would explain rare successes away."""
+    mostly_works = jnp.where(data.observed[-1], data.values[-1], 0).sum() <= 0
+    noisy = mostly_works & (indices(len(logs)) == len(logs) - 1)
+    return gp.fit(logs, data.points, data.values, data.observed, steps, noisy)
 
 
 class Outlook(NamedTuple):
@@ -46,7 +69,7 @@ class Outlook(NamedTuple):
     model: gp.Posterior
     used: Mask  # the model's rows that are evaluated, failed or pending
     boxes: Boxes
-    has_failed: Bool[Array, ""]
+    caution: Float[Array, ""]  # the power of the chance that a design works
 
 
 def outlook(key: Key, data: Data, logs: gp.Logs, pending: gp.Points, m: int) -> Outlook:
@@ -64,7 +87,10 @@ def outlook(key: Key, data: Data, logs: gp.Logs, pending: gp.Points, m: int) -> 
     columns = list(jnp.where(feasible[None], f, jnp.inf))
     best = feasible & ~column_any(every_pair(dominates, columns, columns))
     region = _region(key, data.values[:m], data.observed[0], f.T, jnp.where(best.any(), best, observed[0]))
-    return Outlook(model, own < count, free_boxes(f.T, best, *region), (observed[-1] & (values[-1] > 0)).any())
+    # Caution grows as failures prove predictable, since those that strike at random must not steer the search.
+    caution = jnp.clip(20 * (gp.explained(model, values, observed)[-1] - 0.2), 1, _CAUTION)
+    has_failed = (observed[-1] & (values[-1] > 0)).any()
+    return Outlook(model, own < count, free_boxes(f.T, best, *region), jnp.where(has_failed, caution, 0))
 
 
 def _region(key: Key, costs: gp.Values, evaluated: Mask, f: Objectives, front: Mask) -> tuple[Point, Point]:
@@ -84,7 +110,7 @@ def gaps(view: Outlook, candidates: gp.Points) -> Scores:
 
 
 def log_promise(view: Outlook, candidates: gp.Points) -> Scores:
-    """The expected gain in hypervolume, times the chance that the design works and is feasible."""
+    """The expected gain in hypervolume, times the chances that the design is feasible and that it works."""
     m = len(view.boxes.levels)
     mean, deviation = gp.predict(view.model, candidates)
     # The warp is undone above the best value. Below it, its growth would promise far too much.
@@ -97,4 +123,4 @@ def log_promise(view: Outlook, candidates: gp.Points) -> Scores:
     # The logarithm of each chance, which goes on as a parabola where it would underflow.
     t = mean[m:] / deviation[m:] * 0.5**0.5
     chances = jnp.log(0.5 * erfc(jnp.minimum(t, 8))) - jnp.maximum(t, 8) ** 2 + 64
-    return expected_gain(view.boxes, short) + chances[:-1].sum(0) + jnp.where(view.has_failed, chances[-1], 0)
+    return expected_gain(view.boxes, short) + chances[:-1].sum(0) + view.caution * chances[-1]

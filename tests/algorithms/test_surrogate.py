@@ -13,6 +13,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist, pdist
 
 import jaxmoo as moo
+from benchmarks.quality import failures
 from benchmarks.quality.scoring import share
 from jaxmoo.models import gaussian_process as gp
 from jaxmoo.selection import expected_gain
@@ -51,6 +52,19 @@ def test_the_posterior_is_the_textbook_s_and_believed_rows_lower_only_the_varian
         assert_allclose(mean[k], centre + matern(logs[k], new, x[:11]) @ weights, atol=1e-4)
         near, inverse = matern(logs[k], new, x[:14]), textbook(logs[k], x[:14], y[k, :14])[0]
         assert_allclose(deviation[k] ** 2, variance * (1 - (near @ inverse * near).sum(1)), rtol=1e-3)
+
+
+def test_the_explained_share_is_that_of_leaving_each_row_out():
+    logs, x, y, observed = sample()
+    found = jax.jit(lambda *given: gp.explained(gp.condition(*given, 14), *given[2:]))(logs, x, y, observed)
+    for k in range(2):
+        heights, centre = np.arcsinh(y[k, :11] / np.exp(logs[k, -1])), textbook(logs[k], x[:11], y[k, :11])[1]
+        table = matern(logs[k], x[:11], x[:11]) + np.exp(logs[k, -2]) * np.eye(11)
+        guesses = [
+            centre + table[i, rest] @ np.linalg.solve(table[rest][:, rest], heights[rest] - centre)
+            for i, rest in enumerate(~np.eye(11, dtype=bool))
+        ]
+        assert_allclose(found[k], 1 - np.mean((heights - guesses) ** 2) / heights.var(), atol=1e-3)
 
 
 @pytest.mark.slow
@@ -174,13 +188,16 @@ class TestOnAnUntidyProblem:
         assert len(paid) == 45
         np.testing.assert_array_equal(resumed.f, moo.minimize(problem, SMALL, 0, evaluations=45).f)
         paid.clear()
-        held = []
-        later = moo.minimize(
-            problem, SMALL, 1, evaluations=15, initial=path, callback=lambda p: held.append(p.violation)
-        )
+        later = moo.minimize(problem, SMALL, 1, evaluations=15, initial=path)
         assert score(later) > max(score(resumed), 0.9)
         assert len(paid) == later.evaluations == 15
-        assert sum(x["v"] > 1 for x in paid) == later.failures <= 2 <= np.isinf(held[0]).sum()
+        assert sum(x["v"] > 1 for x in paid) == later.failures <= 2
+
+    def test_it_holds_all_the_failures_of_a_journal_that_fits(self, tmp_path):
+        path, held = tmp_path / "j.sqlite", []
+        earlier = moo.minimize(simulator(), SMALL, 0, evaluations=25, journal=path)
+        moo.minimize(simulator(), SMALL, 1, evaluations=1, initial=path, callback=lambda p: held.append(p.violation))
+        assert np.isinf(held[0]).sum() >= earlier.failures >= 2
 
     def test_asynchronous_workers_do_not_try_what_is_under_way(self):
         running, gaps, lock = [], [], threading.Lock()
@@ -213,6 +230,29 @@ class TestOnAnUntidyProblem:
                 ]
             )
         assert score(journal.result()) > 0.85
+
+
+@pytest.mark.slow
+@pytest.mark.heavy
+class TestWhereCallsFail:
+    def tried(self, region, placeholder="NaN"):
+        """The objectives of all designs of four runs, with NaN in the region."""
+        problem = failures.problem(failures.bowls, region, placeholder)
+        x = moo.minimize(problem, moo.Surrogate(60), range(4), evaluations=60).x
+        return np.asarray(jax.vmap(failures.problem(failures.bowls, region).evaluate)(x).f)
+
+    def median_share(self, runs):
+        u = np.linspace(0, 1, 200)
+        return np.median([share(f[~np.isnan(f[:, 0])], np.stack([u**2, (1 - u) ** 2], 1)) for f in runs])
+
+    def test_it_enters_a_region_that_hides_the_front_less_often_than_random_points(self):
+        assert np.isnan(self.tried("a half space that cuts the front")).mean() < 0.2  # it is a quarter of the space
+
+    def test_scattered_failures_do_not_steer_it(self):
+        assert self.median_share(self.tried("a fifth, scattered")) > 0.96
+
+    def test_a_placeholder_in_most_of_the_space_does_not_stop_it(self):
+        assert self.median_share(self.tried("all but a box", "1e10")) > 0.96
 
 
 def test_its_limits_are_refused_at_once():
