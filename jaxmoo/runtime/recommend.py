@@ -50,7 +50,7 @@ def advice(problem: Problem, evaluations: int, reevaluate: int | None = None) ->
     check_problem(problem)
     evaluations = check_int("evaluations", evaluations, 2, 2**63)
     reevaluate = None if reevaluate is None else check_int("reevaluate", reevaluate, 1)
-    with calls.call():
+    with calls.call(x64=isinstance(problem, HostProblem)):
         ready = prepared(problem)
         told, space = result_shapes(ready, 2), ready.space
         coordinates, reals = surrogate.coordinate_count(space), continuous.count(space)

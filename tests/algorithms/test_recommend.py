@@ -91,3 +91,9 @@ def test_a_larger_budget_goes_on_with_the_stored_choice(kind, tmp_path, caplog):
     assert moo.minimize(problem, "auto", 0, evaluations=6000, **file).evaluations == 6000
     assert len(paid) <= 4800
     assert "was begun with it" in caplog.text
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("space", [moo.Real(1e6, 1e6 + 0.001), moo.Integer(0, 5e9)], ids=["narrow", "wide"])
+def test_a_simulator_s_bounds_need_not_fit_32_bits(space):
+    assert isinstance(moo.recommend(simulator(space), 50), moo.Surrogate)

@@ -95,7 +95,7 @@ def test_other_sources_have_the_columns_of_their_result(journal, tmp_path):
     path = tmp_path / "page.html"
     whole, front = (columns_in(plot.explore(each, path)) for each in (journal, journal.result().front()))
     assert list(whole) == [name.removeprefix("'") for name in rows_of(written(journal.result(), tmp_path))[0]]
-    assert front["g1"] == whole["=limit"]
+    assert front["=limit"] == whole["=limit"]
     assert front["constructor"] == whole["constructor"]
     assert whole["<b>size"]["options"] == ["small", "medium", "large"]
     one = columns_in(plot.explore(moo.choose.aspiration(journal, [50, 0.7]), path))

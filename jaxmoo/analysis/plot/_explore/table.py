@@ -57,11 +57,14 @@ def _of_points(source: FrontLike, names: Sequence[str] | None, n_obj: int) -> tu
         x = jax.tree.map(lambda leaf: np.asarray(leaf)[None], x)
     x, f = from_pair((x, f.reshape(-1, n_obj)))
     g = h = extra = None
+    labels = source.labels if isinstance(source, Front) else Labels()
     if isinstance(source, Front):
         names, (g, h, extra) = source.names if names is None else names, source.outputs or (None, None, None)
     variables, extras = variable_columns(x), extra_columns({k: np.asarray(v) for k, v in (extra or {}).items()})
     parts = [f, *(np.empty((len(f), 0)) if each is None else each for each in (g, h))]
-    wanted = Labels.of([names]).listed([part.shape[1] for part in parts]) + [("extra", name) for name, _ in extras]
+    wanted = Labels.of([names]).over(labels).listed([part.shape[1] for part in parts]) + [
+        ("extra", name) for name, _ in extras
+    ]
     values = [*(column for part in parts for column in part.T), *(column for _, column in extras)]
     columns = [*variables, *zip(distinct((name for name, _ in variables), wanted), values, strict=True)]
     return [(name, column[np.isfinite(f).all(1)]) for name, column in columns], len(variables)
