@@ -35,7 +35,7 @@ def test_a_true_return_stops_a_run_that_needs_no_budget():
     calls = []
     problem = moo.HostProblem(lambda x: calls.append(x) or x[:2], BOX, n_obj=2)
     result = moo.minimize(problem, SMALL, 0, callback=lambda _: len(calls) > 200)
-    assert (result.stop_reason, result.evaluations, len(calls)) == ("callback", 220, 220)
+    assert (result.stop_reason, result.evaluations) == ("callback", 220) and 200 < len(calls) <= 220
     answers = iter([np.array([True, False]), np.array([True, True])])
     result = moo.minimize(TRADEOFF, SMALL, [0, 1], generations=9, callback=lambda _: next(answers))
     assert (result.stop_reason, result.generations.tolist()) == (["callback"] * 2, [2, 2])

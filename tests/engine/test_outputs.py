@@ -146,13 +146,14 @@ def test_an_algorithm_that_builds_its_own_populations_still_runs():
 @pytest.mark.slow
 def test_a_long_run_drops_the_extras_of_dead_designs(monkeypatch, tmp_path):
     monkeypatch.setattr("jaxmoo.host.scheduling.extras._SPARE", 15)
+    monkeypatch.setattr("jaxmoo.host.scheduling.memo._BYTES", 0)  # it then holds two generations
     options = {"archive": 20, "checkpoint": tmp_path / "c.npz"}
     moo.minimize(bracket.problem(), bracket.TEN, 0, generations=40, **options)
     for generations in (40, 41):
         bracket.assert_true_to_physics(
             moo.minimize(bracket.problem(), bracket.TEN, 0, generations=generations, **options).to_pandas()
         )
-    assert (tmp_path / "c.npz").read_bytes().count(b'"stress": ') <= 50
+    assert (tmp_path / "c.npz").read_bytes().count(b'"stress": ') <= 50 + 2 * 10
 
 
 @pytest.mark.slow

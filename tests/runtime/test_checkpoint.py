@@ -84,7 +84,7 @@ def test_an_interrupted_simulator_loses_at_most_one_interval(tmp_path):
     calls = []
 
     def simulate(x):
-        calls.append(1)
+        calls.append(x.tobytes())
         if len(calls) == 20 * 8 + 5:
             raise KeyboardInterrupt
         return troubled(x, "none")
@@ -95,8 +95,11 @@ def test_an_interrupted_simulator_loses_at_most_one_interval(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         run(checkpoint=tmp_path / "run.npz", checkpoint_every=3)
     result = run(checkpoint=tmp_path / "run.npz", checkpoint_every=3)
-    assert len(calls) == 165 + 20 * 4  # generations 7 to 10
+    paid = len(calls)
     assert_same_bits(result, run())
+    unbroken, calls[:] = calls[paid:], calls[:paid]
+    moo.minimize(moo.HostProblem(simulate, BOX, n_obj=2), SMALL, 0, generations=6)
+    assert calls[165:paid] == unbroken[len(calls) - paid :]  # generations 7 to 10
 
 
 @pytest.mark.slow

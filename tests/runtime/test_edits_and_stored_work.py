@@ -47,11 +47,12 @@ def test_stored_work_notices_an_edited_simulator_and_says_what_it_reuses(edit, n
         return moo.minimize(problem, SMALL, 0, generations=1, checkpoint=tmp_path / "run.npz")
 
     first, stored = study(), resume()
+    paid = len(names["calls"])
     assert not caplog.text
     exec("def helper(x):\n    'A docstring and a comment change nothing.'\n    return x[:2]  # here", names)
     assert_same_bits(study(), first)
     assert_same_bits(resume(), stored)
-    assert len(names["calls"]) == 80
+    assert len(names["calls"]) == paid
     assert "1 of 1 cells were not run" in caplog.text and "resuming" in caplog.text
     assert {record.levelno for record in caplog.records} == {logging.WARNING}  # which is shown without any set-up
 
@@ -60,7 +61,7 @@ def test_stored_work_notices_an_edited_simulator_and_says_what_it_reuses(edit, n
         assert_same_bits(study(), first)
     with pytest.warns(UserWarning, match=f"{name} changed since"):
         resume()
-    assert len(names["calls"]) == 80
+    assert len(names["calls"]) == paid
 
 
 @pytest.mark.slow
