@@ -13,7 +13,10 @@ from jaxmoo.algorithms import (
     Algorithm, KonakSmith, MicroGA, PredatorPrey, RayTaiSeow, Rudolph, Surrogate,
 )
 from jaxmoo.algorithms.islands import Islands
-from jaxmoo.core import Binary, BinaryCoded, Choice, Evaluation, Integer, Ordered, Permutation, Population, Real, field
+from jaxmoo.core import (
+    Binary, BinaryCoded, Choice, Conditional, Evaluation, Integer, Ordered, Permutation, Population, Real, Simplex,
+    field,
+)
 from jaxmoo.core.pareto import crowding_distance, dominance_matrix, non_dominated_rank
 from jaxmoo.host.problem import HostProblem
 from jaxmoo.engine.problem import Problem
@@ -59,7 +62,7 @@ else:
 
 __all__ = [
     "Problem", "HostProblem", "Command", "Journal", "from_pymoo", "Evaluation", "problems",
-    "Real", "BinaryCoded", "Integer", "Binary", "Choice", "Ordered", "Permutation",
+    "Real", "BinaryCoded", "Integer", "Binary", "Choice", "Ordered", "Permutation", "Simplex", "Conditional",
     "minimize", "refine", "stop", "Result", "Population", "load", "save_state", "load_state", "__version__",
     "NSGA2", "NSGA3", "MOEAD", "RVEA", "SMSEMOA", "IBEA", "GDE3", "SPEA2", "Islands", "algorithms",
     "Surrogate", "CCMO", "MOCMA", "RNSGA2", "recommend",

@@ -8,9 +8,10 @@ from jax.sharding import Mesh
 
 from jaxmoo._typing import Array, PyTree
 from jaxmoo.algorithms.base import Algorithm
-from jaxmoo.algorithms.base.algorithm import admit
+from jaxmoo.algorithms.base.algorithm import admit, with_gate
 from jaxmoo.algorithms.base.state import State, warn_if_left_space, with_order
 from jaxmoo.core import Evaluation, Population, Record, Spaces, check_int, integer, option, random, tree
+from jaxmoo.core.allowed import Gate
 from jaxmoo.core.eager import without_nan_checks
 from jaxmoo.core.evaluation import Values, as_told, keeping, to_keep
 from jaxmoo.core.order import in_order
@@ -154,6 +155,17 @@ def learns_from_failures(algorithm: AnyAlgorithm) -> bool:
     """Then it should be told the designs that are known to fail, and no placeholder that looks like one."""
     own = algorithm.algorithm if isinstance(algorithm, Islands) else algorithm
     return isinstance(own, Algorithm) and own._models  # a user's may have ask and tell alone
+
+
+def gated(algorithm: AnyAlgorithm, gate: Gate | None) -> AnyAlgorithm:
+    """So that it asks only for designs that pass. A user's object with `ask` and `tell` alone cannot be told."""
+    if gate is not None and isinstance(algorithm, Islands):
+        return algorithm._replace(algorithm=with_gate(algorithm.algorithm, gate))
+    return with_gate(algorithm, gate) if gate is not None and isinstance(algorithm, Algorithm) else algorithm
+
+
+def gate_in(algorithm: AnyAlgorithm) -> Gate | None:
+    return getattr(algorithm.algorithm if isinstance(algorithm, Islands) else algorithm, "_gate", None)
 
 
 def on_devices(model: Islands, mesh: Mesh) -> Islands:

@@ -90,6 +90,7 @@ class MOCMA(Algorithm[Lineages | None]):
             steps = covariance.steps(stepping, memory.strategies.take(parents))
             genes = where(sampled, continuous.moved(space, own.genes, steps), genes)
         children = either(bred.all(), lambda: genes, lambda: where(bred, genes, tree.sample(draw, space, len(bred))))
+        children = tree.on_rules(space, children)  # so that `survive` knows them again
         return children, memory and Lineages(memory.strategies, parents, sampled, children)
 
     def _parents(self, key: Key, space: Spaces, members: Population) -> Indices:

@@ -11,7 +11,7 @@ import numpy as np
 from jaxmoo._typing import Bool, Float, PyTree
 from jaxmoo.algorithms.base.state import AnyState, State, maximize_of, space_of
 from jaxmoo.algorithms.islands import IslandState
-from jaxmoo.core import is_traced, per_objective, tree
+from jaxmoo.core import is_traced, per_objective
 from jaxmoo.core.columns import Labels
 from jaxmoo.core.front import Front, reads_fronts
 from jaxmoo.core.order import in_order, order_of, rows_of
@@ -42,7 +42,7 @@ def as_result(source: PyTree) -> PyTree:
     x, f, violation = rows_of(jax.tree.map(np.asarray, (members.x, members.f, members.violation)), places)
     flags = tuple(maximize.reshape(-1, f.shape[1])[0].tolist())
     result = of_points(in_order(order_of(members.x), x), f, violation, flags)
-    return labelled(result, Labels(), tree.options(space_of(source)))
+    return labelled(result, Labels(), space_of(source))
 
 
 def reads_results(fn: Callable[P, T]) -> Callable[P, T]:

@@ -6,8 +6,10 @@ from jaxmoo.core.module import Function, Module, Record, field, option
 from jaxmoo.core.population import Population, where
 from jaxmoo.core.spaces import tree
 from jaxmoo.core.spaces.base import Space
+from jaxmoo.core.spaces.conditions import Conditional
 from jaxmoo.core.spaces.discrete import Binary, Choice, Integer, Ordered, Permutation
 from jaxmoo.core.spaces.options import Named, Options, shown
 from jaxmoo.core.spaces.real import BinaryCoded, Real, Weights
+from jaxmoo.core.spaces.simplex import Simplex
 from jaxmoo.core.spaces.tree import Spaces
 from jaxmoo.core.types import Count, Genes, Indices, Key, Mask, Number, Objectives, Point, Ranks, Scores, Size

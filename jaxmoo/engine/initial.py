@@ -10,8 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoo._typing import PyTree
-from jaxmoo.core import Space, Spaces, Weights, default_float, is_traced, tree, where
+from jaxmoo.core import Space, Spaces, Weights, allowed, default_float, is_traced, tree, where
+from jaxmoo.core.allowed import Gate
 from jaxmoo.core.messages import warn
+from jaxmoo.core.spaces.conditions import completed
 from jaxmoo.core.spaces.options import Named
 from jaxmoo.core.types import AnyArray, ArrayLike, Candidates, Column, Key
 from jaxmoo.engine.result import Result, details
@@ -31,7 +33,9 @@ def with_row_axis(initial: Known, space: Spaces) -> Known:
     ):
         return initial
     try:
-        parts = tree.structure(space).flatten_up_to(tree.matching("initial", space, initial))
+        parts = tree.structure(space).flatten_up_to(
+            tree.matching("initial", space, completed(space, initial, False)[0])
+        )
         shapes = [np.shape(part) if not is_traced(part) else jnp.asarray(part).shape for part in parts]
     except (TypeError, ValueError):
         return initial
@@ -109,15 +113,18 @@ def _renumbered(x: Candidates, named: Named, space: Spaces) -> Candidates:
     return jax.tree.unflatten(jax.tree.structure(x), leaves)
 
 
-def with_initial(asked: Candidates, initial: Candidates, space: Spaces, key: Key) -> Candidates:
+def with_initial(asked: Candidates, initial: Candidates, space: Spaces, key: Key, gate: Gate | None) -> Candidates:
     """The first candidates: each known row once, and random ones in the other places, whose weights are near theirs."""
     known, size = tree.count(initial), tree.count(asked)
     if known > size:
-        asked = tree.decode(space, tree.sample(key, space, known))
+        asked = tree.decode(space, allowed.sample(key, space, known, gate))
+    initial = tree.on_rules(space, initial)  # a table's digits may miss them
     asked = tree.each(_near, space, asked, initial)
-    copy = copies(jax.tree.leaves(initial), jnp.ones(known, bool))
-    rows = where(copy, jax.tree.map(lambda leaf: leaf[:known], asked), initial)
-    return jax.tree.map(lambda random, first: random.at[:known].set(first), asked, rows)
+    spare = copies(jax.tree.leaves(initial), jnp.ones(known, bool))
+    spare = spare if gate is None else spare | ~gate(initial)
+    rows = where(spare, jax.tree.map(lambda leaf: leaf[:known], asked), initial)
+    rows = jax.tree.map(lambda random, first: random.at[:known].set(first), asked, rows)
+    return rows if gate is None else allowed.substituted(gate(rows), rows)
 
 
 def _near(leaf: Space, random: Column, known: Column) -> Column:

@@ -25,7 +25,7 @@ from jaxmoo.algorithms.base.state import (
     occupied_places,
     with_order,
 )
-from jaxmoo.algorithms.islands import AnyAlgorithm, Islands
+from jaxmoo.algorithms.islands import AnyAlgorithm, Islands, gate_in
 from jaxmoo.core import Evaluation, Population, per_objective, tree
 from jaxmoo.core.evaluation import failed, final_violation, from_inside, keeping, named, outputs_of
 from jaxmoo.core.module import Static
@@ -208,13 +208,15 @@ def _replicated(job: Job, rows: T) -> T:
 
 def ask(job: Job, run: Run, initial: Candidates | None = None) -> tuple[Run, Asked]:
     x, state = _calling(job.algorithm, _ask, run.state)
-    if has_user_code(job.algorithm):
+    if has_user_code(job.algorithm) or gate_in(job.algorithm) is not None:
         run = run._replace(left_space=run.left_space | left_space_of(state))
     if has_user_class(job.algorithm):  # its `ask` may be its own
         x, outside = contained(job, x)
         run = run._replace(left_space=marked(run.left_space, OPERATOR, outside))
     if initial is not None:
-        x = with_initial(x, initial, job.problem.space, jax.random.fold_in(run.key, _SIDE_STREAM))
+        x = with_initial(
+            x, initial, job.problem.space, jax.random.fold_in(run.key, _SIDE_STREAM), gate_in(job.algorithm)
+        )
     return run._replace(state=state), (x, jax.random.fold_in(run.key, run.steps) if job.problem.stochastic else None)
 
 
@@ -289,4 +291,4 @@ def finish(job: Job, run: Run, budget: int | Count) -> Result:
         _reasons=(*_HOST_REASONS, *(rule._reason for rule in job.rules)),
         _outputs=_replicated(job, members_outputs(run.state)) if kept else unknown_outputs(outputs, rank.shape),
     )
-    return labelled(result, labels(job.problem, job.algorithm.pop_size), tree.options(job.problem.space))
+    return labelled(result, labels(job.problem, job.algorithm.pop_size), job.problem.space)

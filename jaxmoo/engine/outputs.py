@@ -14,6 +14,7 @@ from jaxmoo.core.evaluation import Values, labels_of, relabelled
 from jaxmoo.core.types import AnyArray, ArrayLike, Candidates
 
 Objective: TypeAlias = Callable[..., Evaluation | Values]
+Allowed: TypeAlias = Callable[..., object]  # of a candidate and perhaps `args`; it gives a bool
 Repair: TypeAlias = Callable[..., Candidates]
 USE_EVALUATION = "if some are constraints, return jaxmoo.Evaluation(f, g)"
 

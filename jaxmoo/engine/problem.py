@@ -1,6 +1,7 @@
 """A user's function, its search space, and what its outputs mean."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeVar
 
 import jax
@@ -22,6 +23,7 @@ from jaxmoo.core import (
     ports,
     tree,
 )
+from jaxmoo.core.allowed import Gate, substituted
 from jaxmoo.core.checks import maximize_flags
 from jaxmoo.core.columns import Labels
 from jaxmoo.core.eager import without_nan_checks
@@ -32,10 +34,10 @@ from jaxmoo.core.parallel import on_each_device, padded
 from jaxmoo.core.precision import in_default_float
 from jaxmoo.core.random import as_key
 from jaxmoo.core.staging import jit, retraced
-from jaxmoo.core.types import ArrayLike, Candidates, Key, KeyLike, Maximize, Number, Objectives
+from jaxmoo.core.types import ArrayLike, Candidates, Key, KeyLike, Mask, Maximize, Number, Objectives
 from jaxmoo.engine import traced
 from jaxmoo.engine.args import traceable, warn_of_losses
-from jaxmoo.engine.outputs import Objective, Repair, call_objective
+from jaxmoo.engine.outputs import Allowed, Objective, Repair, call_objective
 
 T = TypeVar("T")
 P = TypeVar("P", bound="Problem")
@@ -62,6 +64,8 @@ class Problem(Module):
         eq_tol: The tolerance of equality constraints. One of them holds when `abs(h) <= eq_tol`.
         repair: A function that corrects a candidate, called as `repair(x)` or `repair(x, args)`. What it returns is
             evaluated and kept in place of `x`. With `batched`, it takes a whole population too.
+        allowed: A cheap test of a design, called like `repair` and after it, which returns a bool. `fn` never gets a
+            design that fails it. A run draws such a design again, at no cost to its budget.
 
     Attributes:
         space, args, maximize, names, batched, stochastic, eq_tol: These hold the arguments of the same names.
@@ -82,6 +86,7 @@ class Problem(Module):
     eq_tol: Number
     _repair: Function | None
     _orders: traced.Orders = field(static=True)
+    _allowed: Function | None = field(None)
 
     def __init__(
         self,
@@ -95,6 +100,7 @@ class Problem(Module):
         stochastic: bool = False,
         eq_tol: Number = EQ_TOL,
         repair: Repair | None = None,
+        allowed: Allowed | None = None,
     ) -> None:
         if names is not None and (isinstance(names, str) or not all(isinstance(name, str) for name in names)):
             raise ValueError(f"names must be a list with one string per objective, got {names!r}")
@@ -108,6 +114,7 @@ class Problem(Module):
             stochastic=flag("stochastic", stochastic),
             eq_tol=numbers("eq_tol", eq_tol, 0),
             _repair=None if repair is None else as_function("repair", repair),
+            _allowed=None if allowed is None else as_function("allowed", allowed),
             _orders=traced.Orders(order_of(space), order_of(args)),
         )
         if self.args is not args:  # its tables were copied
@@ -127,7 +134,7 @@ class Problem(Module):
         return ports.shapes(evaluate_blind, self, tree.example(self.space, n))
 
     def evaluate(self, xs: Candidates, key: KeyLike | None = None) -> Evaluation:
-        """Evaluate candidates, and return an `Evaluation` with a row for each.
+        """Evaluate candidates, and return an `Evaluation` with a row for each. One that is not `allowed` gets NaN.
 
         Args:
             xs: The candidates. They are shaped like the space, with one more leading axis that has a row for each.
@@ -147,6 +154,21 @@ class Problem(Module):
             xs: The candidates, with a row for each.
         """
         return in_order(self._orders.x, self._repaired(xs))
+
+    def allowed(self, xs: Candidates) -> Mask:
+        """Return a bool for each candidate, which is true if it passes the problem's `allowed` or there is none.
+
+        Args:
+            xs: The candidates, with a row for each.
+        """
+        return self._passing(xs)
+
+    def _passing(self, xs: Candidates) -> Mask:
+        xs = tree.as_rows("xs", self.space, xs)
+        return jax.numpy.ones(tree.count(xs), bool) if self._allowed is None else _run(_passing, self, xs)
+
+    def _gate(self) -> Gate:
+        return _TracedGate(problem=self._replace(_fn=self._allowed))  # edits to `fn` do not concern it
 
     def _repaired(self, xs: Candidates) -> Candidates:
         xs = tree.as_rows("xs", self.space, xs)
@@ -171,6 +193,26 @@ class Problem(Module):
         return with_meaning(told, self.eq_tol, per_objective(self.maximize, n_obj))
 
 
+class _TracedGate(Module):
+    problem: Problem
+
+    def __call__(self, xs: Candidates) -> Mask:
+        repaired = repair(self.problem, xs)
+        return self.problem.allowed(xs if repaired is None else tree.nearest(self.problem.space, repaired)[0])
+
+
+def screens(problem: Problem) -> bool:
+    return problem._allowed is not None
+
+
+def allowed_function(problem: Problem) -> Function | None:
+    return problem._allowed
+
+
+def gate_of(problem: Problem) -> Gate | None:
+    return problem._gate() if screens(problem) else None
+
+
 class ProblemSpec(Problem):
     """A problem as the engine knows it: a space, and the shapes and signs of its values."""
 
@@ -186,7 +228,7 @@ def spec_of(problem: Problem, n: int) -> Problem:
     """What evaluating `n` candidates shows of `problem`."""
     told = result_shapes(problem, n)
     counts = tuple(table.shape[1] for table in (told.f, told.g, told.h))
-    gone = dict.fromkeys(["_fn", "_repair", "args", "names", "eq_tol"])
+    gone = dict.fromkeys(["_fn", "_repair", "_allowed", "args", "names", "eq_tol"])
     known = {"space": problem.space, "stochastic": problem.stochastic, "batched": False, "_counts": counts}
     meaning = {"maximize": per_objective(problem.maximize, counts[0]), "_orders": problem._orders._replace(args=None)}
     extra = tuple((name, rows.shape[1:], rows.dtype) for name, rows in sorted((told.extra or {}).items()))
@@ -299,7 +341,25 @@ def _raise_for_debugging(problem: Problem, xs: Candidates, key: Key | None, told
 @jit
 def _evaluated(problem: Problem, xs: Candidates, key: Key | None) -> Evaluation:
     keys = key if key is None or problem.batched else jax.random.split(key, tree.count(xs))
-    return problem._labelled(traced.evaluated(problem._callee(problem._fn), xs, problem.args, keys))
+    return problem._labelled(_values(problem, xs, keys))
+
+
+def _values(problem: Problem, xs: Candidates, keys: Array | None) -> Evaluation:
+    def of(xs: Candidates) -> Evaluation:
+        return traced.evaluated(problem._callee(problem._fn), xs, problem.args, keys)
+
+    if problem._allowed is None:
+        return of(xs)
+    passes = _passing(problem, xs)
+    blank = partial(jax.tree.map, jax.numpy.zeros_like, jax.eval_shape(of, xs))
+    told = jax.lax.cond(passes.any(), lambda: of(substituted(passes, xs)), blank)
+    return told._replace(**{name: jax.numpy.where(passes[:, None], getattr(told, name), np.nan) for name in "fgh"})
+
+
+@jit
+def _passing(problem: Problem, xs: Candidates) -> Mask:
+    assert problem._allowed is not None
+    return traced.passing(problem._callee(problem._allowed), xs, jax.tree.map(jax.numpy.asarray, problem.args))
 
 
 @jit
@@ -319,7 +379,7 @@ def evaluate_across(mesh: Mesh, problem: Problem, xs: Candidates, key: Key | Non
     def local(problem: Problem, rows: tuple[Candidates, Array | None]) -> Evaluation:
         xs, keys = rows
         keys = keys[0] if keys is not None and problem.batched else keys
-        return traced.evaluated(problem._callee(problem._fn), xs, problem.args, keys)
+        return _values(problem, xs, keys)
 
     told = on_each_device(mesh, local, problem, padded((xs, keys), mesh.size))
     return problem._labelled(jax.tree.map(lambda table: table[:n], told))

@@ -9,15 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoo._typing import Array, Bool, Float, Int, PyTree
-from jaxmoo.core import Population, Record, is_traced, option, ports
+from jaxmoo.core import Population, Record, Spaces, is_traced, option, ports, tree
 from jaxmoo.core.columns import Columns, Labels, data_frame, distinct, extra_columns, variable_columns
 from jaxmoo.core.evaluation import signs
 from jaxmoo.core.front import Pair, remembered
 from jaxmoo.core.order import Order, in_order, order_of, rows_of
 from jaxmoo.core.population import Outputs, kept_outputs, with_outputs
 from jaxmoo.core.random import is_key
-from jaxmoo.core.spaces.options import Named, shown
-from jaxmoo.core.types import AnyArray, FilePath
+from jaxmoo.core.spaces.conditions import Conditions, conditions, displayed
+from jaxmoo.core.spaces.options import Named
+from jaxmoo.core.types import AnyArray, Candidates, FilePath
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -90,6 +91,7 @@ class Result(Record):
     _outputs: Outputs | None = option(default=None)
     _labels: Labels = option(default=Labels(), static=True)  # but for the objectives', which are `names`
     _options: Named = option(default=None, static=True)
+    _conditions: Conditions = option(default=(), static=True)
     # After `reevaluate=`, the objectives that choose among the archive's points, or without one among the members.
     _chosen_by: Float[Array, "*runs places m"] | None = option(default=None)
 
@@ -152,7 +154,8 @@ class Result(Record):
 
         These are the feasible designs that no other dominates. Each is there once, and they are sorted by the first
         objective. Several runs are pooled, so a design stays only if no run has one that dominates it. If the run had
-        an archive, the designs come from there. If none is feasible, the arrays are empty and you get a warning.
+        an archive, the designs come from there. If none is feasible, the arrays are empty and you get a warning. A
+        `Conditional` variable is NaN where it is inactive, or None if it has options.
 
         Indicators, plots and `moo.choose` accept this pair, and know its `maximize` and `names`.
         """
@@ -171,13 +174,18 @@ class Result(Record):
         x = in_order(order_of(self.x), x)
         if not len(f):
             warnings.warn(f"the front is empty: {why_empty(self)}", stacklevel=3)
-            return shown(self._options, x), f, outputs, chosen_by
+            return displayed(self._options, self._conditions, x), f, outputs, chosen_by
         cost = (f if chosen_by is None else chosen_by).astype(np.float64) * signs(self.maximize)
         rows = np.flatnonzero(is_nondominated(np.tile(cost, 2) if f.shape[1] == 1 else cost, keep_weakly=True))
         designs = np.hstack([leaf[rows].reshape(len(rows), -1).copy().view(np.uint8) for leaf in jax.tree.leaves(x)])
         rows = rows[np.unique(designs, axis=0, return_index=True)[1]]
         rows = rows[np.lexsort(f[rows].T[::-1])]
-        return shown(self._options, rows_of(x, rows)), f[rows], rows_of(outputs, rows), rows_of(chosen_by, rows)
+        return (
+            displayed(self._options, self._conditions, rows_of(x, rows)),
+            f[rows],
+            rows_of(outputs, rows),
+            rows_of(chosen_by, rows),
+        )
 
     def to_pandas(self) -> "DataFrame":
         """Return the front as a DataFrame, with named columns for the variables, objectives, constraints and extras."""
@@ -240,8 +248,18 @@ def front_table(result: Result, repeats: bool) -> Columns:
     return [*variables, *zip(names, [*f.T, *g.T, *h.T, *(column for _, column in extras)], strict=True)]
 
 
-def labelled(result: Result, labels: Labels, options: Named) -> Result:
-    return result._replace(names=labels.f, _labels=labels._replace(f=None), _options=options)
+def labelled(result: Result, labels: Labels, space: Spaces) -> Result:
+    """With what its tables need to know of the space."""
+    known = {"_options": tree.options(space), "_conditions": conditions(space)}
+    return result._replace(names=labels.f, _labels=labels._replace(f=None), **known)
+
+
+def conditions_of(result: Result) -> Conditions:
+    return result._conditions
+
+
+def designs_shown(result: Result, x: Candidates) -> Candidates:
+    return displayed(result._options, result._conditions, x)
 
 
 def details(result: Result) -> tuple[tuple[str, ...], Labels, Named, Outputs | None, AnyArray | None]:

@@ -18,7 +18,7 @@ from jaxmoo.core.messages import warn
 from jaxmoo.core.module import Static
 from jaxmoo.core.order import Order, in_order
 from jaxmoo.core.staging import retraced
-from jaxmoo.core.types import Candidates, Key
+from jaxmoo.core.types import Candidates, Key, Mask
 from jaxmoo.engine.outputs import (
     USE_EVALUATION,
     as_evaluation,
@@ -96,3 +96,20 @@ def _repair(callee: Callee, x: PyTree[Array], args: PyTree[Array]) -> PyTree[Arr
     fix = bound_repair(callee.fn.fn, in_order(callee.orders.args, args))
     with explain_tracing_errors("the repair function", callee.fn):
         return fix(in_order(callee.orders.x, x))
+
+
+def passing(callee: Callee, xs: Candidates, args: PyTree[Array]) -> Mask:
+    passes = (_test if callee.batched else jax.vmap(_test, (None, 0, None)))(callee, xs, args)
+    if passes.dtype != bool or passes.shape != (tree.count(xs),):
+        shape = passes.shape[not callee.batched :]
+        raise ValueError(f"allowed must return one bool for each design, got {passes.dtype}{list(shape)}")
+    return passes
+
+
+@retraced
+def _test(callee: Callee, x: PyTree[Array], args: PyTree[Array]) -> Array:
+    test = bound_repair(callee.fn.fn, in_order(callee.orders.args, args))
+    with explain_tracing_errors("allowed", callee.fn):
+        if (passes := test(in_order(callee.orders.x, x))) is None:
+            raise ValueError("allowed returned None; it must return a bool")
+        return jnp.asarray(passes)

@@ -10,15 +10,16 @@ import numpy as np
 
 from jaxmoo._jax import is_eager
 from jaxmoo._typing import PyTree
-from jaxmoo.core import Evaluation, Spaces, check_int, field, numbers, tree
+from jaxmoo.core import Evaluation, Module, Spaces, check_int, field, numbers, tree
+from jaxmoo.core.allowed import Gate
 from jaxmoo.core.columns import Counts, Labels
 from jaxmoo.core.evaluation import EQ_TOL, warn_if_flattened
 from jaxmoo.core.messages import warn
 from jaxmoo.core.module import FixedFunction
 from jaxmoo.core.parallel import check_cpu
 from jaxmoo.core.precision import kept_whole
-from jaxmoo.core.types import Candidates, Key, Maximize, Number
-from jaxmoo.engine.outputs import Objective, Repair
+from jaxmoo.core.types import Candidates, Key, Mask, Maximize, Number
+from jaxmoo.engine.outputs import Allowed, Objective, Repair
 from jaxmoo.engine.problem import Problem, counted_shapes, labelled, repair_function
 from jaxmoo.host.callbacks import pure_callback
 from jaxmoo.host.readings import External, files_of
@@ -46,6 +47,7 @@ class HostProblem(Problem):
         stochastic: If true, `fn` also gets the argument `key`. It is a uint32 array, new in every call, with which you
             can seed `numpy.random.default_rng`.
         repair: A function that corrects a candidate, as for `Problem`. Here it may be any Python code.
+        allowed: A cheap test of a design, as for `Problem`. Here it may be any Python code.
         constraint_names: The labels of the constraints in tables: first the inequalities, and then the equalities.
         workers: The largest number of calls that run at once. Without an executor they run in threads, which suits a
             `Command`.
@@ -78,6 +80,7 @@ class HostProblem(Problem):
         repair: Repair | None = None,
         constraint_names: Sequence[str] | None = None,
         workers: int | None = None,
+        allowed: Allowed | None = None,
     ) -> None:
         super().__init__(
             by_hand if fn is None else fn,
@@ -88,6 +91,7 @@ class HostProblem(Problem):
             stochastic=stochastic,
             eq_tol=eq_tol,
             repair=repair,
+            allowed=allowed,
         )
         if executor is not None and not isinstance(executor, Executor):
             hint = "; for a Dask client pass client.get_executor()" if hasattr(executor, "get_executor") else ""
@@ -99,7 +103,18 @@ class HostProblem(Problem):
         labels = _labels(self.names, constraint_names, counts)
         most = None if workers is None else check_int("workers", workers, 1)
         simulator = Simulator(
-            self.fn, repair, args, space, counts, labels, self.batched, self.stochastic, executor, seconds, most
+            self.fn,
+            repair,
+            args,
+            space,
+            counts,
+            labels,
+            self.batched,
+            self.stochastic,
+            executor,
+            seconds,
+            most,
+            allowed,
         )
         vars(self).update(_counts=counts, _session=FixedFunction(partial(Session, simulator)))
         self._shapes(1)  # checks names and maximize against n_obj
@@ -118,12 +133,39 @@ class HostProblem(Problem):
         tables = _call_host(_tables, self._session, [shapes.f, shapes.g, shapes.h], xs, words)
         return labelled(self, Evaluation(*tables))
 
+    def _passing(self, xs: Candidates) -> Mask:
+        if is_eager():
+            return self._session().allowed(xs)
+        return _on_host(_allowed_once, self._session, tree.as_rows("xs", self.space, xs))
+
+    def _gate(self) -> Gate:
+        return _HostGate(open=self._session)
+
     def _repaired(self, xs: Candidates) -> Candidates:
         if is_eager():
             return _as_arrays(_repair_once(self._session, xs))
         xs = tree.as_rows("xs", self.space, xs)
         shapes = tree.example(self.space, tree.count(xs))
         return xs if repair_function(self) is None else _call_host(_repair_once, self._session, shapes, xs)
+
+
+class _HostGate(Module):
+    open: FixedFunction
+
+    def __call__(self, xs: Candidates) -> Mask:
+        return _on_host(_allowed_when_repaired, self.open, xs)
+
+
+def _on_host(test: Callable[..., np.ndarray], open: Callable[[], Session], xs: Candidates) -> Mask:
+    return _call_host(test, open, jax.ShapeDtypeStruct((tree.count(xs),), bool), xs)
+
+
+def _allowed_once(open: Callable[[], Session], xs: Candidates) -> np.ndarray:
+    return open().allowed(xs)
+
+
+def _allowed_when_repaired(open: Callable[[], Session], xs: Candidates) -> np.ndarray:
+    return (session := open()).allowed(session.repair(jax.tree.map(np.asarray, xs)))
 
 
 def by_hand(*_: object, **__: object) -> Evaluation:

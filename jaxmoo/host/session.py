@@ -16,9 +16,10 @@ from jaxmoo.core.columns import Counts, Labels, parts
 from jaxmoo.core.evaluation import named
 from jaxmoo.core.messages import warn
 from jaxmoo.core.order import in_order, order_of
+from jaxmoo.core.spaces.conditions import active, completed, conditions, without
 from jaxmoo.core.spaces.options import shown
 from jaxmoo.core.types import AnyArray, ArrayLike, Candidates
-from jaxmoo.engine.outputs import Objective, Repair, bound_repair
+from jaxmoo.engine.outputs import Allowed, Objective, Repair, bound_repair
 from jaxmoo.host import calls
 from jaxmoo.host.dispatch import Dispatcher
 from jaxmoo.host.payload import NotThere, Outdated, Payload
@@ -47,6 +48,7 @@ class Simulator(NamedTuple):
     executor: Executor | None
     timeout: float | None
     workers: int | None
+    allowed: Allowed | None = None
 
 
 class _Request(NamedTuple, Generic[K]):
@@ -72,6 +74,7 @@ class Session(Generic[K]):
         self.simulator = simulator
         self.seen = Labels()  # the keys of the dicts that the function returns
         self._order, self._options = order_of(simulator.space), tree.options(simulator.space)
+        self._conditions = conditions(simulator.space)
         self.queue: Dispatcher[_Request[K], Reading | NotThere | Outdated]
         self.queue = Dispatcher(simulator.executor, simulator.timeout, simulator.workers, careful)
         # An initializer may give the workers' globals values of their own.
@@ -102,20 +105,37 @@ class Session(Generic[K]):
                 raise ValueError("repair(x) returned None; it must return the repaired candidate")
             return fixed
 
-        given = self.giver(xs)
+        given = self.giver(xs, for_fn=False)
         with calls.as_caller():
             if simulator.batched:
                 return self.rows("repair(x)", fix(given(slice(None))))
-            rows = [tree.matching("repair(x)", simulator.space, fix(given(i))) for i in range(tree.count(xs))]
-        return self.rows("repair(x)", tree.each(lambda _, *values: np.array(values), simulator.space, *rows))
+            whole = (completed(simulator.space, fix(given(i)), rows=False)[0] for i in range(tree.count(xs)))
+            rows = [tree.matching("repair(x)", simulator.space, each) for each in whole]
+        return self.rows("repair(x)", tree.each(_stacked, simulator.space, *rows))
 
-    def giver(self, xs: Candidates) -> Giver:
+    def allowed(self, xs: Candidates) -> np.ndarray:
+        simulator, n = self.simulator, tree.count(xs := self.rows("xs", xs))
+        if simulator.allowed is None or not n:
+            return np.ones(n, bool)
+        test, given = bound_repair(simulator.allowed, simulator.args), self.giver(xs, for_fn=False)
+        with calls.as_caller():
+            answers = test(given(slice(None))) if simulator.batched else [test(given(i)) for i in range(n)]
+        if (passes := np.asarray(answers)).dtype != np.bool_ or passes.shape != (n,):
+            raise ValueError(f"allowed must return one bool for each design, but for {n} it gave {answers!r:.80}")
+        return passes
+
+    def giver(self, xs: Candidates, for_fn: bool = True) -> Giver:
         """It gives copies of rows, since the user may write to them."""
         leaves, structure = jax.tree.flatten(xs)
+        masks, marked = active(self._conditions, leaves), for_fn and isinstance(self.simulator.fn, External)
+        paths = [path for path, _ in jax.tree.leaves_with_path(xs)] if masks else []
 
         def given(rows: Rows | slice) -> PyTree[np.ndarray]:
             x = in_order(self._order, jax.tree.unflatten(structure, [leaf[rows].copy() for leaf in leaves]))
-            return x if self._options is None else shown(self._options, x)
+            x = x if self._options is None else shown(self._options, x)
+            if not masks or type(rows) is not int:
+                return x
+            return without(x, (paths[i] for i in masks if not masks[i][rows]), marked)
 
         return given
 
@@ -124,7 +144,7 @@ class Session(Generic[K]):
         table, failures = np.full((tree.count(xs), sum(counts)), np.nan), []
         extras = np.full(len(table), None)
         with calls.as_caller():
-            self.submit(None, self.giver(xs), np.arange(len(table)), words)
+            self.submit(None, self.giver(xs), np.flatnonzero(self.allowed(xs)), words)
             while self.queue:
                 _, rows, values, extra, _ = self.collect()
                 if isinstance(values, Failure):
@@ -255,6 +275,11 @@ def explained(failures: Sequence[Failure]) -> tuple[Failure, int, str]:
     commonest = examples[kinds[0][0]]
     others = "".join(f"\nAlso, in {n} of the calls: {examples[kind].summary}" for kind, n in kinds[1:])
     return commonest, kinds[0][1], commonest.text + others
+
+
+def _stacked(leaf: Space, *values: object) -> object:
+    """An inactive variable's fixed value is an index, which must not turn into text beside the options."""
+    return [*values] if tree.is_conditional(leaf) and tree.options(leaf) else np.array(values)
 
 
 def wide_rows(name: str, space: Spaces, xs: PyTree[ArrayLike]) -> Candidates:

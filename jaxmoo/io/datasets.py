@@ -9,8 +9,8 @@ import numpy as np
 from jaxmoo._typing import PyTree
 from jaxmoo.core.columns import Columns, Counts, Labels, distinct, variable_columns
 from jaxmoo.core.population import Outputs
-from jaxmoo.core.spaces.options import shown, text_of_option
-from jaxmoo.engine.result import Result, details
+from jaxmoo.core.spaces.options import text_of_option
+from jaxmoo.engine.result import Result, designs_shown, details
 from jaxmoo.io.extras import Extra, Plain, plain
 from jaxmoo.io.sheets import Sheet
 from jaxmoo.io.sheets.grid import CellGrid, Row
@@ -40,7 +40,9 @@ def of_columns(
     """`values` has f, g and h side by side."""
     names = [name for name, _ in variables]
     columns: dict[str, Sequence[Plain]] = {
-        name: column.tolist() if column.dtype.kind in "biufU" else list(map(text_of_option, column))
+        name: column.tolist()
+        if column.dtype.kind in "biufU"
+        else [each if each is None else text_of_option(each) for each in column]
         for name, column in variables
     }
     columns |= zip(distinct(names, labels.listed(counts)), values.T.tolist(), strict=True)
@@ -67,6 +69,6 @@ def of_arrays(
 
 def of_result(source: str, result: Result) -> Dataset:
     """Of a journal's result, which has every evaluation."""
-    _, labels, options, outputs, _ = details(result)
-    x, failed = shown(options, result.x), np.isinf(result.violation)
+    _, labels, _, outputs, _ = details(result)
+    x, failed = designs_shown(result, result.x), np.isinf(result.violation)
     return of_arrays(source, x, np.asarray(result.f), outputs, labels._replace(f=result.names), failed)

@@ -14,11 +14,13 @@ import numpy as np
 from jaxmoo.core import Space, Spaces, tree
 from jaxmoo.core.columns import variable_columns
 from jaxmoo.core.messages import say, warn
+from jaxmoo.core.spaces.conditions import active, conditions
 from jaxmoo.core.spaces.options import Options, Plain
 from jaxmoo.core.types import Candidates
 from jaxmoo.io.sheets import Sheet, read
 from jaxmoo.io.sheets.frames import flattened
 from jaxmoo.io.sheets.headers import listed
+from jaxmoo.io.sheets.numerals import is_missing
 
 Design: TypeAlias = dict[str, Plain]
 Fill: TypeAlias = Mapping[str, object]  # values for the variables that rows lack
@@ -33,6 +35,12 @@ class Variables:
         self._named = tree.options(space) or (None,) * len(self._leaves)
         nothing = jax.tree.map(lambda like: np.zeros(like.shape), tree.example(space, 0))
         self.names = [name for name, _ in variable_columns(nothing)]
+        self._conditions, self._sizes = conditions(space), [tree.example(leaf).size for leaf in self._leaves]
+        self._fixed: dict[str, float] = {}  # of the conditional columns: a number, or an option's index
+        for leaf, _, names in self._parts() if self._conditions else ():
+            self._fixed |= (
+                zip(names, tree.fixed_value(leaf).ravel().tolist(), strict=True) if tree.is_conditional(leaf) else {}
+            )
         if repeated := [name for name, count in Counter(self.names).items() if count > 1]:
             raise ValueError(f"two variables would both be called {repeated[0]!r} in a table; rename one")
 
@@ -47,7 +55,15 @@ class Variables:
             table = rows.reshape(len(rows), len(names)).T
             values = (table.astype(int) if table.dtype == bool else table).tolist()
             columns += values if options is None else [[options.plain[i] for i in column] for column in values]
-        return [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
+        designs = [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
+        for row, k in np.argwhere(~self.active(jax.tree.leaves(x))).tolist() if self._conditions else ():
+            del designs[row][self.names[k]]
+        return designs
+
+    def active(self, leaves: Sequence[np.ndarray]) -> np.ndarray:
+        """For each row and column."""
+        masks, every = active(self._conditions, leaves), np.ones(len(leaves[0]), bool)
+        return np.repeat(np.transpose([masks.get(i, every) for i in range(len(leaves))]), self._sizes, axis=1)
 
     def texts(self, x: Candidates) -> list[str]:
         """Equal for equal designs."""
@@ -56,10 +72,14 @@ class Variables:
     def of_designs(self, designs: Sequence[Design]) -> Candidates:
         leaves = []
         for leaf, options, names in self._parts():
-            columns: list[list[object]] = [[design[name] for design in designs] for name in names]
-            if options is not None:
-                places = {text: i for i, text in enumerate(options.texts)}
-                columns = [[places[str(value)] for value in column] for column in columns]
+            places = options and {text: i for i, text in enumerate(options.texts)}
+            columns = [
+                [
+                    self._fixed[name] if name not in design else places[str(design[name])] if places else design[name]
+                    for design in designs
+                ]
+                for name in names
+            ]
             leaves.append(_shaped(leaf, np.array(columns, tree.host_type(leaf)).T))
         return tree.structure(self.space).unflatten(leaves)
 
@@ -69,8 +89,8 @@ class Variables:
         return read(table, [*self.names, *others], name, words)
 
     def missing(self, sheet: Sheet, fill: Fill | None = None) -> list[str]:
-        filling = self._filling(fill)
-        return [name for name in self.names if name not in filling and sheet.find(name) is None]
+        spared = self._filling(fill) | self._fixed
+        return [name for name in self.names if name not in spared and sheet.find(name) is None]
 
     def _filling(self, fill: Fill | None) -> dict[str, float]:
         """The number, or the index of the option, for each column that `fill` names."""
@@ -107,9 +127,15 @@ class Variables:
         for k, name in enumerate(self.names):
             table[~told[:, k] & ~by_id_alone, k] = filling.get(name)
         empty = np.equal(table, np.array(None))
-        whole = ~empty.any(1)
+        borrowed = empty.copy()
         for row, design in stored.items():
             table[row, empty[row]], empty[row] = design[empty[row]], False
+        if self._conditions:
+            numbers = np.split(np.where(empty, np.nan, table).astype(float), np.cumsum(self._sizes)[:-1], axis=1)
+            idle = ~self.active([part[:, 0] for part in numbers])
+            table = np.where(idle, np.array([self._fixed.get(name) for name in self.names], object), table)
+            empty, borrowed = empty & ~idle, borrowed & ~idle
+        whole = ~borrowed.any(1)
         for row, k in np.argwhere(empty & ~optional[:, None])[:1]:
             raise _lacking(sheet, row, columns[k], self.names[k], kinds[k][1])
         if len(left := np.flatnonzero(empty.any(1))):
@@ -125,6 +151,8 @@ class Variables:
                 place, got = f"fill[{names[i]!r}]", rows[row].flat[i]
                 if not from_fill[row, i] and (column := columns[start + i]) is not None:
                     place, got = sheet.place(kept[row], column), sheet.texts(column)[kept[row]]
+                if tree.rule_of(leaf) and wrong[row].all():
+                    raise ValueError(f"{sheet.place(kept[row])}: the columns {listed(names, 4)} must be {wanted}")
                 raise ValueError(f"{place} must be {wanted}{_bounds(leaf, i)}, got {got}")
             inside, start = inside & ~wrong.any(1), start + len(names)
         if not inside.all():
@@ -210,26 +238,32 @@ def _cells(
     sheet: Sheet, column: int, leaf: Space, options: Options | None, is_journal: bool, is_filled: bool
 ) -> Sequence[float | None] | np.ndarray:
     """A number or an index for each row, or None. An option that the space has lost since is -1."""
+    is_conditional = tree.is_conditional(leaf)  # where it is inactive, people write a dash or n/a
     if options is not None:
-        return _chosen(sheet, column, options, is_journal, is_filled)
+        return _chosen(sheet, column, options, is_journal, is_filled, is_conditional)
+    if is_conditional and np.isnan(numbers := sheet.numbers(column, lenient=True)).any():
+        return np.where(np.isnan(numbers), np.array(None), numbers)
     if tree.host_type(leaf).kind in "bi":
         with suppress(*[ValueError] * is_journal):  # it was a real variable then
             return sheet.integers(column)
     return np.where(sheet.blank(column), np.array(None), sheet.numbers(column))
 
 
-def _chosen(sheet: Sheet, column: int, options: Options, is_journal: bool, is_filled: bool) -> list[int | None]:
+def _chosen(
+    sheet: Sheet, column: int, options: Options, is_journal: bool, is_filled: bool, is_conditional: bool
+) -> list[int | None]:
     """A number is never an index: a sheet that says 1 for a material may count from 0 or from 1."""
     loose = Counter(map(_loosely, options.texts))
     places = {_loosely(text): i for i, text in enumerate(options.texts) if loose[_loosely(text)] == 1}
     exact = {text: i for i, text in enumerate(options.texts)}
     texts, lost = sheet.texts(column), _lost_to_pandas(options)
     found = {text: exact.get(text, places.get(_loosely(text), -1)) for text in set(texts)}
+    texts = ["" if is_conditional and found[text] < 0 and is_missing(text) else text for text in texts]
     for row in [row for row, text in enumerate(texts) if text and found[text] < 0 and not is_journal][:1]:
         raise ValueError(f"{sheet.place(row, column)} must be one of {options.listing}, got {texts[row]!r}")
     # An empty cell is an option only if that is empty itself, and no other could have been lost on the way.
     is_option = len(lost) == 1 and not is_filled and any(each is None or each == "" for each in options.plain)
-    empty = found.get("") if sheet.exact else exact[lost[0]] if is_option else None
+    empty = exact.get("", exact.get("None")) if sheet.exact else exact[lost[0]] if is_option else None
     return [found[text] if text else empty for text in texts]
 
 

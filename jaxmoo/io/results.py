@@ -7,12 +7,13 @@ import jax
 from jaxmoo.core import Population
 from jaxmoo.core.columns import Labels
 from jaxmoo.core.population import Outputs
+from jaxmoo.core.spaces.conditions import Condition
 from jaxmoo.core.spaces.options import Options
 from jaxmoo.core.types import FilePath
-from jaxmoo.engine.result import Result, details, front_table
+from jaxmoo.engine.result import Result, conditions_of, details, front_table
 from jaxmoo.io import container, files
 
-_FORMAT, _VERSION = "result", 3
+_FORMAT, _VERSION = "result", 4
 _STORED = "x f violation rank optimal generations evaluations failures history archive stop_code".split()  # noqa: SIM905
 # Where the results that earlier releases pickled look for their classes.
 sys.modules["jaxmoo.run.result"] = sys.modules["jaxmoo.storage.result"] = sys.modules[Result.__module__]
@@ -20,12 +21,17 @@ sys.modules["jaxmoo.selection.population"] = sys.modules[Population.__module__]
 
 
 def write_front(result: Result, path: FilePath) -> None:
-    files.write_csv(path, front_table(result, repeats=True))
+    files.write_csv(path, front_table(result, repeats=True), missing="" if conditions_of(result) else None)
 
 
 def write(result: Result, path: FilePath, **notes: object) -> None:
     reasons, labels, options, outputs, chosen_by = details(result)
-    settings = {"names": result.names, "maximize": result.maximize, "reasons": reasons}
+    settings = {
+        "names": result.names,
+        "maximize": result.maximize,
+        "reasons": reasons,
+        "conditions": conditions_of(result),
+    }
     plain = options and [each and each.plain for each in options]
     fields = {name: getattr(result, name) for name in _STORED} | {"outputs": outputs and list(outputs)}
     if chosen_by is not None:
@@ -57,6 +63,7 @@ def read(path: FilePath) -> tuple[Result, container.Json]:
             _outputs=Outputs(*fields["outputs"]) if fields.get("outputs") else None,
             _labels=Labels.of(settings.get("labels", ())),
             _options=tuple(each and Options(each) for each in settings.get("options") or ()) or None,
+            _conditions=tuple(Condition(int(a), int(b), tuple(c)) for a, b, c in settings.get("conditions", ())),
             _chosen_by=fields.get("chosen_by"),
         )
         members, (*_, outputs, chosen_by) = result.f.shape[:-1], details(result)

@@ -73,6 +73,11 @@ def two_words(key: Key, shape: tuple[int, ...]) -> Sequence[Words]:
     return by_platform(lambda: list(words(key, (2, *shape))), lambda: list(halves(jax.random.key_data(key))))
 
 
+def scattered(word: UInt32[Array, "rows 1"], n: int) -> UInt32[Array, "rows n"]:
+    """From each word, `n` odd ones in a random order, by a multiplicative hash. Enough to pick one place by."""
+    return (word | 1) * (np.random.SeedSequence(_SPLIT_SEED).generate_state(n)[None] | np.uint32(1))
+
+
 def split(key: Key, n: int = 2) -> Shaped[Key, " n"]:
     """`n` new keys. Threefry asks only that keys differ, so each word takes one step of a congruential generator."""
     steps = np.random.SeedSequence(_SPLIT_SEED).generate_state(2 * n).reshape(n, 2) | np.uint32(1)

@@ -12,7 +12,7 @@ import numpy as np
 from jaxmoo._jax import of_every_process
 from jaxmoo._typing import PyTree
 from jaxmoo.algorithms.base.state import warn_if_left_space, with_order
-from jaxmoo.core import Population, tree
+from jaxmoo.core import Population
 from jaxmoo.core.staging import has_user_code
 from jaxmoo.engine import loop, noise
 from jaxmoo.engine.initial import Initial
@@ -197,7 +197,7 @@ class Driver:
         """Every seed's result, along a leading axis."""
         result = self._of_every_seed(self._finish, np.asarray(budget + (self.stepping.outage is not None), np.int32))
         names = labels(self.problem, self.job.algorithm.pop_size)
-        return self.stepping.completed(labelled(result, names, tree.options(self.problem.space)))
+        return self.stepping.completed(labelled(result, names, self.problem.space))
 
     def map(self, fn: Callable[[T], U], groups: Iterable[T]) -> list[U]:
         if self.layout.threads == 1 or len(self.runs) == 1:

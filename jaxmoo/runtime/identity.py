@@ -11,7 +11,7 @@ from jaxmoo.core.staging import has_user_code
 from jaxmoo.engine import loop
 from jaxmoo.engine.initial import Initial, Known, initial_rows
 from jaxmoo.engine.job import Job
-from jaxmoo.engine.problem import repair_function, result_shapes
+from jaxmoo.engine.problem import allowed_function, repair_function, result_shapes, screens
 from jaxmoo.host import calls
 from jaxmoo.host.problem import HostProblem, host_code, simulator_of
 from jaxmoo.io.settings import Identity
@@ -38,7 +38,7 @@ def settings(job: Job, seeds: np.ndarray, initial: Initial) -> Identity:
         "stop": job.rules,
         "archive": job.archive_size,
         "record": job.record,
-    }
+    } | ({"allowed": allowed_function(problem)} if screens(problem) else {})
 
 
 def first_release_settings(given: Job, seeds: np.ndarray, initial: Known = None) -> Identity:
@@ -51,6 +51,7 @@ def code(job: Job) -> dict[str, object]:
     """The user's code, for a warning if it looks changed. A traced objective is known by its values instead."""
     parts = {
         "repair": repair_function(job.problem),
+        "allowed": allowed_function(job.problem),
         "algorithm": job.algorithm,
         "record": job.record,
         "stop": job.rules,

@@ -34,6 +34,7 @@ from jaxmoo.runtime.drive import conclude, drive, driver_for, progress_bar, resu
 from jaxmoo.runtime.hardware import memory
 from jaxmoo.runtime.hardware.devices import Devices, as_mesh
 from jaxmoo.runtime.recommend import by_name
+from jaxmoo.runtime.screening import check_allowed
 from jaxmoo.runtime.tracing import cache
 
 
@@ -147,6 +148,8 @@ def minimize(
 
             initial = designs_of(initial, job.problem.space, fill)
         rows, file = initial_rows(initial, job.problem.space, len(batch)), None
+        if eager:
+            check_allowed(job.problem, rows)
         if checkpoint is not None:
             batch, path = np.asarray(batch), files.writable("checkpoint", checkpoint)
             earlier = partial(identity.first_release_settings, given, batch, initial)

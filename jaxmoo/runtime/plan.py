@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxmoo._jax import is_eager
 from jaxmoo.algorithms.base.algorithm import Algorithm, check_options_traceable
-from jaxmoo.algorithms.islands import AnyAlgorithm, Islands
+from jaxmoo.algorithms.islands import AnyAlgorithm, Islands, gated
 from jaxmoo.core import check_int, tree
 from jaxmoo.core.evaluation import outputs_of
 from jaxmoo.core.messages import warn
@@ -19,7 +19,7 @@ from jaxmoo.core.staging import has_user_class, has_user_code
 from jaxmoo.engine import loop
 from jaxmoo.engine.initial import Initial
 from jaxmoo.engine.job import Job, Run
-from jaxmoo.engine.problem import Problem, check_problem, prepared, result_shapes
+from jaxmoo.engine.problem import Problem, check_problem, gate_of, prepared, result_shapes, screens
 from jaxmoo.engine.stop import StopRule
 from jaxmoo.engine.watching import population_function
 from jaxmoo.host import calls
@@ -47,6 +47,8 @@ def job(
     if isinstance(algorithm, type) or not all(hasattr(algorithm, name) for name in ("init", "ask", "tell", "pop_size")):
         raise ValueError(f"algorithm must be an instance such as NSGA2(), a name or 'auto', got {algorithm!r}")
     check_options_traceable(algorithm)
+    if screens(problem) and not isinstance(algorithm, Algorithm | Islands):
+        warn(f"{type(algorithm).__name__} is no subclass of Algorithm, so designs that fail allowed count as failures")
     with calls.call(on_cpu=isinstance(problem, HostProblem)):
         memory.check_genes(algorithm.pop_size, tree.variable_count(tree.genome(problem.space)))
     recorded = None if record is None else population_function("record", record)
@@ -102,7 +104,8 @@ def _can_keep_outputs(job: Job) -> bool:
 
 def _in_precision(job: Job) -> Job:
     algorithm, rules = in_default_float((job.algorithm, job.rules))
-    return job._replace(problem=prepared(job.problem), algorithm=algorithm, rules=rules)
+    problem = prepared(job.problem)
+    return job._replace(problem=problem, algorithm=gated(algorithm, gate_of(problem)), rules=rules)
 
 
 def _can_widen(job: Job) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from jaxmoo import algorithms
 from jaxmoo.algorithms import CCMO, MOCMA, SMSEMOA, Algorithm, Surrogate, surrogate
-from jaxmoo.core import check_int
+from jaxmoo.core import check_int, tree
 from jaxmoo.core.messages import say
 from jaxmoo.core.types import FilePath
 from jaxmoo.engine.problem import Problem, check_problem, prepared, result_shapes
@@ -64,7 +64,7 @@ def advice(problem: Problem, evaluations: int, reevaluate: int | None = None) ->
             Surrogate(most if reevaluate else 100, batch=batch),
             why + (f", and {workers} workers can run at once" if batch > 1 else ""),
         )
-    if reals > _MANY_REALS:
+    if reals > _MANY_REALS and not any(map(tree.rule_of, tree.leaves(space))):  # its steps would fill every zero
         return Advice(MOCMA(min(40, most)), f"{reals:,} real variables need steps that adapt")
     # About two hundred generations, in whole tens of members so that programs are shared.
     size = min(max(evaluations // 2000 * 10, 20), most)

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxmoo._typing import PyTree
+from jaxmoo.algorithms.islands import gate_in
 from jaxmoo.algorithms.surrogate import Surrogate, awaiting
 from jaxmoo.core import Evaluation, Population, tree
 from jaxmoo.core.columns import Labels, parts
@@ -121,7 +122,9 @@ class Simulated(Stepping):
                     self._asked[seed, step] = self._proposed(jax.device_put(run, may_alias=False), seed, False)
                 else:  # there are no parents yet
                     key = jax.random.fold_in(tree_of(self.driver.shapes, run).key, step)
-                    x = random_rows(self._space, key, Static(self._scheduler.schedule.size))
+                    x = random_rows(
+                        self._space, key, Static(self._scheduler.schedule.size), gate_in(self.driver.job.algorithm)
+                    )
                     self._asked[seed, step] = run, self._proposal(x, earlier.words)
         return self._asked[seed, step][1]
 
@@ -201,7 +204,7 @@ class Simulated(Stepping):
     def _described(self, result: Result) -> Result:
         """With the names and the extras that the simulator has given."""
         given, extras = self._scheduler.labels, self._scheduler.extras
-        result = results.labelled(result, Labels(result.names).over(given), tree.options(self._space))
+        result = results.labelled(result, Labels(result.names).over(given), self._space)
         return with_extra(result, partial(extras.of, given.extra)) if given.extra else result
 
     def close(self) -> None:

@@ -19,6 +19,7 @@ from jaxmoo.variation.base import Crossover, GeneMutation, Mutation, Operator
 from jaxmoo.variation.gaussian import GaussianMutation
 from jaxmoo.variation.permutation import InversionMutation, OrderCrossover
 from jaxmoo.variation.real import SBX, PolynomialMutation, UniformOrBlend
+from jaxmoo.variation.ruled import FaceMutation, NeighbourCrossover, SubsetCrossover, SubsetMutation
 from jaxmoo.variation.strings import BitFlipMutation, OnePointCrossover, ResetMutation, UniformCrossover
 
 T = TypeVar("T")
@@ -43,6 +44,10 @@ _DEFAULTS: dict[type[Space], Callable[[], Operators]] = {
     Binary: lambda: Operators(UniformCrossover(), BitFlipMutation()),
     Choice: lambda: Operators(UniformCrossover(), ResetMutation()),
     Permutation: lambda: Operators(OrderCrossover(), InversionMutation()),
+}
+_RULED: dict[type[Space], Callable[[], Operators]] = {
+    Real: lambda: Operators(NeighbourCrossover(), FaceMutation()),
+    Binary: lambda: Operators(SubsetCrossover(), SubsetMutation()),
 }
 
 
@@ -92,12 +97,14 @@ def resolve(
     chosen = _for_each_leaf("crossover", crossover, space), _for_each_leaf("mutation", mutation, space)
     for leaf, cross, mutate in zip(tree.leaves(space), *chosen, strict=True):
         leaf = tree.genome(leaf) if tree.is_discrete(leaf) else leaf  # listed and stepped values are bred by place
-        if (choice := (type(leaf), id(cross), id(mutate))) in shared:
+        if (choice := (type(leaf), is_ruled := bool(tree.rule_of(leaf)), id(cross), id(mutate))) in shared:
             pairs.append(shared[choice])
             continue
-        defaults = next(make() for kind, make in _DEFAULTS.items() if isinstance(leaf, kind))
+        defaults = next(make() for kind, make in (_RULED if is_ruled else _DEFAULTS).items() if isinstance(leaf, kind))
         if cross is None:
-            cross = for_reals if for_reals is not None and isinstance(leaf, Real) else defaults.crossover
+            cross = (
+                for_reals if for_reals is not None and isinstance(leaf, Real) and not is_ruled else defaults.crossover
+            )
         mutate = defaults.mutation if mutate is None else mutate
         if isinstance(mutate, GeneMutation) and mutate.rate is None:
             mutate = mutate._replace(rate=1 / tree.variable_count(tree.genome(space)))

@@ -8,7 +8,9 @@ from pathlib import Path
 
 import moocore
 import numpy as np
+import pandas as pd
 import pytest
+import ruled_space
 from helpers import ROOT
 from tiers import exhaustive
 
@@ -274,3 +276,20 @@ def test_labels_in_front_of_names(tmp_path):
     assert compare._labelled(given, shorten=True) == wanted
     with pytest.raises(ValueError, match="'a' is given twice"):
         compare._labelled(["a=zdt1", "a=zdt2"])
+
+
+@pytest.mark.slow
+def test_every_rule_holds_from_a_run_through_its_files_to_work_by_hand(jaxmoo):
+    Path("ruled.py").write_text(
+        "import jaxmoo as moo\nfrom ruled_space import *\n"
+        "problem = moo.HostProblem(objectives, SPACE, n_obj=2, allowed=allowed)"
+    )
+    assert jaxmoo("run ruled.py:problem --pop-size 10 --evaluations 20 --journal j")[0] == 0
+    assert jaxmoo("show j --all all.csv")[0] == 0
+    assert jaxmoo("ask k --problem ruled.py:problem -n 1 --out first.csv")[0] == 0
+    assert jaxmoo("tell k all.csv")[0] == 0
+    assert "needs it" in jaxmoo("ask k -n 9 --out next.csv")[2]
+    assert jaxmoo("ask k --problem ruled.py:problem -n 9 --out next.csv")[0] == 0
+    for table in map(pd.read_csv, ("all.csv", "next.csv")):
+        ruled_space.assert_kept(ruled_space.columns(table), 1e-12)
+        assert table["momentum"].isna().tolist() == (table["optimiser"] == "adam").tolist()

@@ -8,6 +8,7 @@ from unittest import mock
 import jax
 import numpy as np
 import pytest
+import ruled_space
 from helpers import ROOT, SMALL, TRADEOFF
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from mixed_space import SPACE, design
@@ -122,6 +123,12 @@ def test_every_space_with_an_archive_a_history_and_a_stop_rule(leaves):
     problem = moo.Problem(objectives, {leaf: SPACE[leaf] for leaf in leaves})
     options = {"generations": 9, "archive": 30, "record": lambda p: p.f, "stop": moo.stop.NoProgress(3)}
     assert_sound(lambda key: moo.minimize(problem, moo.NSGA2(20, prune=True), key, **options), KEY)
+
+
+@pytest.mark.exhaustive
+def test_every_rule_over_seeds():
+    problem = moo.Problem(ruled_space.objectives, ruled_space.SPACE, allowed=ruled_space.allowed)
+    assert_sound(lambda keys: moo.minimize(problem, SMALL, keys, generations=9), KEYS)
 
 
 @pytest.mark.parametrize("name", sampled(moo.indicators.__all__, ["hypervolume"]))

@@ -104,6 +104,6 @@ def test_unnamed_results_of_another_number_are_not_guessed(tmp_path):
 
 def test_the_options_of_a_runs_result_go_by_their_text():
     result = of_points({"metal": np.array([0, 1]), "width": np.ones(2)}, np.eye(2), np.zeros(2), (False, False))
-    result = labelled(result, Labels(), moo.core.tree.options(FIRST))
+    result = labelled(result, Labels(), FIRST)
     rows = initial_rows(result, FIRST | {"metal": moo.Choice(["oak", "tin", "steel"])}, 1)
     assert rows["metal"].tolist() == [[2, 1]]

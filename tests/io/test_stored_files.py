@@ -10,11 +10,13 @@ import corrected_calls
 import jax
 import numpy as np
 import pytest
+import ruled_space
 import stored_calls
 import stored_memo
 import stored_methods
 import stored_outputs
 import stored_release
+import stored_rules
 from helpers import DATA, FLOAT, assert_same_bits
 from stored_calls import ALGORITHMS, CALLS, GENERATIONS, PROBLEM, STUDIES
 from tiers import sampled, slow_except
@@ -279,3 +281,21 @@ def test_a_checkpoint_of_version_4_remembers_the_designs_that_were_paid_for(tmp_
     paid = {*map(tuple, json.loads((tmp_path / "calls.json").read_text()))}
     result = stored_memo.exhausting(0, calls := [], checkpoint=file)
     assert result.stop_reason == "exhausted" and len(calls) == 24 - len(paid) and paid.isdisjoint(calls)
+
+
+def test_a_result_of_version_4_and_a_journal_with_rules_open_whole(tmp_path):
+    journal = moo.Journal(unpacked("rules.zip", tmp_path) / "journal.sqlite")
+    for source in (journal, moo.load(tmp_path / "result.npz")):
+        table = source.to_pandas()
+        ruled_space.assert_kept(ruled_space.columns(table), 1e-14)
+        assert table["momentum"].isna().tolist() == (table["optimiser"] == "adam").tolist()
+    assert journal.to_pandas()["momentum"].isna().nunique() == 2
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*changed since")  # the tests' own helpers may be edited
+@pytest.mark.parametrize("files", [{"journal": "journal.sqlite"}, {"checkpoint": "checkpoint.npz"}], ids=str)
+def test_a_stored_run_with_rules_goes_on(tmp_path, files):
+    result = stored_rules.run(30, **{name: unpacked("rules.zip", tmp_path) / file for name, file in files.items()})
+    assert result.evaluations == 30
+    ruled_space.assert_kept(result.x, 1e-14)

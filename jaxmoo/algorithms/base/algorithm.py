@@ -9,8 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoo._typing import Array, Bool, Int, PyTree
+from jaxmoo.algorithms.base.rebreeding import passing
 from jaxmoo.algorithms.base.state import OPERATOR, TELL, Memory, State, flip, marked, warn_if_left_space
-from jaxmoo.core import Population, Spaces, check_int, default_float, integer, per_objective, random, tree
+from jaxmoo.core import Population, Spaces, allowed, check_int, default_float, integer, per_objective, random, tree
+from jaxmoo.core.allowed import Gate
 from jaxmoo.core.checks import check_traceable
 from jaxmoo.core.eager import without_nan_checks
 from jaxmoo.core.evaluation import (
@@ -77,6 +79,7 @@ class Algorithm(Record, Generic[Memory]):
     crossover: "PyTree[CrossoverFn] | None" = option(default=None, check=breeding.checked)
     mutation: "PyTree[MutationFn] | None" = option(default=None, check=breeding.checked)
     constraints: Rule | str | None = option(default=None, check=as_rule)
+    _gate: Gate | None = option(default=None, init=False)  # the problem's `allowed`, in a run
 
     compares_all_pairs: ClassVar[bool] = True  # so its memory is quadratic, and `pop_size` has a limit
     selects_parents: ClassVar[bool] = True  # by a step that a constraint rule's tournament can replace
@@ -341,7 +344,8 @@ def _init(
 ) -> State:
     n_constraints, order = fixed.value
     key, draw, own = random.split(key, 3)
-    genes, n, rule = tree.sample(draw, space, algorithm.pop_size), algorithm.pop_size, algorithm.constraint_rule
+    n, rule = algorithm.pop_size, algorithm.constraint_rule
+    genes = allowed.sample(draw, space, n, algorithm._gate)
     unknown = jnp.full((n, len(maximize)), jnp.nan, default_float())
     members = Population(tree.decode(space, genes), unknown, unknown[:, 0])
     each = algorithm.needs_each_violation or rule.by_constraint
@@ -367,11 +371,17 @@ def _ask(algorithm: Algorithm, state: State) -> tuple[Candidates, State]:
     key, draw = random.split(state._key)
     space, first = state._space, state._members.take(slice(algorithm.ask_size))
 
-    def breed() -> tuple[Candidates, Genes, object, Count]:
-        (genes, memory), left_space = algorithm.breed(draw, space, state._members, state._memory), state._left_space
-        if has_user_code(algorithm):  # our own operators stay inside
+    def children(key: Key) -> tuple[Genes, object, Count]:
+        (genes, memory), left_space = algorithm.breed(key, space, state._members, state._memory), state._left_space
+        genes = tree.on_rules(space, genes)
+        if has_user_code(algorithm._replace(_gate=None)):  # our own operators stay inside
             genes, outside = _nearest(tree.genome(space), genes)
             left_space = marked(left_space, OPERATOR, outside)
+        return genes, memory, left_space
+
+    def breed() -> tuple[Candidates, Genes, object, Count]:
+        gate = algorithm._gate
+        genes, memory, left_space = children(draw) if gate is None else passing(gate, children, draw, first, state)
         return tree.decode(space, genes), tree.coded_only(space, genes), memory, left_space
 
     unchanged = first.x, tree.coded_only(space, first.genes), state._memory, state._left_space
@@ -379,6 +389,10 @@ def _ask(algorithm: Algorithm, state: State) -> tuple[Candidates, State]:
     return x, state._replace(
         _key=key, _memory=memory, _asked=(tree.coded_only(space, x), codes), _left_space=left_space
     )
+
+
+def with_gate(algorithm: Algorithm, gate: Gate) -> Algorithm:
+    return algorithm._replace(_gate=gate)
 
 
 @jit

@@ -25,13 +25,17 @@ else:
     Memory = TypeVar("Memory")
 
 
-OPERATOR, TELL, REPAIR = 1, 2, 4
+OPERATOR, TELL, REPAIR, REFUSED = 1, 2, 4, 8
 _LEFT_SPACE = {
     OPERATOR: "an operator or algorithm made candidates outside the space; each was moved to the nearest point in it",
     TELL: "tell was given candidates outside the space; they count as failed evaluations, and reach no front",
     REPAIR: (
         "repair returned candidates outside the space; they count as infeasible, and reach no front. "
         "Widen the bounds, or let repair respect them"
+    ),
+    REFUSED: (
+        "hardly any child passes allowed, so most are copies of members and the search barely moves. "
+        "Put the rule into the space or a repair, or make it a constraint"
     ),
 }
 

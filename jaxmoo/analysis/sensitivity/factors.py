@@ -8,6 +8,8 @@ import numpy as np
 
 from jaxmoo.core import Binary, Choice, Ordered, Permutation, Space, Spaces, tree
 from jaxmoo.core.columns import variable_columns
+from jaxmoo.core.random import as_key
+from jaxmoo.core.spaces.conditions import Conditions, active
 from jaxmoo.core.spaces.options import Named
 from jaxmoo.core.types import Candidates
 from jaxmoo.models.anova import Block
@@ -34,6 +36,8 @@ def factors(x: Candidates, space: Spaces | None, options: Named, rng: np.random.
         own = [next(names) for _ in table.T]
         if isinstance(leaf, Permutation) or (leaf is None and not named and _are_permutations(rows)):
             made = iter([_ordering(own[0].rpartition("[")[0] or "x", table, rng)])
+        elif leaf is not None and tree.rule_of(leaf):
+            made = iter([_tied(own[0].rpartition("[")[0] or "x", table, leaf)])
         elif leaf is None:
             made = (_as_seen(name, column, bool(named)) for name, column in zip(own, table.T, strict=True))
         else:
@@ -63,6 +67,23 @@ def _ordering(name: str, table: np.ndarray, rng: np.random.Generator) -> Factor:
     n = table.shape[1]
     scale, nodes = np.sqrt(n**3 / 3), rng.permuted(np.tile(np.arange(n), (4 * _NODES, 1)), axis=1)
     return Factor(name, table.argsort(1) / scale, nodes / scale)
+
+
+def _tied(name: str, table: np.ndarray, leaf: Space) -> Factor:
+    """The elements of an array with a rule cannot vary alone, so only the whole has an index."""
+    _check_width(table.shape[1])
+    nodes = np.asarray(tree.sample(as_key(0), tree.genome(leaf), 4 * _NODES), float).reshape(4 * _NODES, -1)
+    scale = np.sqrt(12 * nodes.var(0).sum()) or 1
+    return Factor(name, table / scale, nodes / scale)
+
+
+def scattered_where_idle(rules: Conditions, x: Candidates, rng: np.random.Generator) -> Candidates:
+    """An inactive variable gets the values of other rows, from which a model sees that it does nothing there."""
+    leaves = [np.array(leaf) for leaf in jax.tree.leaves(x)]
+    for i, mask in active(rules, leaves).items():
+        if mask.any():
+            leaves[i][~mask] = rng.choice(leaves[i][mask], np.sum(~mask))
+    return jax.tree.unflatten(jax.tree.structure(x), leaves)
 
 
 def _unordered(name: str, places: np.ndarray, n: int) -> Factor:

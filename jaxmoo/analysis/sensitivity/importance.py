@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxmoo._typing import Float
-from jaxmoo.analysis.sensitivity.factors import bunched, factors, unexplored
+from jaxmoo.analysis.sensitivity.factors import bunched, factors, scattered_where_idle, unexplored
 from jaxmoo.analysis.sensitivity.fitting import estimate, spread_out
 from jaxmoo.analysis.sensitivity.tabular import Tabular, aligned, some
 from jaxmoo.core import Spaces, check_int, is_traced, tree
@@ -18,7 +18,7 @@ from jaxmoo.core.messages import warn
 from jaxmoo.core.order import rows_of
 from jaxmoo.core.spaces.options import shown
 from jaxmoo.core.types import FilePath
-from jaxmoo.engine.result import Result, details
+from jaxmoo.engine.result import Result, conditions_of, details
 from jaxmoo.host.journal.contents import Contents
 from jaxmoo.host.journal.public import Journal
 from jaxmoo.host.session import wide_rows
@@ -89,8 +89,8 @@ def importance(source: Result | Journal | FilePath, *, space: Spaces | None = No
     evaluations failed, or if they leave much of a variable's range untried. You also get one for the result of a
     search, which holds only its survivors.
 
-    Each element of an array is a variable, and a whole permutation is one. There may be at most 200, where each option
-    of a `Choice` and each element of a permutation counts.
+    Each element of an array is a variable, but a whole permutation is one, as is an array with a rule. There may be at
+    most 200, where each option of a `Choice` and each element of a permutation counts.
 
     Args:
         source: A `Journal` or a `Result`, or the path of either. Several runs are pooled, and failed rows are left out.
@@ -114,6 +114,7 @@ def importance(source: Result | Journal | FilePath, *, space: Spaces | None = No
     left_out = [f"{n:,} {why}" for n, why in [(failed, "failed"), (good.sum() - len(values), "lie outside it")] if n]
     aside = f" ({' and '.join(left_out)})" if left_out else ""
     _check_count(len(values), aside)
+    x = scattered_where_idle(conditions_of(result), x, rng)
     given = factors(x, space, options, rng)
     rows = spread_out(given, rng)
     _check_count(len(rows), aside)

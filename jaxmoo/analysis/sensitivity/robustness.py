@@ -4,6 +4,7 @@ import textwrap
 from dataclasses import dataclass
 from typing import Literal
 
+import jax
 import numpy as np
 
 from jaxmoo._typing import Float, PyTree
@@ -17,11 +18,11 @@ from jaxmoo.core.evaluation import labels_of, signs, succeeded
 from jaxmoo.core.messages import warn
 from jaxmoo.core.order import in_order, order_of, rows_of
 from jaxmoo.core.precision import X64
-from jaxmoo.core.spaces.options import shown
 from jaxmoo.core.types import Candidates, FilePath
 from jaxmoo.engine.points import is_of_journal
 from jaxmoo.engine.problem import Problem, check_problem, repairs
 from jaxmoo.engine.result import Result
+from jaxmoo.host import calls
 from jaxmoo.host.options import HostOptions
 from jaxmoo.host.problem import HostProblem, counts, simulator_of
 from jaxmoo.host.scheduling.listed import Listing, evaluated
@@ -45,10 +46,11 @@ class Robustness(Tabular):
         mean, std, worst: The mean, the standard deviation and the worst value of each objective. They are taken over
             the draws that did not fail, including those that break a constraint.
         failed: The share of the draws whose evaluation failed.
-        infeasible: The share that did not fail, but broke a constraint or was left outside the space by the repair.
+        infeasible: The share that did not fail, but broke a constraint, failed `allowed` or was left outside the
+            space by the repair.
         broken: A dict of the share that broke each constraint, by its name.
         clipped: The share in which a variable crossed a bound, and was put back on it.
-        repaired: The share that the problem's repair function changed.
+        repaired: The share that the space's rule or the problem's repair function changed.
         calls: The number of designs that the function was given in this call.
     """
 
@@ -168,10 +170,10 @@ def robustness(
     rows, repaired, inside = _repaired(problem, space, drawn)
     if isinstance(problem, HostProblem):
         listing = Listing(rows, seed, {"designs": x, "tolerances": width, "normal": normal}, rows_of(x, slice(1)))
-        (found, labels, calls), sizes = evaluated(problem, listing, options, max_calls), counts(problem)
+        (found, labels, paid), sizes = evaluated(problem, listing, options, max_calls), counts(problem)
     else:
         _check_precision(space, x, width)
-        told, calls = problem.evaluate(rows, seed), tree.count(rows)
+        told, paid = problem.evaluate(rows, seed), tree.count(rows)
         found, labels = np.hstack([told.f, told.g, told.h]), Labels(problem.names).over(labels_of(told))
         sizes = told.f.shape[1], told.g.shape[1], told.h.shape[1]
     values = np.full((len(inside), sum(sizes)), np.nan)
@@ -186,7 +188,7 @@ def robustness(
         return mask.reshape(draws, len(f)).mean(0)
 
     report = Robustness(
-        shown(tree.options(space), in_order(order_of(space), x)),
+        tree.shown(space, in_order(order_of(space), x)),
         f,
         tuple(names[: sizes[0]]),
         samples,
@@ -196,7 +198,7 @@ def robustness(
         broken=dict(zip(names[sizes[0] :], map(share, broken.T), strict=True)),
         clipped=share(clipped),
         repaired=share(repaired),
-        calls=calls,
+        calls=paid,
     )
     if bias := _bias(report):
         warn(bias)
@@ -228,15 +230,18 @@ def _designs(result: object, space: Spaces, n_obj: int) -> tuple[Candidates, np.
 
 def _repaired(problem: Problem, space: Spaces, x: Candidates) -> tuple[Candidates, np.ndarray, np.ndarray]:
     """The repaired rows that lie in the space; and of all rows, which were changed and which those are."""
-    if not repairs(problem):
-        return x, np.zeros(tree.count(x), bool), np.ones(tree.count(x), bool)
-    fixed = wide_rows("repair(x)", space, problem.repair(x))
-    rounding = 4 * np.finfo(float if isinstance(problem, HostProblem) else default_float()).eps
-    nearest = tree.within_bounds(space, fixed)
-    inside = Variables(space).inside(nearest) & np.isclose(flat(fixed), flat(nearest), rounding, 0).all(1)
-    if not inside.any():
-        raise ValueError("the repair function puts every draw outside the space")
-    return rows_of(nearest, inside), ~np.isclose(flat(fixed), flat(x), rounding, 0).all(1), inside
+    fixed, rounding = x, 4 * np.finfo(float if isinstance(problem, HostProblem) else default_float()).eps
+    if any(map(tree.rule_of, tree.leaves(space))):
+        with calls.call(x64=isinstance(problem, HostProblem), on_cpu=isinstance(problem, HostProblem)):
+            fixed = wide_rows("x", space, jax.device_get(tree.on_rules(space, x)))
+    inside = np.ones(tree.count(x), bool)
+    if repairs(problem):
+        fixed = wide_rows("repair(x)", space, problem.repair(fixed))
+        fixed, given = tree.within_bounds(space, fixed), fixed
+        inside = Variables(space).inside(fixed) & np.isclose(flat(given), flat(fixed), rounding, 0).all(1)
+    if not (inside := inside & np.asarray(problem.allowed(fixed))).any():
+        raise ValueError("the repair function puts every draw outside the space, or every draw fails allowed")
+    return rows_of(fixed, inside), ~np.isclose(flat(fixed), flat(x), rounding, 0).all(1), inside
 
 
 def _check_precision(space: Spaces, x: Candidates, width: np.ndarray) -> None:

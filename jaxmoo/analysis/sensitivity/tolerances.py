@@ -50,7 +50,7 @@ def widths(space: Spaces, x: Candidates, scatter: Scatter) -> Float[np.ndarray, 
         absolute[at], relative[at] = (0, amount) if isinstance(tolerance, str) else (amount, 0)
     if not (absolute + relative).any():
         raise ValueError("scatter gives no variable a tolerance above 0")
-    return absolute + relative * np.abs(flat(x))
+    return Variables(space).active(jax.tree.leaves(x)) * (absolute + relative * np.abs(flat(x)))
 
 
 def _amount(label: str, tolerance: Tolerance, shape: tuple[int, ...]) -> np.ndarray:

@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoo.core.module import Module
+from jaxmoo.core.module import Module, option
 from jaxmoo.core.spaces.levels import Levels
-from jaxmoo.core.types import Column, Key, Scores
+from jaxmoo.core.spaces.restriction import Ends, Restriction
+from jaxmoo.core.types import AnyArray, Column, Key, Scores
 
 
 class Space(Module):
@@ -16,9 +17,11 @@ class Space(Module):
 
     Operators work on genes. In most spaces the genes are the values themselves; a coded space
     names another space for its genes, and translates between the two. Other rooms use spaces through `tree`,
-    which asks a space's `_levels` in place of `_fault` and `_nearest` if it has any.
+    which asks a space's `_levels` in place of `_fault` and `_nearest` if it has any, and then its `_rule`.
     """
 
+    _rule: Restriction | None = option(default=None, static=True, init=False)
+    _when: tuple[tuple[str, tuple[str, ...]], ...] = option(default=(), static=True, init=False)  # names and texts
     _discrete: ClassVar[bool] = False  # copies are common, so survival must look for them
 
     @property
@@ -67,6 +70,33 @@ class Space(Module):
     def _coordinates(self, x: Column) -> Column:
         """Reals in which each variable's two most different values are 1 apart. A space of genes needs its own."""
         return self._genome()._coordinates(self._encode(x))
+
+    @property
+    def _ends(self) -> Ends:
+        """What its rule needs to know."""
+        return Ends(np.zeros(1), np.ones(1))
+
+    def _fixed(self) -> AnyArray:
+        """The value of a conditional variable while it is inactive."""
+        like = self._example()
+        if self._rule is not None:
+            return self._rule.fixed(self._ends).reshape(like.shape)
+        return self._first()
+
+    def _first(self) -> AnyArray:
+        like = self._example()
+        return (
+            np.zeros(like.shape, like.dtype)
+            if self._levels is None
+            else self._levels.at(np, np.zeros((1, *like.shape), int))[0]
+        )
+
+    def _text(self) -> str:
+        return super().__repr__()
+
+    def __repr__(self) -> str:
+        text = f"{self._text()[:-1]}, {self._rule})" if self._rule and self._rule.text else self._text()
+        return f"Conditional({text}, when={ {name: [*texts] for name, texts in self._when} })" if self._when else text
 
 
 def row_sums(gaps: Column) -> Scores:

@@ -11,6 +11,7 @@ from jaxmoo.core.checks import check_int, first, is_traced, numbers
 from jaxmoo.core.messages import warn
 from jaxmoo.core.precision import X64
 from jaxmoo.core.spaces.base import Space
+from jaxmoo.core.spaces.restriction import Ends
 from jaxmoo.core.types import AnyArray, ArrayLike
 
 Shape: TypeAlias = int | Sequence[int]
@@ -57,6 +58,14 @@ class Bounded(Space):
 
     def _declared_bounds(self) -> Bounds:
         return vars(self).get("_declared", (self.lower, self.upper))
+
+    @property
+    def _ends(self) -> Ends:
+        lower, upper = self._declared_bounds()
+        return Ends(lower.ravel(), upper.ravel())
+
+    def _first(self) -> AnyArray:
+        return self._declared_bounds()[0]
 
     def _in_precision(self, label: str) -> Self:
         (lower, upper), dtype = self._declared_bounds(), self._example().dtype

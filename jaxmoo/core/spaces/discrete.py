@@ -7,15 +7,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoo.core.checks import check_int, default_float
+from jaxmoo.core.checks import check_int, default_float, first, flag, is_traced
 from jaxmoo.core.module import field, option
 from jaxmoo.core.spaces.base import Space, row_sums
 from jaxmoo.core.spaces.bounds import Shape, as_shape, integer_bounds
 from jaxmoo.core.spaces.grid import Grid, Stepped, grid
 from jaxmoo.core.spaces.levels import ListedLevels
 from jaxmoo.core.spaces.options import MOST, Options
+from jaxmoo.core.spaces.restriction import Ones
 from jaxmoo.core.types import AnyArray, ArrayLike, Column, Key, Scores
 from jaxmoo.kernels.bits import coins, shuffled
+
+_LOG_PLACES = 2**22  # the genes of a logarithmic integer, which float32 holds exactly
 
 
 def _outside(x: np.ndarray, lower: ArrayLike, upper: ArrayLike) -> np.ndarray:
@@ -45,24 +48,71 @@ class Integer(Stepped):
         lower, upper, shape: The bounds and the shape of the variables, as for `Real`.
         step: If given, the only values are `lower`, `lower + step` and so on, as far as `upper`. It broadcasts like the
             bounds.
+        log: If true, the search is uniform in the logarithm, as suits a width from 8 to 1,024. `lower` must then be at
+            least 1. Above 200,000, it may step over some integers.
 
     Attributes:
         lower, upper: The bounds, as arrays of the space's shape.
     """
 
+    _log: bool = option(default=False, static=True, init=False)
     _discrete = True
 
     def __init__(
-        self, lower: ArrayLike, upper: ArrayLike, shape: Shape | None = None, *, step: ArrayLike | None = None
+        self,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        shape: Shape | None = None,
+        *,
+        step: ArrayLike | None = None,
+        log: bool = False,
     ) -> None:
+        if flag("log", log) and step is not None:
+            raise ValueError("step and log=True do not go together; list the values with Ordered instead")
         if step is None:
-            super().__init__(integer_bounds(lower, upper, shape))
+            super().__init__(integer_bounds(lower, upper, shape), _log=bool(log))
         else:
             steps = grid(lower, upper, step, shape, whole=True)
             super().__init__(steps.bounds, _grid=steps)
+        if log and not is_traced(self.lower) and (small := np.less(self.lower, 1)).any():
+            index, at = first(small)
+            raise ValueError(f"lower{at} must be at least 1 when log=True, got {self.lower[index]}")
+
+    @property
+    def log(self) -> bool:
+        """Whether the scale is logarithmic."""
+        return self._log
+
+    @property
+    def _coded(self) -> bool:
+        return self._log or self._grid is not None
 
     def _genome(self) -> Space:
+        if self._log:
+            return Integer(0, _LOG_PLACES, self.lower.shape)
         return self if self._grid is None else places_on(self._grid)
+
+    def _logs(self) -> tuple[Column, Column]:
+        """Where the scale starts, and its length. Half a unit past each bound gives the ends their full share."""
+        lower, upper = (jnp.asarray(end, float)[None] for end in (self.lower, self.upper))
+        return lower - 0.5, jnp.log1p((upper - lower + 1) / (lower - 0.5))
+
+    def _decode(self, genes: Column) -> Column:
+        if not self._log:
+            return super()._decode(genes)
+        start, length = self._logs()
+        above = jnp.floor(start * jnp.expm1(genes.astype(float) / _LOG_PLACES * length)).astype(self.lower.dtype)
+        return jnp.clip(above, 0, (self.upper - self.lower)[None]) + self.lower[None]
+
+    def _encode(self, x: Column) -> Column:
+        if not self._log:
+            return super()._encode(x)
+        start, length = self._logs()
+        share = jnp.log1p(((x - self.lower[None]).astype(float) + 0.5) / start) / length
+        return jnp.round(jnp.clip(share, 0, 1) * _LOG_PLACES).astype(self.lower.dtype)
+
+    def _text(self) -> str:
+        return f"{super()._text()[:-1]}, log=True)" if self._log else super()._text()
 
     def _example(self) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct(self.lower.shape, jax.dtypes.canonicalize_dtype(np.int64))
@@ -78,7 +128,7 @@ class Integer(Stepped):
         return _nearest_whole(x, self.lower[None], self.upper[None])
 
     def _coordinates(self, x: Column) -> Column:
-        if self._grid is not None:
+        if self._coded:
             return super()._coordinates(x)
         return (x - self.lower[None]).astype(float) / jnp.maximum(self.upper - self.lower, 1).astype(float)[None]
 
@@ -100,10 +150,21 @@ class Binary(_Sized):
 
     Args:
         n: The number of bits.
+        ones: If given, how many bits are set, as a number or as a pair of the least and the most. Use it to choose a
+            subset. The default operators then swap, add and drop members.
 
     Attributes:
         n: The number of bits.
     """
+
+    def __init__(self, n: int, *, ones: int | tuple[int, int] | None = None) -> None:
+        super().__init__(n)
+        if ones is not None:
+            ends = [*ones] if np.iterable(ones) else [ones, ones]
+            if len(ends) != 2:
+                raise ValueError(f"ones must be a number, or a pair of the least and the most, got {ones!r}")
+            least = check_int("ones", ends[0], 0, self.n)
+            vars(self)["_rule"] = Ones(self.n, least, check_int("the most of ones", ends[1], max(least, 1), self.n))
 
     def _example(self) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct((self.n,), jnp.bool_)
@@ -152,9 +213,9 @@ class Listed(_Sized):
         inside, gaps = _nearest_index(x, self.n)
         return inside.astype(self._example().dtype), gaps
 
-    def __repr__(self) -> str:
+    def _text(self) -> str:
         if self._options is None:
-            return super().__repr__()
+            return super()._text()
         return f"{type(self).__name__}({self._options.listing}, shape={self.shape})"
 
 
@@ -235,6 +296,9 @@ class Permutation(_Sized):
 
     def _sample(self, key: Key, n: int) -> Column:
         return jax.vmap(lambda key: shuffled(key, self.n))(jax.random.split(key, n))
+
+    def _first(self) -> AnyArray:
+        return np.arange(self.n, dtype=np.int32)
 
     def _fault(self, x: np.ndarray) -> tuple[np.ndarray, str]:
         return np.sort(x) != np.arange(self.n), f"a permutation of 0 to {self.n - 1}"

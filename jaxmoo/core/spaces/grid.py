@@ -156,8 +156,8 @@ class Stepped(Bounded):
     def _declared_bounds(self) -> Bounds:
         return super()._declared_bounds() if self._grid is None else self._grid.bounds
 
-    def __repr__(self) -> str:
-        text = super().__repr__()
+    def _text(self) -> str:
+        text = super()._text()
         return text if self._grid is None else f"{text[:-1]}, step={_text(np.asarray(self.step))})"
 
 

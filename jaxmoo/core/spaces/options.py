@@ -79,7 +79,7 @@ class Options:
         return {text: i for i, text in enumerate(self.texts)} | equal
 
     def place(self, value: object) -> int | None:
-        value = _unboxed(value)
+        value = unboxed(value)
         if (found := self._places.get(text_of_option(value))) is None or isinstance(value, str):
             with suppress(TypeError):
                 return self._places.get(value, found)
@@ -148,10 +148,10 @@ def indices(name: str, options: Options, given: object, ndim: int) -> object:
             return [place(part, (*path, i)) for i, part in enumerate(cast(Iterable[object], node))]
         if (found := options.place(node)) is not None:
             return found
-        if not has_numbers and _is_number(_unboxed(node)):
+        if not has_numbers and _is_number(unboxed(node)):
             return node
         where = f"row {path[0]} of {name}" if path else name
-        raise ValueError(f"{where} must be one of {options.listing}, got {_unboxed(node)!r}")
+        raise ValueError(f"{where} must be one of {options.listing}, got {unboxed(node)!r}")
 
     found = place(given, ())
     try:
@@ -172,10 +172,10 @@ def _listed(values: Iterable[object]) -> list[object]:
         raise ValueError("options cannot be traced; pass such values in args, and index them by a Choice or an Integer")
     if not 0 < len(given) <= MOST:
         raise ValueError(f"there must be from 1 to {MOST:,} options, got {'more' if given else 'none'}")
-    return [_unboxed(each) for each in given]
+    return [unboxed(each) for each in given]
 
 
-def _unboxed(value: object) -> object:
+def unboxed(value: object) -> object:
     """NumPy's numbers and strings as Python's. Through its shortest text, float32's 0.1 is 0.1 again."""
     if isinstance(value, np.generic | np.ndarray | jax.Array) and not value.ndim:
         scalar = np.asarray(value)[()]

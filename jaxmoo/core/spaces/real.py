@@ -14,6 +14,8 @@ from jaxmoo.core.spaces.base import Space, row_sums
 from jaxmoo.core.spaces.bounds import Bounded, Bounds, Shape, real_bounds
 from jaxmoo.core.spaces.discrete import Binary, places_on
 from jaxmoo.core.spaces.grid import Stepped, grid
+from jaxmoo.core.spaces.linear import LinearLimits
+from jaxmoo.core.spaces.polytope import Linear, Polytope, parsed
 from jaxmoo.core.spaces.weights import boxes, rounded
 from jaxmoo.core.types import ArrayLike, Column, Key, Scores
 from jaxmoo.kernels.bits import uniform, words
@@ -63,6 +65,9 @@ class Real(_Box, Stepped):
             must then be positive.
         step: If given, the only values are `lower`, `lower + step` and so on, as far as `upper`. It broadcasts like the
             bounds, and cannot be combined with `log`.
+        linear: Linear rules `lb <= A @ x <= ub` that every design keeps, as a `scipy.optimize.LinearConstraint`,
+            anything else with `A`, `lb` and `ub`, or a list of those. `A` has a column for each variable, and equal
+            ends make an equality. Rules that nothing can meet are refused. It does not go with `log` or `step`.
 
     Attributes:
         lower, upper: The bounds, as arrays of the space's shape.
@@ -82,7 +87,15 @@ class Real(_Box, Stepped):
         *,
         log: bool = False,
         step: ArrayLike | None = None,
+        linear: Linear | None = None,
     ) -> None:
+        if linear is not None:
+            if step is not None or flag("log", log) or is_traced((lower, upper)):
+                raise ValueError("linear does not go together with step, log=True or traced bounds")
+            least, most = bounds = real_bounds(lower, upper, shape)
+            polytope = Polytope(*parsed(linear, least.size), np.ravel(least), np.ravel(most))
+            super().__init__(bounds, log=False, _rule=LinearLimits(polytope, False, None) if len(polytope.A) else None)
+            return
         if step is not None:
             if flag("log", log):
                 raise ValueError("step and log=True do not go together; list the values with Ordered instead")

@@ -14,10 +14,12 @@ from jaxmoo.core.population import where
 from jaxmoo.core.random import split
 from jaxmoo.core.spaces.base import Space
 from jaxmoo.core.spaces.bounds import Bounded
-from jaxmoo.core.spaces.discrete import Listed
+from jaxmoo.core.spaces.conditions import active, completed, conditions, displayed, settled
+from jaxmoo.core.spaces.discrete import Integer, Listed
 from jaxmoo.core.spaces.options import Named, Options, filled, indices
 from jaxmoo.core.spaces.packing import groups, packed_space, unpacked
 from jaxmoo.core.spaces.real import Real, Weights
+from jaxmoo.core.spaces.restriction import Restriction
 from jaxmoo.core.types import ArrayLike, Candidates, Column, Genes, Key, Scores
 
 Spaces: TypeAlias = PyTree[Space]
@@ -50,6 +52,9 @@ def checked(space: Spaces) -> Spaces:
         if not is_space(leaf):
             label = jax.tree_util.keystr(path)
             raise ValueError(f"space{label} must be a search space such as Real(lower, upper), got {leaf!r}")
+    if is_space(space) and space._when:
+        raise ValueError("a Conditional needs the variable that it depends on; put both in a dict")
+    conditions(space)
     return space
 
 
@@ -97,24 +102,37 @@ def options(space: Spaces) -> Named:
     return named if any(named) else None
 
 
+def shown(space: Spaces, x: Candidates) -> Candidates:
+    """As users see designs: with the options themselves, and with blanks for inactive variables."""
+    return displayed(options(space), conditions(space), x)
+
+
 def indexed(name: str, space: Spaces, x: PyTree) -> PyTree:
-    """A user's rows, with indices in place of options that are not numbers."""
-    x = matching(name, space, x)
-    if (named := options(space)) is None:
+    """A user's rows, with indices in place of options that are not numbers, and with inactive variables fixed."""
+    x, blanks = completed(space, x, rows=True)
+    x, names = matching(name, space, x), jax.tree.leaves(labels(space))
+    if (named := options(space)) is not None:
+        parts = zip(named, leaves(space), names, structure(space).flatten_up_to(x), strict=True)
+        values = [
+            given if of is None else indices(name + label, of, given, 1 + leaf._example().ndim)
+            for of, leaf, label, given in parts
+        ]
+        x = filled(in_order(order_of(space), structure(space).unflatten(range(len(values)))), values)
+    if not (rules := conditions(space)):
         return x
-    parts = zip(named, leaves(space), jax.tree.leaves(labels(space)), structure(space).flatten_up_to(x), strict=True)
-    values = [
-        given if of is None else indices(name + label, of, given, 1 + leaf._example().ndim)
-        for of, leaf, label, given in parts
-    ]
-    return filled(in_order(order_of(space), structure(space).unflatten(range(len(values)))), values)
+    check_rows(name, space, x := each(lambda _, rows: rows if hasattr(rows, "ndim") else np.asarray(rows), space, x))
+    for i, mask in active(rules, jax.tree.leaves(x)).items() if blanks and not is_traced(x) else ():
+        for row in np.flatnonzero(np.asarray(mask) & blanks.get(i, False))[:1]:
+            raise ValueError(f"row {row} of {name}{names[i]} has no value, though its condition holds there")
+    return settled(space, x)
 
 
 def allowed(leaf: Space) -> str | None:
-    """A leaf's options or steps, as text that is the same in every process."""
-    if (of := listed(leaf)) is not None:
-        return f"of {of!r}"
-    return None if leaf._levels is None else repr(leaf._levels)
+    """A leaf's options, steps, rule and condition, as text that is the same in every process."""
+    parts = [f"of {of!r}"] if (of := listed(leaf)) is not None else [repr(leaf._levels)] * (leaf._levels is not None)
+    parts += ["log"] * (isinstance(leaf, Integer) and leaf.log)
+    parts += [leaf._rule.text] if leaf._rule and leaf._rule.text else []
+    return ", ".join(parts + [f"when {leaf._when}"] * bool(leaf._when)) or None
 
 
 def declared_bounds(leaf: Space) -> tuple[np.ndarray, np.ndarray] | None:
@@ -174,9 +192,16 @@ def _unwrapped(value: ArrayLike) -> Column:
 
 def nearest(space: Spaces, x: Candidates) -> tuple[Candidates, Scores]:
     """The rows moved into the space, and how far each had to go: 0 if it was inside, or only rounded out."""
-    parts = zip(leaves(space), jax.tree.leaves(x), strict=True)
-    moved = [leaf._nearest(rows) if leaf._levels is None else leaf._levels.nearest(rows) for leaf, rows in parts]
-    return structure(space).unflatten([rows for rows, _ in moved]), sum((gap for _, gap in moved[1:]), moved[0][1])
+    moved = [_nearest(leaf, rows) for leaf, rows in zip(leaves(space), jax.tree.leaves(x), strict=True)]
+    inside = settled(space, structure(space).unflatten([rows for rows, _ in moved]))
+    return inside, sum((gap for _, gap in moved[1:]), moved[0][1])
+
+
+def _nearest(leaf: Space, rows: Column) -> tuple[Column, Scores]:
+    rows, gap = leaf._nearest(rows) if leaf._levels is None else leaf._levels.nearest(rows)
+    if leaf._rule is None:
+        return rows, gap
+    return on_rules(leaf, rows), gap + leaf._rule.excess(leaf._ends, rows.reshape(len(rows), -1), jnp)
 
 
 def matching(name: str, space: Spaces, x: PyTree) -> PyTree:
@@ -211,7 +236,13 @@ def sample(key: Key, space: Spaces, n: int) -> Genes:
     """The genes of `n` uniform draws."""
     keys = jax.tree.leaves(keys_for(key, space))
     kinds = [Weights if isinstance(leaf, Weights) else None for leaf in leaves(space)]
-    return in_packs(lambda leaf, places: leaf._genome()._sample(keys[places[0]], n), space, kinds)
+
+    def drawn(leaf: Space, places: list[int]) -> Column:
+        if leaf._rule is None:
+            return leaf._genome()._sample(keys[places[0]], n)
+        return leaf._rule.sample(leaf._ends, keys[places[0]], n).reshape(n, *leaf._example().shape)
+
+    return in_packs(drawn, space, kinds)
 
 
 def in_packs(fn: Callable[[Space, list[int]], Column], space: Spaces, kinds: Sequence[object]) -> Genes:
@@ -224,20 +255,36 @@ def in_packs(fn: Callable[[Space, list[int]], Column], space: Spaces, kinds: Seq
     return structure(space).unflatten([made[i] for i in range(len(every))])
 
 
+def on_rules(space: Spaces, genes: Genes) -> Genes:
+    """With each leaf moved onto its rule, if it has one. There the genes are the values."""
+
+    def kept(leaf: Space, rows: Column) -> Column:
+        return (
+            rows if leaf._rule is None else leaf._rule.kept(leaf._ends, rows.reshape(len(rows), -1)).reshape(rows.shape)
+        )
+
+    return each(kept, space, genes)
+
+
+def reduced(leaf: Space, rows: Column, gradient: Column) -> Column:
+    """Of flat rows: the gradient without what the leaf's rule would undo."""
+    return gradient if leaf._rule is None else leaf._rule.reduced(leaf._ends, rows, gradient)
+
+
 def decode(space: Spaces, genes: Genes) -> Candidates:
-    return each(lambda leaf, value: leaf._decode(value), space, genes)
+    return settled(space, each(lambda leaf, value: leaf._decode(value), space, genes))
 
 
 def coded_only(space: Spaces, values: PyTree[Column]) -> PyTree[Column | None]:
     """None at the leaves whose genes are their values."""
-    return each(lambda leaf, value: value if leaf._coded else None, space, values)
+    return each(lambda leaf, value: value if is_coded(leaf) else None, space, values)
 
 
 def encode(space: Spaces, x: Candidates, asked_x: Candidates, asked_genes: Genes) -> PyTree[Column | None]:
     """The coded leaves' genes: those that were asked for, unless the caller changed the row. Decoding may round."""
 
     def one(leaf: Space, x: Column, asked_x: Column, asked_genes: Column) -> Column | None:
-        if not leaf._coded:
+        if not is_coded(leaf):
             return None
         if x.shape != asked_x.shape:
             return leaf._encode(x)
@@ -251,12 +298,14 @@ def encode(space: Spaces, x: Candidates, asked_x: Candidates, asked_genes: Genes
 
 def genome(space: Spaces) -> Spaces:
     """The space of the genes."""
-    return each(lambda leaf: leaf._genome(), space)
+    return each(lambda leaf: (leaf._replace(_when=()) if leaf._when else leaf)._genome(), space)
 
 
 def coordinates(space: Spaces, x: Candidates) -> Float[Array, "n coordinates"]:
     """A row of reals for each candidate, in which each variable's two most different values are 1 apart."""
     parts = jax.tree.leaves(each(lambda leaf, rows: leaf._coordinates(rows), space, x))
+    for i, mask in active(conditions(space), jax.tree.leaves(x)).items():  # about equally far from all its values
+        parts[i] = where(jnp.asarray(mask), parts[i], jnp.full_like(parts[i], 0.5 * (listed(leaves(space)[i]) is None)))
     return jnp.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
 
 
@@ -264,7 +313,15 @@ def faults(leaf: Space, x: ArrayLike) -> tuple[np.ndarray, str]:
     """Which entries of one leaf's rows are not in it, and what they should be."""
     x = np.asarray(x)
     x = x.astype(np.uint8) if x.dtype == bool else x
-    return leaf._fault(x) if leaf._levels is None else leaf._levels.fault(x)
+    wrong, wanted = leaf._fault(x) if leaf._levels is None else leaf._levels.fault(x)
+    if leaf._rule is None or not x.size:
+        return wrong, wanted
+    with np.errstate(invalid="ignore"):
+        broken = leaf._rule.excess(leaf._ends, x.reshape(len(x), -1), np) > 0
+    if wrong.any():  # the bounds explain more
+        broken &= ~wrong.reshape(len(x), -1).any(1)
+        wanted += f", and {leaf._rule.wanted(leaf._ends)}" * bool(broken.any())
+    return wrong | broken.reshape(-1, *(1,) * (x.ndim - 1)), wanted if wrong.any() else leaf._rule.wanted(leaf._ends)
 
 
 def check_inside(name: str, space: Spaces, x: PyTree[ArrayLike]) -> None:
@@ -279,7 +336,8 @@ def check_inside(name: str, space: Spaces, x: PyTree[ArrayLike]) -> None:
 
 
 def is_coded(space: Spaces) -> bool:
-    return any(leaf._coded for leaf in leaves(space))
+    """An inactive variable's genes live on behind its fixed value, so that it comes back as it was."""
+    return any(leaf._coded or leaf._when for leaf in leaves(space))
 
 
 def is_discrete(space: Spaces) -> bool:
@@ -289,6 +347,29 @@ def is_discrete(space: Spaces) -> bool:
 
 def is_continuous(leaf: Space) -> bool:
     return isinstance(leaf, Real) and not is_discrete(leaf)
+
+
+def particulars(leaf: Space) -> dict[str, object]:
+    """A leaf's rule and condition as plain data. The keys are part of the journal's format."""
+    when = {"when": [[name, [*texts]] for name, texts in leaf._when]} if leaf._when else {}
+    return ({} if leaf._rule is None else leaf._rule.described(leaf._ends)) | when
+
+
+def rule_of(leaf: Space) -> Restriction | None:
+    return leaf._rule
+
+
+def is_conditional(leaf: Space) -> bool:
+    return bool(leaf._when)
+
+
+def value_at(leaf: Space, places: np.ndarray) -> np.ndarray:
+    """Of a single listed or integer variable, counted from its first value."""
+    return np.asarray(leaf._first() + places if leaf._levels is None else leaf._levels.at(np, places))
+
+
+def fixed_value(leaf: Space) -> np.ndarray:
+    return np.asarray(leaf._fixed())
 
 
 def variable_count(space: Spaces) -> int:

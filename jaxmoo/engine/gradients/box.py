@@ -1,5 +1,6 @@
 """The continuous variables of a space as one row of reals, with logarithms where the space has them."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Self, TypeAlias
 
 import jax
@@ -8,6 +9,7 @@ import numpy as np
 
 from jaxmoo._typing import Array, Float
 from jaxmoo.core import Real, Space, Spaces, tree
+from jaxmoo.core.spaces.conditions import settled
 from jaxmoo.core.types import Candidates, Column
 from jaxmoo.variation import continuous
 
@@ -40,10 +42,27 @@ class Box(NamedTuple):
         def decoded(leaf: Space, genes: Column) -> Column:
             return with_slope_of(value := jnp.exp(genes), tree.nearest(leaf, value)[0]) if _is_log(leaf) else genes
 
-        return tree.each(decoded, self.space, continuous.placed(self.space, others, places))
+        return settled(self.space, tree.each(decoded, self.space, continuous.placed(self.space, others, places)))
 
     def moved(self, places: Rows, step: Rows) -> Rows:
-        return jnp.clip(places + 2 * step * self.half, self.lower, self.upper)
+        return self._by_leaf(tree.on_rules, jnp.clip(places + 2 * step * self.half, self.lower, self.upper))
+
+    def reduced(self, places: Rows, gradient: Rows) -> Rows:
+        """Without the part that the space's rules would undo."""
+        return self._by_leaf(tree.reduced, places, gradient)
+
+    @property
+    def is_ruled(self) -> np.ndarray:
+        """For each variable."""
+        leaves = [*filter(tree.is_continuous, tree.leaves(self.space))]
+        return np.repeat([bool(tree.rule_of(leaf)) for leaf in leaves], [*map(tree.variable_count, leaves)])[None]
+
+    def _by_leaf(self, fn: Callable[..., Rows], *tables: Rows) -> Rows:
+        if not self.is_ruled.any():
+            return tables[-1]
+        leaves = [*filter(tree.is_continuous, tree.leaves(self.space))]
+        cuts = np.cumsum([*map(tree.variable_count, leaves)])[:-1]
+        return jnp.hstack([*map(fn, leaves, *(jnp.split(table, cuts, 1) for table in tables))])
 
     def step(self, start: Rows, end: Rows) -> Rows:
         return (0.5 * end - 0.5 * start) / jnp.where(self.half > 0, self.half, 1)

@@ -50,6 +50,7 @@ def descend(
     box, constrained = Box.of(problem.space), goal.unit.shape[1] > 0
     places = box.places(start.x)
     inward = jnp.where(places <= box.lower, _INWARD, jnp.where(places >= box.upper, -_INWARD, jnp.zeros_like(places)))
+    inward = jnp.where(box.is_ruled, 0, inward) if box.is_ruled.any() else inward  # or no share would stay 0
     zeros, flat = jnp.zeros_like(start.violation), jnp.zeros_like(places)
     curvature = jax.vmap(_LBFGS.init)(places)
     walk = Walk(
@@ -84,7 +85,7 @@ def _step(
     places = jnp.where(stays, walk.places, box.moved(walk.places, walk.length[:, None] * walk.direction))
     rows, merit, gradient = with_gradient(problem, places, others, goal, forward)
     usable = jnp.isfinite(gradient) & jnp.isfinite(merit)[:, None]
-    gradient, gaps = jnp.where(usable, gradient, 0), (~usable).sum(1).astype(merit.dtype)
+    gradient, gaps = box.reduced(places, jnp.where(usable, gradient, 0)), (~usable).sum(1).astype(merit.dtype)
 
     step = box.step(walk.places, places)
     slope = _dot(step, walk.gradient)

@@ -38,7 +38,7 @@ def evaluated(problem: Problem, x: Candidates) -> Population:
     """Repaired and evaluated as in a run, but with costs for objectives."""
     outside = None
     if (repaired := repair(problem, x)) is not None:
-        inside, outside = tree.nearest(problem.space, repaired)
+        inside, outside = tree.nearest(problem.space, jax.lax.stop_gradient(repaired))
         x = jax.tree.map(with_slope_of, repaired, inside)
     told = evaluate(problem, x, None)
     rows = Population(x, told.f, final_violation(from_inside(told, outside)))

@@ -14,6 +14,7 @@ from jaxmoo.core.columns import variable_columns
 from jaxmoo.core.types import AnyArray
 
 Plain: TypeAlias = int | float | str
+_INACTIVE = "an inactive variable"  # known by its identity
 _BRACES = re.compile(r"\{\{([^{}\n]+)\}\}|(?<!\$)\{([^{}\n]+)\}")
 _NAME = re.compile(r"[^\W\d]\w*(\.\w+)*(\[\d+(, ?\d+)*\])?")
 _SPEC = re.compile(r"(.?[<>=^])?[-+ ]?z?#?\d*[,_]?(\.\d+)?[a-zA-Z%]?")
@@ -24,7 +25,9 @@ class Placeholders:
     """What one call may put into `texts`. A variable hides the seed or an entry of `args` with its name."""
 
     def __init__(self, x: PyTree, args: object, key: AnyArray | None, texts: list[str]) -> None:
-        self._variables, arrays = _named(_array_of(x) if type(x) in (list, tuple) else x)
+        variables, arrays = _named(_array_of(x) if type(x) in (list, tuple) else x)
+        self._variables = {name: value for name, value in variables.items() if value is not _INACTIVE}
+        self._inactive = variables.keys() - self._variables.keys()
         if key is not None:
             seed = np.random.SeedSequence(np.asarray(key).ravel().tolist()).generate_state(1)[0]
             self._variables.setdefault("seed", int(seed) >> 1)
@@ -58,16 +61,20 @@ class Placeholders:
 
     def _parsed(self, inside: str) -> tuple[str, str] | None:
         """The name and the format, if these braces are meant as a placeholder."""
-        if inside in self._all or _NAME.fullmatch(inside):
+        if inside in self._all or inside in self._inactive or _NAME.fullmatch(inside):
             return inside, ""
         name, _, spec = inside.partition(":")
-        is_meant = name in self._all or (_NAME.fullmatch(name) and _SURELY_SPEC.fullmatch(spec))
+        is_meant = (
+            name in self._all or name in self._inactive or (_NAME.fullmatch(name) and _SURELY_SPEC.fullmatch(spec))
+        )
         return (name, spec) if is_meant and _SPEC.fullmatch(spec) else None
 
     def _words(self, inside: str) -> list[str] | None:
         if (parsed := self._parsed(inside)) is None:
             return None
         name, spec = parsed
+        if name.partition("[")[0] in self._inactive:
+            return [""]
         if (value := self._all.get(name, self._all.get(re.sub(", ?", ", ", name)))) is None:
             names = ", ".join(self._names[:40]) + ", ..." * (len(self._names) > 40)
             hint = (
@@ -121,6 +128,8 @@ def _with_row_axis(leaf: object) -> np.ndarray:
 
 
 def _plain(value: object) -> Plain:
+    if value is ...:
+        return _INACTIVE
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, Enum):
         return str(value.name)

@@ -8,8 +8,9 @@ import numpy as np
 
 from jaxmoo.algorithms import NSGA2, get, surrogate
 from jaxmoo.algorithms.base.state import AnyState, State
-from jaxmoo.algorithms.islands import AnyAlgorithm, learns_from_failures
-from jaxmoo.core import Evaluation, Spaces, tree
+from jaxmoo.algorithms.islands import AnyAlgorithm, gated, learns_from_failures
+from jaxmoo.core import Evaluation, Spaces, allowed, tree
+from jaxmoo.core.allowed import Gate
 from jaxmoo.core.columns import parts
 from jaxmoo.core.evaluation import signs, with_meaning
 from jaxmoo.core.messages import warn
@@ -18,6 +19,7 @@ from jaxmoo.core.order import rows_of
 from jaxmoo.core.pareto import best_rows
 from jaxmoo.core.random import as_key
 from jaxmoo.core.types import Candidates, Key
+from jaxmoo.engine.problem import gate_of
 from jaxmoo.host import calls
 from jaxmoo.host.journal.contents import Contents, violations
 from jaxmoo.host.journal.entries import for_search
@@ -31,8 +33,8 @@ _TRIES = 200  # asks in a row without a new design
 
 
 @jax.jit
-def random_rows(space: Spaces, key: Key, n: Static[int]) -> Candidates:
-    return tree.decode(space, tree.sample(key, space, n.value))
+def random_rows(space: Spaces, key: Key, n: Static[int], gate: Gate | None = None) -> Candidates:
+    return tree.decode(space, allowed.sample(key, space, n.value, gate))
 
 
 def proposals(
@@ -40,7 +42,9 @@ def proposals(
 ) -> Candidates:
     header, variables = contents.header, contents.variables
     if header.repairs and problem is None:
-        raise ValueError("this journal's problem repairs its designs, so asking needs it: Journal(path, problem)")
+        raise ValueError(
+            "this journal's problem repairs or tests its designs, so asking needs it: Journal(path, problem)"
+        )
     algorithm = NSGA2(20) if algorithm is None else algorithm
     if isinstance(algorithm, str):
         if algorithm.lower() == "auto":
@@ -51,6 +55,7 @@ def proposals(
     taken = set() if header.stochastic else {entry.design for entry in contents.entries if entry.status != "outage"}
     found: list[Candidates] = []
     with calls.call(x64=True, own_devices=True, on_cpu=True):
+        algorithm = gated(algorithm, None if problem is None else gate_of(problem))
         space, key = tree.in_precision(variables.space), as_key(np.array(seed, np.uint32))
         state, misses, rounds = _told(contents, algorithm, space, key), 0, 0
         while len(found) < n and misses < 2 * _TRIES:
@@ -79,7 +84,7 @@ def _repaired(
     for part in [x] if whole else (rows_of(x, [i]) for i in range(tree.count(x))):
         if problem is not None:
             part = wide_rows("repair(x)", variables.space, jax.device_get(problem.repair(part)))
-            part = rows_of(part, variables.inside(part))
+            part = rows_of(part, variables.inside(part) & np.asarray(problem.allowed(part)))
         yield from ((text, partial(rows_of, part, [i])) for i, text in enumerate(variables.texts(part)))
 
 

@@ -10,7 +10,6 @@ from jaxmoo.core.columns import Columns, distinct, extra_columns, parts, variabl
 from jaxmoo.core.evaluation import succeeded
 from jaxmoo.core.order import in_order, order_of
 from jaxmoo.core.population import Outputs
-from jaxmoo.core.spaces.options import shown
 from jaxmoo.engine.points import JOURNAL, of_points
 from jaxmoo.engine.result import Result, labelled
 from jaxmoo.host.journal.entries import Entry, Points, points
@@ -60,7 +59,7 @@ class Contents:
         return [about[0], *self._designs(), *values, *about[1:]]
 
     def _designs(self) -> Columns:
-        return variable_columns(shown(tree.options(self.variables.space), self.points.x))
+        return variable_columns(tree.shown(self.variables.space, self.points.x))
 
     def dataset(self, source: str) -> Dataset:
         notes = {name: [getattr(entry, name) for entry in self.entries] for name in NOTES}
@@ -74,7 +73,7 @@ class Contents:
         violation = violations(values, header.counts, header.eq_tol)
         violation[[entry.status != "ok" for entry in self.entries]] = np.inf
         result = of_points(in_order(order_of(space), x), f, violation, header.maximize, outputs, JOURNAL)
-        return labelled(result, header.labels._replace(extra=tuple(self.extra) or None), tree.options(space))
+        return labelled(result, header.labels._replace(extra=tuple(self.extra) or None), space)
 
 
 def violations(values: np.ndarray, counts: tuple[int, int, int], eq_tol: float | list[float]) -> np.ndarray:

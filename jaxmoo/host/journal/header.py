@@ -24,7 +24,7 @@ class Header(NamedTuple):
     maximize: tuple[bool, ...]
     eq_tol: float | list[float]
     stochastic: bool
-    repairs: bool
+    repairs: bool  # or tests its designs
     settings: dict[str, str]  # the function's name and its args; none for work by hand
     code: dict[str, str]
 
@@ -49,7 +49,7 @@ def header_of(problem: HostProblem) -> Header:
         maximize=per_objective(problem.maximize, simulator.counts[0]),
         eq_tol=np.asarray(problem.eq_tol, np.float32).astype(str).astype(float).tolist(),  # alike with and without x64
         stochastic=problem.stochastic,
-        repairs=simulator.repair is not None,
+        repairs=simulator.repair is not None or simulator.allowed is not None,
         settings={} if problem.fn is by_hand else settings.as_text({"fn": problem.fn, "args": simulator.args}),
         code={},
     )

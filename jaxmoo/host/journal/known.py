@@ -14,9 +14,8 @@ from jaxmoo.core.columns import Labels
 from jaxmoo.core.front import Front, recognised
 from jaxmoo.core.messages import warn
 from jaxmoo.core.order import rows_of
-from jaxmoo.core.spaces.options import shown
 from jaxmoo.engine.points import is_of_journal
-from jaxmoo.engine.result import Result, details
+from jaxmoo.engine.result import Result, designs_shown
 from jaxmoo.host.journal.contents import Contents
 from jaxmoo.host.journal.file import is_journal
 from jaxmoo.host.problem import HostProblem, simulator_of
@@ -51,9 +50,7 @@ def read(
     """None for plain rows or a run's `Result`. `wanted` are the results' names, and `until` is a journal's last row."""
     if fill is not None and isinstance(initial, Result) and not is_of_journal(initial):
         x = jax.tree.map(lambda leaf: np.reshape(leaf, (-1, *leaf.shape[initial.f.ndim - 1 :])), initial.x)
-        return datasets.of_arrays(
-            "initial", shown(details(initial)[2], x), np.zeros((tree.count(x), 0)), None, Labels()
-        )
+        return datasets.of_arrays("initial", designs_shown(initial, x), np.zeros((tree.count(x), 0)), None, Labels())
     if (own := of_ours(initial, space, "initial", ("ok", "failed"), until)) is not None:
         return own
     if initial is None or isinstance(initial, Result) or is_traced(initial):
@@ -85,7 +82,7 @@ def of_ours(
         labels, outputs = front.labels._replace(f=front.names), front.outputs
     if _is_pair(given, space):
         tree.check_inside(name, space, given[0])
-        x = shown(tree.options(space), wide_rows(name, space, given[0]))
+        x = tree.shown(space, wide_rows(name, space, given[0]))
         if tree.count(x) != len(given[1]):
             raise ValueError(f"{name} has {tree.count(x)} designs, but {len(given[1])} rows of objectives")
         return datasets.of_arrays(name, x, np.asarray(given[1]), outputs, labels)

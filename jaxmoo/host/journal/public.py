@@ -43,7 +43,7 @@ class Journal:
     Args:
         path: The journal's file.
         problem: A `HostProblem`, whose `fn` may be None. You need it only to begin a new journal for work by hand, or
-            to `ask` for designs when the problem has a repair function.
+            to `ask` for designs when the problem has `repair` or `allowed`.
 
     >>> import tempfile, jaxmoo as moo
     >>> folder = tempfile.TemporaryDirectory()

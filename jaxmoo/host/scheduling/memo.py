@@ -9,7 +9,9 @@ from itertools import accumulate, pairwise
 import jax
 import numpy as np
 
-from jaxmoo.core import Binary, Choice, Permutation, Spaces, tree
+from jaxmoo.core import Binary, Choice, Integer, Permutation, Space, Spaces, tree
+from jaxmoo.core.spaces.conditions import active, conditions
+from jaxmoo.core.spaces.restriction import Ones
 from jaxmoo.core.types import Candidates
 from jaxmoo.io.extras import Extra
 
@@ -116,19 +118,36 @@ class Coverage:
 
 def design_count(space: Spaces) -> int:
     """0 if there are too many for a run to meet them all."""
-    count = 1
-    for leaf in tree.leaves(tree.genome(space)):
-        if isinstance(leaf, Permutation):
-            factors: Iterable[float] = range(1, leaf.n + 1)
-        elif isinstance(leaf, Binary | Choice):
-            factors = [2 if isinstance(leaf, Binary) else leaf.n] * min(tree.example(leaf).size, 64)
-        elif (bounds := tree.declared_bounds(leaf)) is None:
-            return 0
-        else:
-            spans = (bounds[1].astype(float) - bounds[0]).ravel()
-            factors = (spans + 1 if bounds[0].dtype.kind == "i" else np.where(spans > 0, math.inf, 1))[spans > 0]
-        for factor in factors:
-            if count * factor > _MOST_COUNTED:
-                return 0
-            count *= int(factor)
-    return count
+    leaves, rules = tree.leaves(space), conditions(space)
+    counts, parents = [*map(_values_of, leaves)], sorted({rule.parent for rule in rules})
+    if math.prod(counts[i] for i in parents) > _MOST_COUNTED or math.inf in counts:
+        return 0
+    # Each setting of the parents that differs where they are active, times the values of what is active then.
+    places = np.indices([int(counts[i]) for i in parents]).reshape(len(parents), -1 if parents else 1)
+    masks = active(rules, {i: tree.value_at(leaves[i], own) for i, own in zip(parents, places, strict=True)})
+    totals = np.ones(places.shape[1])
+    for i, count in enumerate(counts):
+        count = min(count, 2 * _MOST_COUNTED)
+        totals = np.minimum(totals * np.where(masks.get(i, True), count, 1) / (count if i in parents else 1), 1e30)
+    return round(totals.sum()) if totals.sum() <= _MOST_COUNTED else 0
+
+
+def _values_of(leaf: Space) -> float:
+    """Infinite if they are very many."""
+    if isinstance(rule := tree.rule_of(leaf), Ones):
+        sizes = range(rule.least, rule.most + 1)
+        is_few = all(min(size, rule.n - size) < 20 for size in sizes)
+        return min(sum(math.comb(rule.n, size) for size in sizes), 2 * _MOST_COUNTED) if is_few else math.inf
+    leaf = leaf if isinstance(leaf, Integer) and leaf.log else tree.genome(leaf)
+    if isinstance(leaf, Permutation):
+        return math.factorial(min(leaf.n, 12))
+    if isinstance(leaf, Binary | Choice):
+        return min(2 if isinstance(leaf, Binary) else leaf.n, 2 * _MOST_COUNTED) ** min(tree.example(leaf).size, 21)
+    if (bounds := tree.declared_bounds(leaf)) is None:
+        return math.inf
+    spans = (bounds[1].astype(float) - bounds[0]).ravel()
+    return (
+        math.inf
+        if bounds[0].dtype.kind != "i" and spans.any()
+        else float(np.exp(min(np.log1p(spans).sum(), 20)).round())
+    )

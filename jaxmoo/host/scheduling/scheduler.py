@@ -216,7 +216,13 @@ class Scheduler:
         self._serial += int(rows[-1] - rows[0]) + 1
         if is_free:
             self._overtaking.allow(order, int(rows[0]))
-        if self._reuses and not len(rows := self._unknown(order, rows)):
+        if self.session.simulator.allowed is not None:  # asking has seen to it, unless a repair is random
+            passes = self.session.allowed(places.rows(rows))
+            for i in rows[~passes].tolist():
+                self._overtaking.move_up(order, i)
+                order.places.fill(i, np.nan)
+            rows = rows[passes]
+        if not len(rows) or (self._reuses and not len(rows := self._unknown(order, rows))):
             return
         given = self.session.giver(places.x)
         if self._is_plain and not self.session.queue:

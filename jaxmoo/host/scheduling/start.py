@@ -33,6 +33,9 @@ def take_known(
     is_own = journal is not None and journal.start is not None
     if journal is not None and not is_own:
         journal.add_known(told)
+    if not (passes := scheduler.session.allowed(told.x)).all():
+        warn(told.about(np.flatnonzero(~passes).tolist(), "fail allowed, and are left out of the search"))
+        told = told.only(passes)
     values, free, failed, unknown = _once_each(told, problem.stochastic)
     _announce(told, len(free), len(failed), len(unknown))
 

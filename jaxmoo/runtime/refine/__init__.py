@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoo._typing import Array, Bool
-from jaxmoo.core import Count, Mask, Population, Ranks, check_int, is_traced, random, tree, where
+from jaxmoo.core import Count, Mask, Population, Ranks, check_int, is_traced, random, where
 from jaxmoo.core.messages import warn
 from jaxmoo.core.module import Static
 from jaxmoo.core.order import in_order
@@ -91,7 +91,7 @@ def refine(problem: Problem, result: Result, *, evaluations: int) -> Result:
             failures=jnp.asarray(result.failures, jnp.int32) + done.failures,
         )
         names = labels(problem, 2)
-        return labelled(result, names._replace(f=names.f or result.names), tree.options(problem.space))
+        return labelled(result, names._replace(f=names.f or result.names), problem.space)
 
 
 def _explain(done: _Refined) -> None:
