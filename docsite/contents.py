@@ -46,7 +46,7 @@ In a signature, the arguments after `*` must be passed by name. Three terms from
 _FIRST = {"NoProgress", "Deb", "hypervolume", "front", "knee"}  # in their modules, as the ones to read first
 RETURNED = ("Result", "Study", "Importance", "Robustness")  # users never build these
 _MEMBERS = {
-    "Problem": "fn n_obj evaluate repair",
+    "Problem": "fn n_obj evaluate repair allowed",
     "Evaluation": "violation",
     "Real": "around",
     "Choice": "options",
@@ -93,8 +93,8 @@ SECTIONS = {
             "spaces",
             "Spaces",
             "A space says which values a variable can take. To mix kinds of variables, put several spaces in a dict. "
-            "The manual has [examples of each](../spaces.md).",
-            _named("Real Integer Binary Choice Ordered Permutation BinaryCoded"),
+            "The manual has [examples of each](../spaces.md), and of [spaces with rules](../rules.md).",
+            _named("Real Simplex Integer Binary Choice Ordered Permutation BinaryCoded Conditional"),
         ),
         Page(
             "runs",
