@@ -49,7 +49,8 @@ def with_row_axis(initial: Known, space: Spaces) -> Known:
             raise ValueError(
                 f"initial{label} must have shape {right} for one design, or ({rows}), a row per candidate; got {shape}"
             )
-    return tree.structure(space).unflatten([part[None] if hasattr(part, "shape") else [part] for part in parts])
+    lone = [part[None] if hasattr(part, "shape") and not isinstance(part, str) else [part] for part in parts]
+    return tree.structure(space).unflatten(lone)
 
 
 def initial_rows(initial: Known, space: Spaces, seeds: int, every_place: bool = False) -> Initial:

@@ -15,6 +15,7 @@ from jaxmoo.kernels.sorting import indices
 Rows: TypeAlias = Float[Array, "n d"]
 Sums: TypeAlias = Float[Array, "n k"]
 _STEPS, _TRIALS = 40, 24  # of Newton's method, and of each line search
+_MOST_ELIMINATED, _GRADIENTS = 16, 24  # limits, and beyond them the steps of conjugate gradients
 _SLACK = 30.0  # how much more readily a slack moves than the sum that it stands for
 _ROUNDINGS = 8  # by how many a limit may be missed
 
@@ -58,7 +59,7 @@ def projected(start: Rows, weights: Rows, limits: Limits) -> Projected:
     def checked(steps: Array, v: Rows, u: Sums | None, going: Array) -> _Iterate:
         total = sums(x := jnp.clip(v, lower, upper), matrix)
         u = jnp.clip(total, low, high) if u is None else u
-        tolerance = _ROUNDINGS * eps * (sums(jnp.abs(x), jnp.abs(matrix)) + 1e-3 * size)
+        tolerance = _ROUNDINGS * eps * (sums(jnp.abs(x), jnp.abs(matrix)) + least)
         converged = (jnp.abs(total - jnp.clip(total, low, high)) <= tolerance).all(1)
         return _Iterate(steps, v, u, total - jnp.clip(u, low, high), going & ~converged, converged)
 
@@ -75,7 +76,8 @@ def projected(start: Rows, weights: Rows, limits: Limits) -> Projected:
         v, u = now.v + length * weights * normal, now.u - length * loose * change
         return checked(now.steps + 1, v, u, now.going & is_bounded[:, 0])
 
-    size = sums(jnp.abs(jnp.clip(start, lower, upper)), jnp.abs(matrix))  # a limit of 0 may drive all its terms to 0
+    # A limit of 0 may drive all its terms to 0.
+    least = 1e-6 * sums(jnp.where(jnp.isfinite(upper - lower), upper - lower, weights**0.5), jnp.abs(matrix))
     first = checked(jnp.zeros((), jnp.int32), start, None, jnp.ones(len(start), bool))
     last = lax.while_loop(lambda now: now.going.any() & (now.steps < _STEPS), step, first)
     return Projected(jnp.clip(last.v, lower, upper), last.v, last.converged)
@@ -85,6 +87,7 @@ def onto_total(start: Rows, total: Sums, lower: Rows, upper: Rows) -> Rows:
     """For a sum alone, in about two rounds. A variable at a bound stays there for as long as others can serve.
 
     The first round shifts the variables, which takes small ones to 0. Later ones move each by a share of its room.
+    A row is NaN if its bounds cannot reach the total.
     """
 
     def summed(x: Rows) -> Sums:
@@ -105,7 +108,8 @@ def onto_total(start: Rows, total: Sums, lower: Rows, upper: Rows) -> Rows:
 
     start = jnp.clip(start, lower, upper)
     first = jnp.zeros((), jnp.int32), start, missed(start)
-    return lax.while_loop(lambda carry: (carry[2] != 0).any() & (carry[0] < _STEPS), step, first)[1]
+    _, x, miss = lax.while_loop(lambda carry: (carry[2] != 0).any() & (carry[0] < _STEPS), step, first)
+    return jnp.where(jnp.abs(miss) > 1e-3 * jnp.abs(total) + 1e-5 * (upper - lower).max(), jnp.nan, x)
 
 
 def _solved(matrix: Float[Array, "k d"], free: Rows, diagonal: Sums, right: Sums) -> Sums:
@@ -113,6 +117,8 @@ def _solved(matrix: Float[Array, "k d"], free: Rows, diagonal: Sums, right: Sums
     k = len(matrix)
     if k == 1:
         return right / (sums(free, matrix**2) + diagonal)
+    if k > _MOST_ELIMINATED:
+        return _conjugate_gradients(matrix, free, diagonal, right)
     square = jnp.einsum("nd,id,jd->nij", free, matrix, matrix, precision="highest")
     square += jnp.where(jnp.eye(k, dtype=bool)[None], diagonal[:, None], 0)
 
@@ -122,6 +128,25 @@ def _solved(matrix: Float[Array, "k d"], free: Rows, diagonal: Sums, right: Sums
         return jnp.where((indices(k) == i)[None, :, None], row, table - column * row)
 
     return repeat(k, eliminate, jnp.concatenate([square, right[:, :, None]], 2))[:, :, k]
+
+
+def _conjugate_gradients(matrix: Float[Array, "k d"], free: Rows, diagonal: Sums, right: Sums) -> Sums:
+    """Roughly, which is enough for a line search. Elimination would take the cube of the number of limits."""
+    scale, tiny = sums(free, matrix**2) + diagonal, jnp.finfo(right.dtype).tiny
+
+    def dot(a: Sums, b: Sums) -> Sums:
+        return (a * b).sum(1, keepdims=True)
+
+    def step(_: Array, carry: tuple[Sums, Sums, Sums]) -> tuple[Sums, Sums, Sums]:
+        found, left, way = carry
+        image = sums(free * jnp.matmul(way, matrix, precision="highest"), matrix) + diagonal * way
+        before = dot(left, left / scale)
+        length = before / jnp.maximum(dot(way, image), tiny)
+        left -= length * image
+        return found + length * way, left, left / scale + dot(left, left / scale) / jnp.maximum(before, tiny) * way
+
+    size = jnp.abs(right).max(1, keepdims=True) + tiny  # so that no square underflows
+    return size * repeat(_GRADIENTS, step, (0 * right, right / size, right / size / scale))[0]
 
 
 def _line_search(

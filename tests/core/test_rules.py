@@ -155,7 +155,7 @@ def test_every_logarithmic_integer_has_a_gene(rounding):
             lambda: moo.Simplex(
                 4, linear=LinearConstraint([[1, 0, 0, 0], [1, 1, 0, 0], [0, 0, 1, 1]], [0.1, 0.6, 0.5])
             ),
-            "together: rows 1, 2 of linear; the total$",
+            "together: rows 1, 2 of linear; total=1$",
         ),
         (
             lambda: moo.Real(0, 1, 3, linear=LinearConstraint([[1, 1, 1], [1, 0, 1e3]], [0, 1002])),
@@ -211,3 +211,35 @@ def test_a_row_may_miss_a_sum_by_a_tables_rounding_and_no_more():
     tree.check_inside("initial", moo.Simplex(3), np.full((1, 3), 0.333))
     with pytest.raises(ValueError, match="row 0 of initial must be values that sum to 1"):
         tree.check_inside("initial", moo.Simplex(3), np.full((1, 3), 0.32))
+
+
+def test_shares_with_unequal_caps_are_spread_as_evenly_as_by_rejection():
+    caps = np.array([100, 20, 10, 0.05, 0.002])
+    x = np.asarray(drawn(moo.Simplex(5, 100, upper=caps)))
+    assert_allclose(np.percentile(x[:, 1:] / caps[1:], [10, 50, 90], 0), np.tile([[0.1], [0.5], [0.9]], 4), atol=0.04)
+
+
+def test_traced_bounds_that_cannot_reach_the_total_give_no_design():
+    x = jax.vmap(lambda cap: drawn(moo.Simplex(5, upper=cap, at_most=3)))(np.array([0.3, 0.4], np.float32))
+    assert np.isnan(x[0]).all() and np.isfinite(x[1]).all()
+
+
+def test_large_terms_do_not_hide_the_miss_of_a_small_limit():
+    space = moo.Real(0, 1e6, 2, linear=LinearConstraint([1, -1], ub=100))
+    with pytest.raises(ValueError, match="keep the rules of linear"):
+        moo.minimize(moo.Problem(lambda x: x, space), "nsga2", 0, generations=0, initial=[901_500, 900_000])
+
+
+@pytest.mark.slow
+def test_many_limits_are_kept_by_a_short_move():
+    """Hourly outputs that meet a demand and change slowly. A row that was not mended would jump to a known design."""
+    rules = [
+        LinearConstraint(np.kron(np.ones(3), np.eye(12)), demand := 1.5 + 0.3 * np.sin(np.arange(12)), demand),
+        LinearConstraint(np.kron(np.eye(3), np.diff(np.eye(12), axis=0)), -0.15, 0.15),
+    ]
+    inside = drawn(space := moo.Real(0, 1, 36, linear=rules))[:100]
+    errors = np.random.default_rng(0).normal(0, 0.02, inside.shape).astype(inside.dtype)
+    x = np.asarray(jax.jit(tree.on_rules)(space, inside + errors), float)
+    for rule in rules:
+        assert (x @ rule.A.T > rule.lb - 1e-5).all() and (x @ rule.A.T < rule.ub + 1e-5).all()
+    assert (np.linalg.norm(x - inside, axis=1) < 1.2 * np.linalg.norm(errors, axis=1)).all()

@@ -184,3 +184,17 @@ def test_the_importance_of_a_conditional_variable_and_of_shares(tmp_path):
     journal.tell(table.assign(f1=table["size"].fillna(0) + table["w[0]"]))
     totals = np.array([1 / 16 + 1 / 48, 1 / 24, 1 / 18]) / (5 / 48 + 1 / 18)
     np.testing.assert_allclose(moo.importance(journal).total[:, 0], totals, atol=0.03)
+
+
+@pytest.mark.slow
+def test_a_journals_designs_that_fail_a_tighter_test_reach_no_front(tmp_path):
+    def above(least):
+        return moo.HostProblem(tradeoff, BOX, n_obj=2, allowed=lambda x: x[0] >= least)
+
+    moo.minimize(above(-1), TEN, 0, evaluations=30, journal=tmp_path / "j")
+    with pytest.warns(UserWarning, match="now fail allowed"):
+        result = moo.minimize(above(0.5), TEN, 0, evaluations=60, journal=tmp_path / "j")
+    journal = moo.Journal(tmp_path / "j", above(0.5))
+    with pytest.warns(UserWarning, match="fail allowed. Their results are kept"):
+        journal.tell([{"x1": 0, "x2": 0, "x3": 0, "f1": -9, "f2": -9}])
+    assert min(each.front()[0][:, 0].min() for each in (result, journal.result())) >= 0.5

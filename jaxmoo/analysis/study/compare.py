@@ -16,13 +16,14 @@ from jaxmoo.analysis.study.study import Study
 from jaxmoo.analysis.study.true_fronts import Given, given_fronts
 from jaxmoo.core import Function, check_int, flag
 from jaxmoo.core.types import FilePath
-from jaxmoo.engine.problem import Problem
+from jaxmoo.engine.problem import Problem, screens
 from jaxmoo.engine.result import Result
 from jaxmoo.engine.seeds import MAX_SEEDS, key_words
 from jaxmoo.io import files
 from jaxmoo.problems import get as get_problem
 from jaxmoo.runtime.drive import progress_bar
 from jaxmoo.runtime.recommend import advice, is_auto
+from jaxmoo.runtime.screening import check_allowed
 
 __all__ = ["Study", "compare"]
 
@@ -99,6 +100,8 @@ def compare(
         if not any(problem.stochastic for problem in problems.values()):
             raise ValueError("reevaluate is for noisy functions, and none of the problems is stochastic")
     indicators, fronts = chosen_indicators(indicators, problems), given_fronts(true_front, problems)
+    for tested in filter(screens, problems.values()):
+        check_allowed(tested, None)
     folder = None if out is None else files.writable("out", Path(out) / "cells" / "cell").parent
 
     def cell(label: str, merged: Problem, name: str) -> Cell:

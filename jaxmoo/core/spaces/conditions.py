@@ -114,7 +114,8 @@ def _values(what: str, parent: Space, texts: tuple[str, ...]) -> tuple[float, ..
                     else value
                 )
         if value is None:
-            raise ValueError(f"{what} being {text}, which is no value of {parent!r}")
+            hint = ". Put an option that is a tuple into a list" * (options is not None and options.table is None)
+            raise ValueError(f"{what} being {text}, which is no value of {parent!r}{hint}")
         values.append(value)
     return tuple(values)  # type: ignore[arg-type]
 
@@ -157,7 +158,7 @@ def settled(space: PyTree[Space], x: Candidates) -> Candidates:
 
 
 def displayed(named: Named, rules: Conditions, x: Candidates) -> Candidates:
-    """On the host, with options in place of their indices. What is inactive is NaN, or among options None."""
+    """On the host, with options in place of their indices. What is inactive is NaN among floats, or else None."""
     if not rules:
         return shown(named, x)
     indices = [np.asarray(leaf) for leaf in jax.tree.leaves(x)]
@@ -165,13 +166,9 @@ def displayed(named: Named, rules: Conditions, x: Candidates) -> Candidates:
     for i, mask in active(rules, indices).items():
         rows = leaves[i]
         leaves[i] = np.where(
-            _by_row(mask, rows), rows, np.array(None if rows.dtype.kind in "OU" else np.nan, _blank(rows))
+            _by_row(mask, rows), rows, np.array(np.nan, rows.dtype) if rows.dtype.kind == "f" else np.array(None)
         )
     return in_order(order_of(x), jax.tree.unflatten(jax.tree.structure(x), leaves))
-
-
-def _blank(rows: np.ndarray) -> type | np.dtype:
-    return object if rows.dtype.kind in "OU" else rows.dtype if rows.dtype.kind == "f" else float
 
 
 def without(x: PyTree, paths: Iterable[KeyPath], marked: bool) -> PyTree:

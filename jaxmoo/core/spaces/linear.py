@@ -18,10 +18,11 @@ from jaxmoo.core.types import AnyArray, Column, Key, Mask
 from jaxmoo.kernels.bits import below, uniform, words
 from jaxmoo.kernels.platform import gather, repeat
 from jaxmoo.kernels.projection import Limits, largest, onto_total, projected, sums
+from jaxmoo.kernels.sorting import indices
 
 CONFLICT = "no design keeps these rules together"
 ROUNDING = 2e-3  # of the size of a rule's terms: what three digits in a table may cost
-_POINTS, _ANCHORS, _HOPS = 128, 8, 4
+_POINTS, _ANCHORS, _HOPS, _TRADES = 128, 8, 4, 32
 _STICKY = 1e-3  # how readily a variable leaves a bound
 
 
@@ -47,7 +48,8 @@ class LinearLimits(Restriction):
         if rows:
             own = [row - self.has_total for row in rows if row >= self.has_total]
             names = [f"row{'s' * (len(own) > 1)} {', '.join(map(str, own))} of linear"] * bool(own)
-            names += ["the total"] * (len(own) < len(rows))
+            if self.has_total and (len(own) < len(rows) or bounded):  # it sets the upper bounds too
+                names.append(f"total={polytope.lb[0]:g}")
             names += [f"the bounds of the variables {listing([*bounded])}"] * bool(bounded)
             raise ValueError(f"{CONFLICT}: {'; '.join(names)}")
         if self.at_most is not None and not len(self._anchors):
@@ -136,12 +138,13 @@ class LinearLimits(Restriction):
         x, product = xp.asarray(x, float), np.inner if xp is np else sums
         matrix, lb, ub, span = (xp.atleast_2d(xp.asarray(each, x.dtype)) for each in (*rules, ends.upper - ends.lower))
         total, size = product(x, matrix), product(xp.abs(x) + 1e-5 * span, xp.abs(matrix)) + xp.finfo(x.dtype).tiny
-        share = xp.abs(total - xp.clip(total, lb, ub)) / size
+        end = xp.clip(total, lb, ub)  # large terms must not hide the miss of a small limit
+        share = xp.abs(total - end) / xp.where(end == 0, size, xp.clip(10 * xp.abs(end), 0.005 * size, size))
         many = xp.maximum((x != 0).sum(1).astype(x.dtype) - (self.at_most or x.shape[1]), 0) / x.shape[1]
         return xp.where(share <= ROUNDING, 0, xp.minimum(xp.nan_to_num(share, nan=1), 1e9)).sum(1) + many
 
     def wanted(self, ends: Ends) -> str:
-        rules = [f"sum to {ends.total:g}"] if self.has_total else []
+        rules = [f"sum to {ends.total:g} to within {ROUNDING:.1%}"] if self.has_total else []
         rules += [f"are 0 but for at most {self.at_most}"] * (self.at_most is not None)
         rules += ["keep the rules of linear"] * bool(self._rows)
         return f"values that {', and '.join(rules)}"
@@ -154,7 +157,11 @@ class LinearLimits(Restriction):
         draws = uniform(words(key, (2, n, limits.lower.size)), limits.lower.dtype)
         shares = -jnp.log(draws[0])
         shares = shares if self.at_most is None else jnp.where(largest(draws[1], self.at_most, self.at_most), shares, 0)
-        return self.kept(ends, limits.lower + (limits.low - limits.lower.sum()) * shares / shares.sum(1, keepdims=True))
+        x = limits.lower + (limits.low - limits.lower.sum()) * shares / shares.sum(1, keepdims=True)
+        inside, bounds = self.kept(ends, x), self._bounds(limits, jnp.abs(x))
+        return lax.cond(
+            (x > limits.upper).any(), lambda: self.kept(ends, _traded(key, inside, *bounds)), lambda: inside
+        )
 
     def _walked(self, polytope: Polytope, limits: Limits, key: Key, n: int) -> Column:
         """From one of the known points, a few hops to anywhere on a line that is parallel to two others."""
@@ -188,3 +195,19 @@ class LinearLimits(Restriction):
             parts = (np.clip(part[self.has_total :], -ENDLESS, ENDLESS).tolist() for part in self.polytope[:3])
             found["linear"] = dict(zip(("A", "lb", "ub"), parts, strict=True))
         return found
+
+
+def _traded(key: Key, x: Column, lower: Column, upper: Column) -> Column:
+    """Off the caps and towards an even spread: pairs of shares divide their sum anew, as in Gibbs sampling."""
+    d, own = x.shape[1], indices(x.shape[1])
+    lower, upper = (jnp.broadcast_to(end, x.shape) for end in (lower, upper))
+
+    def trade(i: Array, x: Column) -> Column:
+        other = (below(words(key, (1,), stream=1 + 2 * i), d).astype(jnp.int32) - own) % d
+        pair = x + x[:, other]
+        least, most = jnp.maximum(lower, pair - upper[:, other]), jnp.minimum(upper, pair - lower[:, other])
+        u = uniform(words(key, x.shape, stream=2 + 2 * i), x.dtype)
+        drawn = least + (most - least) * jnp.where((own < other)[None], u, 1 - u[:, other])
+        return jnp.where((own == other)[None], x, drawn)
+
+    return repeat(_TRADES, trade, x)

@@ -58,6 +58,8 @@ class Simplex(Real):
         left = total - least.sum()
         most = least + xp.maximum(left, 0)
         if upper is not None:
+            if (shape := xp.asarray(upper).shape) not in ((), (1,), (n,)):
+                raise ValueError(f"upper must be one number, or one for each of the {n} shares; got shape {shape}")
             most = xp.minimum(real_bounds(lower, xp.where(xp.isposinf(upper), most, upper), n)[1], most)
         bounds = real_bounds(least, most, n)
         if is_known:

@@ -66,11 +66,12 @@ class Contents:
         header, (_, values, extra) = self.header, self.points
         return of_columns(source, self._designs(), values, header.counts, header.labels, extra, notes)
 
-    def result(self) -> Result:
+    def result(self, passes: np.ndarray | bool = True) -> Result:
         header, space, (x, values, _) = self.header, self.variables.space, self.points
         f, g, h = parts(values, header.counts)
         outputs = Outputs(g if g.shape[1] else None, h if h.shape[1] else None, self.extra or None)
         violation = violations(values, header.counts, header.eq_tol)
+        violation = np.where(passes, violation, violation + 1)
         violation[[entry.status != "ok" for entry in self.entries]] = np.inf
         result = of_points(in_order(order_of(space), x), f, violation, header.maximize, outputs, JOURNAL)
         return labelled(result, header.labels._replace(extra=tuple(self.extra) or None), space)

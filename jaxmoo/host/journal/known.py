@@ -117,6 +117,8 @@ def _names_all(table: object, space: Spaces, fill: Fill | None) -> bool:
 def check_repair(problem: HostProblem, told: Matched, rows: np.ndarray) -> None:
     """A result that breaks the repair's rule tends to look better than any that keeps it."""
     simulator = simulator_of(problem)
+    if simulator.allowed is not None and len(refused := rows[~Session(simulator).allowed(rows_of(told.x, rows))]):
+        warn(told.about(refused.tolist(), "fail allowed. Their results are kept, but not on this problem's front"))
     if simulator.repair is None or not len(rows):
         return
     variables, x = Variables(simulator.space), rows_of(told.x, rows)

@@ -11,6 +11,7 @@ from jaxmoo.algorithms.islands import AnyAlgorithm
 from jaxmoo.core import check_int
 from jaxmoo.core.columns import data_frame
 from jaxmoo.core.types import FilePath
+from jaxmoo.engine.problem import screens
 from jaxmoo.engine.result import Result
 from jaxmoo.host.journal import asking, known, telling
 from jaxmoo.host.journal.contents import Contents
@@ -96,8 +97,14 @@ class Journal:
         files.write_csv(path, Contents.of(self._path).table(), missing="")
 
     def result(self) -> Result:
-        """Return all evaluations as one `Result`, whose `front()` has the best designs ever evaluated."""
-        return Contents.of(self._path).only("ok", "failed", "outage").result()
+        """Return all evaluations as one `Result`, whose `front()` has the best designs ever evaluated.
+
+        If this object was given its problem, a design that fails `allowed` counts as infeasible.
+        """
+        contents = Contents.of(self._path).only("ok", "failed", "outage")
+        if self._problem is None or not screens(self._problem) or not contents.entries:
+            return contents.result()
+        return contents.result(np.asarray(self._problem.allowed(contents.points.x)))
 
     def ask(self, n: int = 1, *, algorithm: AnyAlgorithm | str | None = None, seed: int = 0) -> list[Design]:
         """Return a list of new designs to evaluate. Each is a dict of its `id` and its variables by name.

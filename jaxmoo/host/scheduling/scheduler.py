@@ -13,7 +13,7 @@ from jaxmoo._typing import PyTree
 from jaxmoo.core import default_float, tree
 from jaxmoo.core.columns import Labels
 from jaxmoo.core.evaluation import succeeded
-from jaxmoo.core.messages import say
+from jaxmoo.core.messages import say, warn
 from jaxmoo.core.order import rows_of
 from jaxmoo.core.types import Candidates
 from jaxmoo.engine.initial import Initial
@@ -131,7 +131,11 @@ class Scheduler:
     def _recall(self, places: StepRows) -> None:
         if self.journal is not None and (stored := self.journal.stored(places)):
             rows, outside, entries = zip(*stored, strict=True)
-            self._put(places, np.array(rows), self.journal.points(entries), np.array(outside))
+            known = self.journal.points(entries)
+            if not (passes := self.session.allowed(known.x)).all():
+                warn("some designs in the journal now fail allowed; this run counts them as failed evaluations")
+                known = known._replace(values=np.where(passes[:, None], known.values, np.nan))
+            self._put(places, np.array(rows), known, np.array(outside))
             places.state[[i for i, entry in zip(rows, entries, strict=True) if not self.journal.holds(entry)]] = EMPTY
 
     def _put(self, places: StepRows, rows: np.ndarray, known: Points, outside: np.ndarray | None = None) -> None:
