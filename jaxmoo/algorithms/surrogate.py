@@ -99,7 +99,7 @@ class Surrogate(Algorithm[Models]):
                 # At first any design will do that keeps its distance. The farthest would always be a corner.
                 value = jnp.where(is_ready, value, jnp.minimum(gap, 0.05 * points.shape[1]))
                 value = jnp.where(gap > 1e-10, value, -1e20)
-                return value if self._gate is None else jnp.where(self._gate(tree.decode(space, genes)), value, -1e25)
+                return jnp.where(self.allowed(space, genes), value, -1e25)
 
             best = best_design(search, space, score, vary, members.genes, jnp.where(is_ready, known, 0))
             return jnp.concatenate([points_of(best), pending[:-1]]), jax.tree.map(lambda leaf: leaf[0], best)

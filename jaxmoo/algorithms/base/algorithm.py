@@ -32,7 +32,7 @@ from jaxmoo.core.parallel import either
 from jaxmoo.core.population import constraint_count, detailed, with_outputs
 from jaxmoo.core.precision import in_default_float
 from jaxmoo.core.staging import has_user_code, jit, traced_once
-from jaxmoo.core.types import AnyArray, Beats, Candidates, Count, Genes, Indices, Key, KeyLike, Maximize
+from jaxmoo.core.types import AnyArray, Beats, Candidates, Count, Genes, Indices, Key, KeyLike, Mask, Maximize
 from jaxmoo.selection import survival
 from jaxmoo.selection.constraints import Deb, Rule, as_rule
 from jaxmoo.variation import breeding
@@ -281,6 +281,17 @@ class Algorithm(Record, Generic[Memory]):
             parents: The `Population` to mutate.
         """
         return breeding.mutate(key, space, parents.genes, self._operators(space))
+
+    def allowed(self, space: Spaces, genes: Genes) -> Mask:
+        """Return a bool for each row, which is false if its design fails the `allowed` of the problem in this run.
+
+        A child that fails is bred again anyway, so only a `breed` that searches among many designs needs this.
+
+        Args:
+            space: The space that is searched.
+            genes: The genes of any number of designs.
+        """
+        return jnp.ones(tree.count(genes), bool) if self._gate is None else self._gate(tree.decode(space, genes))
 
     def merge(self, space: Spaces, children: Population, members: Population) -> Population:
         """Return one population with the children first and then the members.
