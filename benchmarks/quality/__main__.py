@@ -7,7 +7,19 @@ import jax
 
 from benchmarks import measure
 
-SECTIONS = ("few", "failures", "barriers", "rules", "rotated", "large", "gradients", "noise", "steering", "auto")
+SECTIONS = (
+    "few",
+    "failures",
+    "barriers",
+    "rules",
+    "rotated",
+    "large",
+    "gradients",
+    "noise",
+    "networks",
+    "steering",
+    "auto",
+)
 
 
 def main() -> None:
