@@ -61,6 +61,8 @@ class Problem(Module):
         batched: If true, `fn` takes a whole population at once. It returns a row for each candidate, or a list with a
             column for each objective.
         stochastic: If true, `fn` also gets the argument `key`, which is a new JAX random key in every call.
+        shared_noise: If true, all designs that are evaluated together get the same `key`, as those of one generation
+            do. They then meet the same minibatch or episode. It needs `stochastic=True`.
         eq_tol: The tolerance of equality constraints. One of them holds when `abs(h) <= eq_tol`.
         repair: A function that corrects a candidate, called as `repair(x)` or `repair(x, args)`. What it returns is
             evaluated and kept in place of `x`. With `batched`, it takes a whole population too.
@@ -68,7 +70,7 @@ class Problem(Module):
             design that fails it. A run draws such a design again, at no cost to its budget.
 
     Attributes:
-        space, args, maximize, names, batched, stochastic, eq_tol: These hold the arguments of the same names.
+        space, args, maximize, names, batched, stochastic, shared_noise, eq_tol: These hold those arguments.
 
     >>> from jaxmoo import Real
     >>> problem = Problem(lambda x: [x[0], 1 - x[0] * x[1]], Real(0, 1, shape=2))
@@ -87,6 +89,7 @@ class Problem(Module):
     _repair: Function | None
     _orders: traced.Orders = field(static=True)
     _allowed: Function | None = field(None)
+    shared_noise: bool = field(False, static=True)
 
     def __init__(
         self,
@@ -101,7 +104,10 @@ class Problem(Module):
         eq_tol: Number = EQ_TOL,
         repair: Repair | None = None,
         allowed: Allowed | None = None,
+        shared_noise: bool = False,
     ) -> None:
+        if flag("shared_noise", shared_noise) and not stochastic:
+            raise ValueError("shared_noise=True needs stochastic=True, and a function that takes key=")
         if names is not None and (isinstance(names, str) or not all(isinstance(name, str) for name in names)):
             raise ValueError(f"names must be a list with one string per objective, got {names!r}")
         super().__init__(
@@ -112,6 +118,7 @@ class Problem(Module):
             names=None if names is None else tuple(map(str, names)),
             batched=flag("batched", batched),
             stochastic=flag("stochastic", stochastic),
+            shared_noise=bool(shared_noise),
             eq_tol=numbers("eq_tol", eq_tol, 0),
             _repair=None if repair is None else as_function("repair", repair),
             _allowed=None if allowed is None else as_function("allowed", allowed),
@@ -331,7 +338,7 @@ def _raise_for_debugging(problem: Problem, xs: Candidates, key: Key | None, told
     values = np.hstack([told.f, told.g, told.h])
     if len(bad := np.flatnonzero((nans & np.isnan(values) | infs & np.isinf(values)).any(1))):
         rows = slice(None) if problem.batched else bad[0]
-        key = key if key is None or problem.batched else jax.random.split(key, len(values))[rows]
+        key = key if key is None or _has_one_key(problem) else jax.random.split(key, len(values))[rows]
         args = in_order(problem._orders.args, jax.tree.map(jax.numpy.asarray, problem.args))
         with jax.disable_jit(), jax.debug_nans(nans), jax.debug_infs(infs):
             call_objective(problem.fn, rows_of(in_order(problem._orders.x, xs), rows), args, key)
@@ -340,8 +347,12 @@ def _raise_for_debugging(problem: Problem, xs: Candidates, key: Key | None, told
 
 @jit
 def _evaluated(problem: Problem, xs: Candidates, key: Key | None) -> Evaluation:
-    keys = key if key is None or problem.batched else jax.random.split(key, tree.count(xs))
+    keys = key if key is None or _has_one_key(problem) else jax.random.split(key, tree.count(xs))
     return problem._labelled(_values(problem, xs, keys))
+
+
+def _has_one_key(problem: Problem) -> bool:
+    return problem.batched or problem.shared_noise
 
 
 def _values(problem: Problem, xs: Candidates, keys: Array | None) -> Evaluation:
@@ -374,11 +385,11 @@ def evaluate_across(mesh: Mesh, problem: Problem, xs: Candidates, key: Key | Non
     if _is_subclassed(problem):  # its own method may need all rows at once
         return evaluate(problem, xs, key)
     n = tree.count(xs)
-    keys = None if key is None else jax.random.split(key, n)
+    keys = None if key is None else jax.numpy.broadcast_to(key, n) if problem.shared_noise else jax.random.split(key, n)
 
     def local(problem: Problem, rows: tuple[Candidates, Array | None]) -> Evaluation:
         xs, keys = rows
-        keys = keys[0] if keys is not None and problem.batched else keys
+        keys = keys[0] if keys is not None and _has_one_key(problem) else keys
         return _values(problem, xs, keys)
 
     told = on_each_device(mesh, local, problem, padded((xs, keys), mesh.size))

@@ -49,7 +49,8 @@ def evaluated(callee: Callee, xs: Candidates, args: PyTree[Array], keys: Array |
         return named(Evaluation(*(parts if callee.batched else map(joined, parts)), extra=extra), labels.value)
 
     try:
-        return (values if callee.batched else jax.vmap(values))(xs, keys)
+        axes = 0, 0 if keys is not None and keys.ndim else None  # a shared key draws its minibatch once
+        return (values if callee.batched else jax.vmap(values, axes))(xs, keys)
     except (NotImplementedError, ValueError) as error:
         if not callee.batched and re.search(r"vmap.*callback", str(error)):
             error.add_note("jaxmoo applies fn to a population with vmap. Use batched=True, or else a HostProblem.")

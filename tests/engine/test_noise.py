@@ -326,3 +326,25 @@ def test_a_simulator_without_a_success_has_nothing_to_evaluate_again():
     problem = moo.HostProblem(lambda x, key: [np.nan, 0], BOX, n_obj=2, stochastic=True)
     result = moo.minimize(problem, SMALL, 0, generations=0, reevaluate=2)
     assert (result.evaluations, result.failures, result.optimal.sum()) == (20, 20, 0)
+
+
+def drawn(x, key):
+    return [jax.random.uniform(key, dtype=x.dtype), x[0]]
+
+
+def test_shared_noise_gives_each_generation_one_key_of_its_own():
+    problem = moo.Problem(drawn, BOX, stochastic=True, shared_noise=True)
+    alone = jax.random.uniform(jax.random.key(3))
+    np.testing.assert_array_equal(problem.evaluate(np.zeros((4, 3)), 3).f[:, 0], [alone] * 4)
+    draws = moo.minimize(problem, moo.NSGA(6), 0, generations=5, record=lambda members: members.f[:, 0]).history
+    assert not np.ptp(draws, axis=1).any() and len(np.unique(draws)) == 5
+    with pytest.raises(ValueError, match="shared_noise=True needs stochastic=True"):
+        moo.Problem(drawn, BOX, shared_noise=True)
+
+
+@pytest.mark.slow
+def test_shared_noise_is_the_same_on_every_device_and_new_in_each_draw_of_a_design():
+    problem = moo.Problem(drawn, BOX, stochastic=True, shared_noise=True)
+    result = moo.minimize(problem, moo.NSGA(6), 0, generations=1, devices=jax.devices()[:2])
+    assert np.ptp(result.f[:, 0]) == 0
+    assert moo.robustness(problem, (np.full((1, 3), 0.5), np.zeros((1, 2))), 0.01, draws=400).std[0, 0] > 0.25

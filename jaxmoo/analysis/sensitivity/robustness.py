@@ -173,7 +173,7 @@ def robustness(
         (found, labels, paid), sizes = evaluated(problem, listing, options, max_calls), counts(problem)
     else:
         _check_precision(space, x, width)
-        told, paid = problem.evaluate(rows, seed), tree.count(rows)
+        told, paid = problem._replace(shared_noise=False).evaluate(rows, seed), tree.count(rows)
         found, labels = np.hstack([told.f, told.g, told.h]), Labels(problem.names).over(labels_of(told))
         sizes = told.f.shape[1], told.g.shape[1], told.h.shape[1]
     values = np.full((len(inside), sum(sizes)), np.nan)
