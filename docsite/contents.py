@@ -54,9 +54,9 @@ _MEMBERS = {
     "Result": "stop_reason front to_pandas to_csv save",
     "Population": "size feasible occupied evaluated genes violations take join put only without_x",
     "Journal": "to_pandas to_csv result ask tell",
-    "Algorithm": "ask_size constraint_rule init ask tell survive choose_parents breed first_memory take_outsiders "
-    "crossover_for_reals vary vary_pairs mutate allowed merge dominance",
-    "Islands": "pop_size init ask tell",
+    "Algorithm": "ask_size constraint_rule init ask tell remembered refresh survive choose_parents breed "
+    "first_memory take_outsiders crossover_for_reals vary vary_pairs mutate allowed merge dominance",
+    "Islands": "pop_size init ask tell remembered refresh",
     "constraints.Deb": "beats severity",
     "Study": "table summary write",
     "Importance": "to_pandas to_csv",

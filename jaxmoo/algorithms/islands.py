@@ -8,7 +8,7 @@ from jax.sharding import Mesh
 
 from jaxmoo._typing import Array, PyTree
 from jaxmoo.algorithms.base import Algorithm
-from jaxmoo.algorithms.base.algorithm import admit, with_gate
+from jaxmoo.algorithms.base.algorithm import admit, for_remembered, in_a_run
 from jaxmoo.algorithms.base.state import State, warn_if_left_space, with_order
 from jaxmoo.core import Evaluation, Population, Record, Spaces, check_int, integer, option, random, tree
 from jaxmoo.core.allowed import Gate
@@ -135,6 +135,24 @@ class Islands(Record):
             warn_if_left_space(after._islands.states._left_space, state._islands.states._left_space)
         return after
 
+    def remembered(self, state: IslandState) -> Candidates:
+        """Return every design that the islands hold, one island after another, to be evaluated again for `refresh`.
+
+        Args:
+            state: The state that `tell` returned.
+        """
+        states = state._islands.states
+        return in_order(states._order, _joined(jax.vmap(self.algorithm.remembered)(states)))
+
+    def refresh(self, state: IslandState, evaluation: Evaluation | Values) -> IslandState:
+        """Return a state in which the remembered designs have new values, after the problem has changed.
+
+        Args:
+            state, evaluation: These are as for `Algorithm.refresh`.
+        """
+        with without_nan_checks():
+            return _refresh(self, state, for_remembered(evaluation, tree.count(jax.eval_shape(self.remembered, state))))
+
     def _migrate(self, states: State) -> State:
         def depart(state: State) -> tuple[State, Population]:
             key, draw = jax.random.split(state._key)
@@ -158,10 +176,10 @@ def learns_from_failures(algorithm: AnyAlgorithm) -> bool:
 
 
 def gated(algorithm: AnyAlgorithm, gate: Gate | None) -> AnyAlgorithm:
-    """So that it asks only for designs that pass. A user's object with `ask` and `tell` alone cannot be told."""
-    if gate is not None and isinstance(algorithm, Islands):
-        return algorithm._replace(algorithm=with_gate(algorithm.algorithm, gate))
-    return with_gate(algorithm, gate) if gate is not None and isinstance(algorithm, Algorithm) else algorithm
+    """For a run, which asks only for designs that pass. A user's object with `ask` and `tell` alone cannot be told."""
+    if isinstance(algorithm, Islands):
+        return algorithm._replace(algorithm=in_a_run(algorithm.algorithm, gate))
+    return in_a_run(algorithm, gate) if isinstance(algorithm, Algorithm) else algorithm
 
 
 def gate_in(algorithm: AnyAlgorithm) -> Gate | None:
@@ -206,3 +224,13 @@ def _tell(model: Islands, state: IslandState, x: Candidates, told: Evaluation) -
     common = model, keeping(told._replace(f=None, g=None, h=None), None), state._tells
     states = on_each_device(model._mesh, local, common, (state._islands.states, *dealt))
     return state._replace(_islands=Archipelago(states), _tells=state._tells + 1)
+
+
+@jit
+def _refresh(model: Islands, state: IslandState, told: Evaluation) -> IslandState:
+    def one(row: PyTree) -> State:
+        return Algorithm.refresh(model.algorithm, row[0], told._replace(**row[1]))  # an option may have this name
+
+    n = len(told.f) // model.islands
+    tables = {name: getattr(told, name).reshape(model.islands, n, getattr(told, name).shape[1]) for name in "fgh"}
+    return state._replace(_islands=Archipelago(map_rows(one, (state._islands.states, tables))))

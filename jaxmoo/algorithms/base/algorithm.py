@@ -9,9 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoo._typing import Array, Bool, Int, PyTree
+from jaxmoo.algorithms.base import refreshing
 from jaxmoo.algorithms.base.rebreeding import passing
 from jaxmoo.algorithms.base.state import OPERATOR, TELL, Memory, State, flip, marked, warn_if_left_space
-from jaxmoo.core import Population, Spaces, allowed, check_int, default_float, integer, per_objective, random, tree
+from jaxmoo.core import (
+    Population,
+    Spaces,
+    allowed,
+    check_int,
+    default_float,
+    integer,
+    per_objective,
+    random,
+    tree,
+    where,
+)
 from jaxmoo.core.allowed import Gate
 from jaxmoo.core.checks import check_traceable
 from jaxmoo.core.eager import without_nan_checks
@@ -35,7 +47,7 @@ from jaxmoo.core.staging import has_user_code, jit, traced_once
 from jaxmoo.core.types import AnyArray, Beats, Candidates, Count, Genes, Indices, Key, KeyLike, Mask, Maximize
 from jaxmoo.selection import survival
 from jaxmoo.selection.constraints import Deb, Rule, as_rule
-from jaxmoo.variation import breeding
+from jaxmoo.variation import breeding, continuous
 from jaxmoo.variation.breeding import CrossoverFn, MutationFn
 
 Next: TypeAlias = tuple[Population, Memory]  # the next members, and the memory
@@ -80,6 +92,7 @@ class Algorithm(Record, Generic[Memory]):
     mutation: "PyTree[MutationFn] | None" = option(default=None, check=breeding.checked)
     constraints: Rule | str | None = option(default=None, check=as_rule)
     _gate: Gate | None = option(default=None, init=False)  # the problem's `allowed`, in a run
+    _may_refresh: bool = option(default=True, static=True, init=False)  # a run never does, and is spared its cost
 
     compares_all_pairs: ClassVar[bool] = True  # so its memory is quadratic, and `pop_size` has a limit
     selects_parents: ClassVar[bool] = True  # by a step that a constraint rule's tournament can replace
@@ -150,16 +163,38 @@ class Algorithm(Record, Generic[Memory]):
         """
         with without_nan_checks():
             x = tree.as_rows("x", state._space, x, cast=False)
-            told = as_told(f, tree.count(x))
-        n_obj, kept = len(state._maximize), constraint_count(state._members)
-        if told.f.shape[1] != n_obj:
-            raise ValueError(f"f has {told.f.shape[1]} objectives, but init was given n_obj={n_obj}")
-        if kept is not None and (given := told.g.shape[1] + told.h.shape[1]) != kept and not is_from_inside(told):
-            raise ValueError(f"f has {given} constraints, but init was given n_constraints={kept}")
+            told = _fitting("f", state, as_told(f, tree.count(x)))
         with without_nan_checks(), explain_mistakes(self):
             after = _tell(in_default_float(self), state, x, told)
             warn_if_left_space(after._left_space, state._left_space)
         return after
+
+    def remembered(self, state: State[Memory]) -> Candidates:
+        """Return every design that a state holds, with a row for each, to be evaluated again for `refresh`.
+
+        They are the members, followed by those of any other `Population` in the algorithm's memory.
+
+        Args:
+            state: The state that `tell` returned.
+        """
+        with without_nan_checks():
+            return in_order(state._order, refreshing.held(state).x)
+
+    def refresh(self, state: State[Memory], evaluation: Evaluation | Values) -> State[Memory]:
+        """Return a state in which the remembered designs have new values, after the problem has changed.
+
+        The members are chosen again by these values. All else that the algorithm has learnt begins anew, since it
+        rests on the old ones. The next `ask` spreads the real variables out from the members, in steps of all lengths.
+
+        Args:
+            state: The state that `tell` returned.
+            evaluation: The new values of what `remembered` gives, in its order and in the forms that `tell` takes.
+        """
+        with without_nan_checks():
+            count = jax.eval_shape(refreshing.held, state).size
+            told = _fitting("evaluation", state, for_remembered(evaluation, count))
+        with without_nan_checks(), explain_mistakes(self):
+            return _refresh(in_default_float(self), state, told)
 
     # What a subclass writes.
 
@@ -349,6 +384,23 @@ def explain_mistakes(algorithm: Record) -> Iterator[None]:
         raise
 
 
+def for_remembered(evaluation: Evaluation | Values, count: int) -> Evaluation:
+    try:
+        return as_told(evaluation, count)
+    except ValueError as error:
+        error.add_note(f"refresh needs the values of the {count} designs that remembered(state) gives")
+        raise
+
+
+def _fitting(name: str, state: State, told: Evaluation) -> Evaluation:
+    n_obj, kept = len(state._maximize), constraint_count(state._members)
+    if told.f.shape[1] != n_obj:
+        raise ValueError(f"{name} has {told.f.shape[1]} objectives, but init was given n_obj={n_obj}")
+    if kept is not None and (given := told.g.shape[1] + told.h.shape[1]) != kept and not is_from_inside(told):
+        raise ValueError(f"{name} has {given} constraints, but init was given n_constraints={kept}")
+    return told
+
+
 @jit
 def _init(
     algorithm: Algorithm, key: Key, space: Spaces, maximize: Bool[AnyArray, " m"], fixed: Static[tuple[int, Order]]
@@ -395,15 +447,21 @@ def _ask(algorithm: Algorithm, state: State) -> tuple[Candidates, State]:
         genes, memory, left_space = children(draw) if gate is None else passing(gate, children, draw, first, state)
         return tree.decode(space, genes), tree.coded_only(space, genes), memory, left_space
 
-    unchanged = first.x, tree.coded_only(space, first.genes), state._memory, state._left_space
-    x, codes, memory, left_space = either(state._started, breed, lambda: unchanged)
+    def begin() -> tuple[Candidates, Genes, object, Count]:
+        x, genes = first.x, first.genes
+        if algorithm._may_refresh and continuous.count(space):
+            spread = refreshing.scattered(draw, space, first)
+            x, genes = where(state._members.occupied.any(), (tree.decode(space, spread), spread), (x, genes))
+        return x, tree.coded_only(space, genes), state._memory, state._left_space
+
+    x, codes, memory, left_space = either(state._started, breed, begin)
     return x, state._replace(
         _key=key, _memory=memory, _asked=(tree.coded_only(space, x), codes), _left_space=left_space
     )
 
 
-def with_gate(algorithm: Algorithm, gate: Gate) -> Algorithm:
-    return algorithm._replace(_gate=gate)
+def in_a_run(algorithm: Algorithm, gate: Gate | None) -> Algorithm:
+    return algorithm._replace(_gate=gate, _may_refresh=False)
 
 
 @jit
@@ -412,13 +470,31 @@ def _tell(algorithm: Algorithm, state: State, x: Candidates, told: Evaluation) -
         x, outside = _nearest(state._space, x)
         told = told._replace(f=jnp.where(outside[:, None] > 0, jnp.nan, told.f))
         state = state._replace(_left_space=marked(state._left_space, TELL, outside))
+    state, children = _with_values(algorithm, state, x, tree.encode(state._space, x, *state._asked), told)
+    return admit(algorithm, state, children, bred=children.size == algorithm.ask_size)
+
+
+@jit
+def _refresh(algorithm: Algorithm, state: State, told: Evaluation) -> State:
+    key, space, old = random.split(state._key)[0], state._space, refreshing.held(state)
+    state, rows = _with_values(algorithm, state, old.x, tree.coded_only(space, old.genes), told)
+    counts = Static((constraint_count(state._members) or 0, state._order))
+    fresh = _init(algorithm, key, space, state._maximize, counts)._replace(_left_space=state._left_space)
+    after = admit(algorithm, fresh, survival.distinct(rows.only(old.occupied)), bred=False)
+    # Discrete variables need no spreading, since their mutation never shrinks.
+    after = after._replace(_started=jnp.asarray(algorithm._models or not continuous.count(space)))
+    return either(old.occupied.any(), lambda: after, lambda: fresh)
+
+
+def _with_values(
+    algorithm: Algorithm, state: State, x: Candidates, codes: Genes, told: Evaluation
+) -> tuple[State, Population]:
     maximize = state._maximize if maximized(told) is None else jnp.array(maximized(told))
-    children = Population(x, flip(told.f, maximize), final_violation(told))
+    rows = Population(x, flip(told.f, maximize), final_violation(told))
     each = signed_excess if algorithm._models else excess
     violations = None if (kept := constraint_count(state._members)) is None else each(told)[:, :kept]
-    children = with_outputs(detailed(children, tree.encode(state._space, x, *state._asked), violations), to_keep(told))
-    state, children = state._replace(_maximize=maximize), algorithm.constraint_rule.penalised(children)
-    return admit(algorithm, state, children, bred=children.size == algorithm.ask_size)
+    rows = with_outputs(detailed(rows, codes, violations), to_keep(told))
+    return state._replace(_maximize=maximize), algorithm.constraint_rule.penalised(rows)
 
 
 def admit(algorithm: Algorithm, state: State, rows: Population, bred: bool) -> State:

@@ -30,13 +30,14 @@ class MicroGA(GridArchiving[Cycle]):
         pop_size: The size of the archive, which is the result. The memory is half as large.
         micro_size: The size of the tiny population, and so the number of evaluations in each generation.
         iterations: The number of generations in a cycle.
-        refresh: The number of cycles between two refreshes of the memory from the archive.
+        refresh: The number of cycles between two refreshes of the memory from the archive. It hides the method of
+            that name, so for a problem that changes, call `Algorithm.refresh(algorithm, state, evaluation)`.
         divisions: The number of cells along each objective in the archive's grid.
     """
 
     micro_size: int = option(default=4, check=integer(2), resolve=lambda self, _, n: min(n, self.pop_size), static=True)
     iterations: int = option(default=4, check=integer(1, 10**4))
-    refresh: int = option(default=25, check=integer(1, 10**5))
+    refresh: int = option(default=25, check=integer(1, 10**5))  # type: ignore[assignment]
     divisions: int = option(default=25, check=integer(1, 2**20), static=True)
 
     @property
