@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
+from helpers import FLOAT
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 from scipy.optimize import LinearConstraint, linprog
@@ -80,7 +81,7 @@ def test_any_row_is_moved_onto_a_simplex(name, rounding):
 
 
 def test_a_zero_stays_while_other_shares_can_make_up_the_sum():
-    assert_allclose(kept(moo.Simplex(4), np.array([[0.2, 0, 0.4, 0]], np.float32)), [[0.4, 0, 0.6, 0]], rtol=1e-6)
+    assert_allclose(kept(moo.Simplex(4), np.array([[0.2, 0, 0.4, 0]], FLOAT)), [[0.4, 0, 0.6, 0]], rtol=1e-6)
 
 
 def test_first_shares_have_dirichlets_distribution():
@@ -98,7 +99,7 @@ def test_first_designs_fill_a_thin_slanted_region_evenly():
 def test_a_search_reaches_the_corners_that_a_linear_program_finds():
     rng = np.random.default_rng(0)
     rules, costs = LinearConstraint(rng.random((3, 8)), [2, -np.inf, 1], [2, 2.5, np.inf]), rng.normal(size=(2, 8))
-    problem = moo.Problem(lambda x, c: c @ x, moo.Real(0, 1, 8, linear=rules), args=costs.astype(np.float32))
+    problem = moo.Problem(lambda x, c: c @ x, moo.Real(0, 1, 8, linear=rules), args=costs.astype(FLOAT))
     sides = {"A_eq": rules.A[:1], "b_eq": [2], "A_ub": [rules.A[1], -rules.A[2]], "b_ub": [2.5, -1], "bounds": (0, 1)}
     f = moo.minimize(problem, moo.NSGA2(20), 0, generations=500).front()[1]
     assert_allclose(f.min(0), [linprog(each, **sides).fun for each in costs], atol=1e-4)
@@ -187,9 +188,7 @@ def test_rules_may_come_in_several_parts_and_forms():
 
 
 def test_the_total_and_the_cap_may_be_traced():
-    x = jax.vmap(lambda total: drawn(moo.Simplex(5, total, upper=0.3 * total, at_most=4)))(
-        np.array([1.0, 7.0], np.float32)
-    )
+    x = jax.vmap(lambda total: drawn(moo.Simplex(5, total, upper=0.3 * total, at_most=4)))(np.array([1.0, 7.0], FLOAT))
     assert_allclose(x.sum(2), np.broadcast_to([[1], [7]], (2, 4000)), rtol=2e-6)
 
 
@@ -220,7 +219,7 @@ def test_shares_with_unequal_caps_are_spread_as_evenly_as_by_rejection():
 
 
 def test_traced_bounds_that_cannot_reach_the_total_give_no_design():
-    x = jax.vmap(lambda cap: drawn(moo.Simplex(5, upper=cap, at_most=3)))(np.array([0.3, 0.4], np.float32))
+    x = jax.vmap(lambda cap: drawn(moo.Simplex(5, upper=cap, at_most=3)))(np.array([0.3, 0.4], FLOAT))
     assert np.isnan(x[0]).all() and np.isfinite(x[1]).all()
 
 
