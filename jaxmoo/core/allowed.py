@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxmoo.core.module import Static
 from jaxmoo.core.population import where
 from jaxmoo.core.spaces import tree
 from jaxmoo.core.spaces.tree import Spaces
@@ -38,6 +39,11 @@ def sample(key: Key, space: Spaces, n: int, gate: Gate | None) -> Genes:
     most = max(MOST_DRAWS // size, 100)
     _, found, count = lax.while_loop(lambda carry: (carry[2] < n) & (carry[0] < most), draw, (zero, blank, zero))
     return jax.tree.map(lambda leaf: leaf[jnp.arange(n, dtype=jnp.int32) % jnp.maximum(count, 1)], found)
+
+
+@jax.jit
+def random_rows(space: Spaces, key: Key, n: Static[int], gate: Gate | None = None) -> Candidates:
+    return tree.decode(space, sample(key, space, n.value, gate))
 
 
 def substituted(passes: Mask, x: Candidates) -> Candidates:

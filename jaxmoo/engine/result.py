@@ -155,7 +155,7 @@ class Result(Record):
         These are the feasible designs that no other dominates. Each is there once, and they are sorted by the first
         objective. Several runs are pooled, so a design stays only if no run has one that dominates it. If the run had
         an archive, the designs come from there. If none is feasible, the arrays are empty and you get a warning. A
-        `Conditional` variable is NaN where it is inactive, or None if it has options.
+        `Conditional` variable that is inactive is NaN among floats, and otherwise None.
 
         Indicators, plots and `moo.choose` accept this pair, and know its `maximize` and `names`.
         """
@@ -174,18 +174,13 @@ class Result(Record):
         x = in_order(order_of(self.x), x)
         if not len(f):
             warnings.warn(f"the front is empty: {why_empty(self)}", stacklevel=3)
-            return displayed(self._options, self._conditions, x), f, outputs, chosen_by
+            return designs_shown(self, x), f, outputs, chosen_by
         cost = (f if chosen_by is None else chosen_by).astype(np.float64) * signs(self.maximize)
         rows = np.flatnonzero(is_nondominated(np.tile(cost, 2) if f.shape[1] == 1 else cost, keep_weakly=True))
         designs = np.hstack([leaf[rows].reshape(len(rows), -1).copy().view(np.uint8) for leaf in jax.tree.leaves(x)])
         rows = rows[np.unique(designs, axis=0, return_index=True)[1]]
         rows = rows[np.lexsort(f[rows].T[::-1])]
-        return (
-            displayed(self._options, self._conditions, rows_of(x, rows)),
-            f[rows],
-            rows_of(outputs, rows),
-            rows_of(chosen_by, rows),
-        )
+        return designs_shown(self, rows_of(x, rows)), f[rows], rows_of(outputs, rows), rows_of(chosen_by, rows)
 
     def to_pandas(self) -> "DataFrame":
         """Return the front as a DataFrame, with named columns for the variables, objectives, constraints and extras."""

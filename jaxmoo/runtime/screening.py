@@ -5,23 +5,18 @@ import time
 import jax
 import numpy as np
 
-from jaxmoo.core import Spaces, is_traced, tree
-from jaxmoo.core.allowed import MOST_DRAWS
+from jaxmoo.core import is_traced, tree
+from jaxmoo.core.allowed import MOST_DRAWS, random_rows
 from jaxmoo.core.messages import warn
 from jaxmoo.core.module import Static
 from jaxmoo.core.random import as_key
-from jaxmoo.core.types import Candidates, Key
+from jaxmoo.core.types import Candidates
 from jaxmoo.engine.initial import Initial
 from jaxmoo.engine.problem import Problem, screens
 from jaxmoo.host import calls
 
 _ENOUGH, _RARE, _SECONDS = 20, 1e-3, 10.0
 _CURE = "Narrow the bounds, put the rule into the space or a repair, or pass designs that keep it as initial="
-
-
-@jax.jit
-def _drawn(space: Spaces, key: Key, n: Static[int]) -> Candidates:
-    return tree.decode(space, tree.sample(key, space, n.value))
 
 
 def check_allowed(problem: Problem, initial: Initial) -> None:
@@ -39,7 +34,7 @@ def check_allowed(problem: Problem, initial: Initial) -> None:
     size = max(min(250, 2**18 // tree.variable_count(problem.space)), 1)
     passed, drawn, end = 0, 0, np.inf
     while passed < _ENOUGH and drawn < MOST_DRAWS and time.monotonic() < end:
-        passed, drawn = passed + passing(_drawn(problem.space, as_key(drawn), Static(size))).sum(), drawn + size
+        passed, drawn = passed + passing(random_rows(problem.space, as_key(drawn), Static(size))).sum(), drawn + size
         end = min(end, time.monotonic() + _SECONDS)  # the first round compiles
     if not passed and not known.any():
         raise ValueError(f"none of {drawn:,} random designs passes allowed. {_CURE}")

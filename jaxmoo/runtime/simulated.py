@@ -11,6 +11,7 @@ from jaxmoo._typing import PyTree
 from jaxmoo.algorithms.islands import gate_in
 from jaxmoo.algorithms.surrogate import Surrogate, awaiting
 from jaxmoo.core import Evaluation, Population, tree
+from jaxmoo.core.allowed import random_rows
 from jaxmoo.core.columns import Labels, parts
 from jaxmoo.core.evaluation import succeeded
 from jaxmoo.core.messages import say
@@ -24,7 +25,6 @@ from jaxmoo.engine.points import with_extra
 from jaxmoo.engine.problem import labelled
 from jaxmoo.engine.result import Result
 from jaxmoo.host import calls
-from jaxmoo.host.journal.asking import random_rows
 from jaxmoo.host.options import Schedule
 from jaxmoo.host.problem import HostProblem
 from jaxmoo.host.scheduling import repeats

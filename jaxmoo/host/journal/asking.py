@@ -9,8 +9,8 @@ import numpy as np
 from jaxmoo.algorithms import NSGA2, get, surrogate
 from jaxmoo.algorithms.base.state import AnyState, State
 from jaxmoo.algorithms.islands import AnyAlgorithm, gated, learns_from_failures
-from jaxmoo.core import Evaluation, Spaces, allowed, tree
-from jaxmoo.core.allowed import Gate
+from jaxmoo.core import Evaluation, Spaces, tree
+from jaxmoo.core.allowed import random_rows
 from jaxmoo.core.columns import parts
 from jaxmoo.core.evaluation import signs, with_meaning
 from jaxmoo.core.messages import warn
@@ -30,11 +30,6 @@ from jaxmoo.io.designs import Variables
 _RANDOM_UNTIL = 10  # successes
 _TOLD = 256  # the best rows, in one shape so that it compiles once
 _TRIES = 200  # asks in a row without a new design
-
-
-@jax.jit
-def random_rows(space: Spaces, key: Key, n: Static[int], gate: Gate | None = None) -> Candidates:
-    return tree.decode(space, allowed.sample(key, space, n.value, gate))
 
 
 def proposals(

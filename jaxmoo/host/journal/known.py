@@ -15,6 +15,7 @@ from jaxmoo.core.front import Front, recognised
 from jaxmoo.core.messages import warn
 from jaxmoo.core.order import rows_of
 from jaxmoo.engine.points import is_of_journal
+from jaxmoo.engine.problem import screens
 from jaxmoo.engine.result import Result, designs_shown
 from jaxmoo.host.journal.contents import Contents
 from jaxmoo.host.journal.file import is_journal
@@ -114,11 +115,14 @@ def _names_all(table: object, space: Spaces, fill: Fill | None) -> bool:
     return False
 
 
+def warn_if_refused(problem: HostProblem, told: Matched, rows: np.ndarray) -> None:
+    if screens(problem) and len(refused := rows[~Session(simulator_of(problem)).allowed(rows_of(told.x, rows))]):
+        warn(told.about(refused.tolist(), "fail allowed. Their results are kept, but not on this problem's front"))
+
+
 def check_repair(problem: HostProblem, told: Matched, rows: np.ndarray) -> None:
     """A result that breaks the repair's rule tends to look better than any that keeps it."""
     simulator = simulator_of(problem)
-    if simulator.allowed is not None and len(refused := rows[~Session(simulator).allowed(rows_of(told.x, rows))]):
-        warn(told.about(refused.tolist(), "fail allowed. Their results are kept, but not on this problem's front"))
     if simulator.repair is None or not len(rows):
         return
     variables, x = Variables(simulator.space), rows_of(told.x, rows)

@@ -161,7 +161,9 @@ class Journal:
             recorder.save(entries)
         new = {entry.design for entry in entries if entry.status == "ok"}
         if self._problem is not None:
-            known.check_repair(self._problem, told, np.flatnonzero([row.design in new for row in told.rows]))
+            rows = np.flatnonzero([row.design in new for row in told.rows])
+            known.warn_if_refused(self._problem, told, rows)
+            known.check_repair(self._problem, told, rows)
         return sum(entry.status in ("ok", "failed") for entry in entries)
 
 

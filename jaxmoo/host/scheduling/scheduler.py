@@ -101,6 +101,10 @@ class Scheduler:
                 if is_kept:
                     self.memo.put(keys, values, extra)
 
+    @property
+    def _screens(self) -> bool:
+        return self.session.simulator.allowed is not None
+
     def _as_control(self, x: Candidates) -> tuple[Candidates, Rows, KeyData]:
         return x, np.arange(tree.count(x)), np.zeros(2, np.uint32) if self.session.simulator.stochastic else None
 
@@ -132,7 +136,7 @@ class Scheduler:
         if self.journal is not None and (stored := self.journal.stored(places)):
             rows, outside, entries = zip(*stored, strict=True)
             known = self.journal.points(entries)
-            if not (passes := self.session.allowed(known.x)).all():
+            if self._screens and not (passes := self.session.allowed(known.x)).all():
                 warn("some designs in the journal now fail allowed; this run counts them as failed evaluations")
                 known = known._replace(values=np.where(passes[:, None], known.values, np.nan))
             self._put(places, np.array(rows), known, np.array(outside))
@@ -220,7 +224,7 @@ class Scheduler:
         self._serial += int(rows[-1] - rows[0]) + 1
         if is_free:
             self._overtaking.allow(order, int(rows[0]))
-        if self.session.simulator.allowed is not None:  # asking has seen to it, unless a repair is random
+        if self._screens:  # asking has seen to it, unless a repair is random
             passes = self.session.allowed(places.rows(rows))
             for i in rows[~passes].tolist():
                 self._overtaking.move_up(order, i)
