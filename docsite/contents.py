@@ -119,7 +119,7 @@ SECTIONS = {
             "Pass one of these algorithms to `minimize`. Each also has the methods `init`, `ask` and `tell` of "
             "`Algorithm`. The manual helps you [choose one](../algorithms.md), and shows `Islands` "
             "[on several devices](../scale.md).",
-            _named("NSGA2 NSGA3 MOEAD RVEA SMSEMOA IBEA GDE3 SPEA2 Surrogate CCMO MOCMA RNSGA2")
+            _named("NSGA2 NSGA3 MOEAD RVEA SMSEMOA IBEA GDE3 SPEA2 Surrogate CCMO MOCMA MOES RNSGA2")
             + _named("Islands recommend algorithms"),
         ),
         Page(

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from jaxmoo import algorithms, indicators, parts, problems
 from jaxmoo._version import __version__
 from jaxmoo.algorithms import (
-    CCMO, DMOEA, DPGA, GDE3, IBEA, MOCMA, MOEAD, MOGA, MOGLS, MPAES, NPGA, NRSGA, NSGA, NSGA2, NSGA3, PAES, PESA, PESA2,
-    RDGA, RNSGA2, RVEA, RWGA, SMSEMOA, SPEA, SPEA2, VEGA, WBGA,
+    CCMO, DMOEA, DPGA, GDE3, IBEA, MOCMA, MOEAD, MOES, MOGA, MOGLS, MPAES, NPGA, NRSGA, NSGA, NSGA2, NSGA3, PAES, PESA,
+    PESA2, RDGA, RNSGA2, RVEA, RWGA, SMSEMOA, SPEA, SPEA2, VEGA, WBGA,
     Algorithm, KonakSmith, MicroGA, PredatorPrey, RayTaiSeow, Rudolph, Surrogate,
 )
 from jaxmoo.algorithms.islands import Islands
@@ -65,7 +65,7 @@ __all__ = [
     "Real", "BinaryCoded", "Integer", "Binary", "Choice", "Ordered", "Permutation", "Simplex", "Conditional",
     "minimize", "refine", "stop", "Result", "Population", "load", "save_state", "load_state", "__version__",
     "NSGA2", "NSGA3", "MOEAD", "RVEA", "SMSEMOA", "IBEA", "GDE3", "SPEA2", "Islands", "algorithms",
-    "Surrogate", "CCMO", "MOCMA", "RNSGA2", "recommend",
+    "Surrogate", "CCMO", "MOCMA", "MOES", "RNSGA2", "recommend",
     "SPEA", "PAES", "PESA", "PESA2", "NRSGA", "RayTaiSeow", "RDGA", "MicroGA", "Rudolph", "DPGA",
     "VEGA", "WBGA", "RWGA", "MOGA", "NSGA", "NPGA", "PredatorPrey", "MOGLS", "MPAES", "KonakSmith", "DMOEA",
     "Algorithm", "field", "parts", "constraints", "directions",

@@ -93,6 +93,11 @@ def reacher() -> Task:
     return _policy("Reacher-misc", lambda _, reward: 1 - reward, 1, 1)
 
 
+def car() -> Task:
+    """The farther it swings from the valley's floor, the better."""
+    return _policy("MountainCarContinuous-v0", lambda seen, _: 1 - 2 * jnp.abs(seen[0] + 0.52), 1, 1)
+
+
 def concave() -> Task:
     """Fonseca and Fleming's function of 1,000 variables, with noise of 0.01."""
     rng = np.random.default_rng(0)
@@ -119,4 +124,17 @@ def teachers() -> Task:
     return Task(fn, start, 3)
 
 
-TASKS = {make.__name__: make for make in (classifier, pendulum, reacher, concave, teachers)}
+def autoencoder() -> Task:
+    """A code of four numbers serves two sources, in batches of 32: each source's error, and the code's activity."""
+    rng, (start, built) = np.random.default_rng(0), _network(20, 16, 4, 20)
+    tables = jnp.asarray(rng.normal(size=(2, 4096, 3)) @ rng.normal(0, 3**-0.5, (2, 3, 20)), jnp.float32)
+
+    def fn(weights: jax.Array, key: jax.Array) -> jax.Array:
+        rows = tables[:, jax.random.randint(key, (32,), 0, 4096)]
+        _, code, output = built(weights)(rows)
+        return jnp.append(((output - rows) ** 2).mean((1, 2)), jnp.abs(jnp.tanh(code)).mean())
+
+    return Task(fn, start, 3)
+
+
+TASKS = {make.__name__: make for make in (classifier, pendulum, reacher, concave, teachers, car, autoencoder)}

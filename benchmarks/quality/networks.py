@@ -9,7 +9,7 @@ import numpy as np
 import optax
 
 import jaxmoo as moo
-from benchmarks.measure import table
+from benchmarks.measure import table, timed
 from benchmarks.quality.network_tasks import TASKS, Task
 from benchmarks.quality.scoring import SEEDS, remembered
 
@@ -19,6 +19,7 @@ SUMS = {
     3: [[0.7, 0.15, 0.15], [0.15, 0.7, 0.15], [0.15, 0.15, 0.7], [0.34, 0.33, 0.33], [0.45, 0.45, 0.1]],
 }
 GRID = [*product((0.01, 0.03, 0.1, 0.3), (0.003, 0.01, 0.03, 0.1))]  # OpenES's deviation and rate
+RATES = (0.0003, 0.001, 0.003, 0.01, 0.03)  # Adam's, on true gradients
 _STEPS = EVALUATIONS // (5 * 2 * PAIRS)
 
 
@@ -59,9 +60,35 @@ def on_sums(task: Task, method: Callable[..., jax.Array]) -> Callable[..., jax.A
     return run
 
 
-def ours(task: Task) -> Callable[[int], jax.Array]:
-    problem = moo.Problem(task.fn, moo.Real.around(task.start, 1), stochastic=True)
-    return lambda seed: moo.minimize(problem, "auto", seed, evaluations=EVALUATIONS, initial=task.start).x
+def problem_of(task: Task, radius: float) -> moo.Problem:
+    return moo.Problem(task.fn, moo.Real.around(task.start, radius), stochastic=True)
+
+
+def ours(task: Task, radius: float) -> Callable[[int], jax.Array]:
+    problem = problem_of(task, radius)
+    return lambda seed: moo.minimize(problem, "auto", seed, evaluations=EVALUATIONS).x
+
+
+def adam(task: Task, key: jax.Array, weights: jax.Array, rate: float) -> jax.Array:
+    """Minibatch training, at three evaluations for a gradient."""
+    optimizer = optax.adam(rate)
+
+    def step(carry: tuple[jax.Array, optax.OptState], key: jax.Array) -> tuple[tuple[jax.Array, optax.OptState], None]:
+        change, state = optimizer.update(jax.grad(lambda x: task.fn(x, key) @ weights)(carry[0]), carry[1])
+        return (carry[0] + change, state), None
+
+    keys = jax.random.split(key, EVALUATIONS // (5 * 3))
+    return jax.lax.scan(step, (task.start, optimizer.init(task.start)), keys)[0][0]
+
+
+def refined(task: Task, radius: float) -> Callable[[int], jax.Array]:
+    problem = problem_of(task, radius)
+
+    def run(seed: int) -> jax.Array:
+        start = moo.minimize(problem, moo.MOES(), seed, evaluations=100)
+        return moo.refine(problem, start, evaluations=EVALUATIONS - 100).x
+
+    return run
 
 
 def scored(task: Task, run: Callable[[int], jax.Array], seeds: range = range(SEEDS)) -> float:
@@ -82,13 +109,47 @@ def tuned(name: str, task: Task) -> tuple[Callable[[int], jax.Array], list[float
 def row(name: str) -> list[str]:
     task = TASKS[name]()
     rival, (deviation, rate) = tuned(name, task)
-    volumes = (f"{scored(task, run):.3f}" for run in (ours(task), on_sums(task, plain), rival))
-    return [name, f"{len(task.start):,}", *volumes, f"{deviation} and {rate}"]
+    volumes = [scored(task, run) for run in (ours(task, 1), ours(task, 10), on_sums(task, plain), rival)]
+    ratio = volumes[0] / max(volumes[2:])
+    return [name, f"{len(task.start):,}", *(f"{v:.3f}" for v in volumes), f"{deviation} and {rate}", f"{ratio:.2f}"]
+
+
+def time_row(name: str) -> list[str]:
+    """Each side is one compiled function."""
+    task = TASKS[name]()
+    sides = jax.jit(ours(task, 1)), tuned(name, task)[0]
+    times = [[timed(lambda run=run: jax.block_until_ready(run(0)))[0] for run in sides] for _ in range(6)]
+    ours_time, theirs = 1e6 * np.median(times[1:], 0) / EVALUATIONS
+    return [
+        name,
+        f"{ours_time:.1f}",
+        f"{theirs:.1f}",
+        f"{ours_time / theirs:.2f}",
+        "{:.0f} and {:.0f}".format(*times[0]),
+    ]
+
+
+def gradient_row(name: str) -> list[str]:
+    task = TASKS[name]()
+    run = on_sums(task, adam)
+    rate = max(RATES, key=lambda rate: scored(task, lambda seed: run(seed, rate), range(100, 102)))
+    sides = refined(task, 1), refined(task, 10), lambda seed: run(seed, 1e-3), lambda seed: run(seed, rate)
+    return [name, *(f"{scored(task, side):.3f}" for side in sides), str(rate)]
 
 
 def tables() -> None:
     table(
         f"Networks: the median hypervolume without noise after {EVALUATIONS:,} evaluations",
-        ["Task", "Weights", '"auto"', "Plain ES", "OpenES", "Its deviation and rate"],
+        ["Task", "Weights", '"auto"', "At radius 10", "Plain ES", "OpenES", "Its deviation and rate", "Ratio"],
         map(row, TASKS),
+    )
+    table(
+        "Networks: microseconds for an evaluation, without compiling",
+        ["Task", '"auto"', "OpenES", "Ratio", "First calls (s)"],
+        map(time_row, TASKS),
+    )
+    table(
+        "Networks with gradients, at the same cost",
+        ["Task", "refine", "At radius 10", "Adam at 0.001", "Tuned Adam", "Its rate"],
+        map(gradient_row, ("classifier", "concave", "teachers", "autoencoder")),
     )

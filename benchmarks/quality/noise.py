@@ -8,6 +8,7 @@ over the seeds. The true share is that of the reported designs without noise, le
 from collections.abc import Iterator
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import jaxmoo as moo
@@ -17,6 +18,14 @@ from benchmarks.quality.scoring import SEEDS, median_share
 NOISE, EVALUATIONS = 0.05, 25_000
 PROBLEMS = ("zdt1", "dtlz2", "tnk")
 ROUNDS = (None, 1, 2, 10, 40)
+ON_WELLS: dict[str, moo.Algorithm | str] = {
+    '"auto"': "auto",
+    "MOES": moo.MOES(),
+    "MOCMA": moo.MOCMA(),
+    "MOCMA(resample=0)": moo.MOCMA(resample=0),
+    "CCMO(resample=0.25)": moo.CCMO(resample=0.25),
+    "CCMO": moo.CCMO(),
+}
 
 
 def noisy(exact: moo.Problem, sigma: np.ndarray) -> moo.Problem:
@@ -50,7 +59,24 @@ def _rows(name: str) -> Iterator[list[object]]:
         ]
 
 
+def _wells(x: jax.Array) -> jax.Array:
+    return jnp.stack([jnp.mean((x - 0.4) ** 2), jnp.mean((x - 0.6) ** 2)])
+
+
+def _wells_row(n_var: int) -> list[object]:
+    """The least mean of the two true objectives among the members. It starts at 0.26, and cannot go below 0.01."""
+    space, start = moo.Real(-2, 2, n_var), jnp.zeros(n_var)
+    problem = moo.Problem(lambda x, key: _wells(x) + 0.01 * jax.random.normal(key, (2,)), space, stochastic=True)
+
+    def least(algorithm: moo.Algorithm | str) -> str:
+        x = moo.minimize(problem, algorithm, range(SEEDS), evaluations=20_000, initial=start).x
+        return f"{np.median(jax.vmap(jax.vmap(_wells))(x).mean(2).min(1)):.3f}"
+
+    return [n_var, *map(least, ON_WELLS.values())]
+
+
 def tables() -> None:
+    table("Two noisy wells, after 20,000 evaluations", ["Variables", *ON_WELLS], map(_wells_row, (8, 30, 60, 200)))
     table(
         f"Noise: NSGA-II, {EVALUATIONS:,} evaluations in all, {SEEDS} seeds",
         ["Problem", "reevaluate", "Bias", "Reported share", "True share", "Points", "Truly feasible"],

@@ -28,6 +28,7 @@ from jaxmoo.algorithms.gde3 import GDE3
 from jaxmoo.algorithms.ibea import IBEA
 from jaxmoo.algorithms.mocma import MOCMA
 from jaxmoo.algorithms.moead import MOEAD
+from jaxmoo.algorithms.moes import MOES
 from jaxmoo.algorithms.nsga2 import NSGA2
 from jaxmoo.algorithms.nsga3 import NSGA3
 from jaxmoo.algorithms.rnsga2 import RNSGA2
@@ -43,7 +44,7 @@ _CLASSES = (
     NSGA2, NSGA3, MOEAD, RVEA, SMSEMOA, IBEA, GDE3, SPEA2,
     SPEA, PAES, PESA, PESA2, NRSGA, RayTaiSeow, RDGA, MicroGA, Rudolph, DPGA,
     VEGA, WBGA, RWGA, MOGA, NSGA, NPGA, PredatorPrey, MOGLS, MPAES,
-    Surrogate, CCMO, MOCMA, RNSGA2, KonakSmith, DMOEA,
+    Surrogate, CCMO, MOCMA, RNSGA2, KonakSmith, DMOEA, MOES,
 )  # fmt: skip
 _REGISTRY: dict[str, Callable[..., Algorithm]] = {algorithm.__name__.lower(): algorithm for algorithm in _CLASSES}
 

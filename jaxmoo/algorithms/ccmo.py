@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoo._typing import Array, Float, Int
-from jaxmoo.algorithms.base import Algorithm, Next
+from jaxmoo.algorithms.base import Next, Resampling
 from jaxmoo.core import Population, Scores, Spaces, flag, option, random
 from jaxmoo.core.population import as_evaluated, rescored, where
 from jaxmoo.core.types import Genes, Indices, Key
@@ -31,7 +31,7 @@ def _unconstrained(rows: Population) -> Population:
     return rescored(rows, as_evaluated(rows)[0], jnp.where(rows.evaluated, 0, rows.violation))
 
 
-class CCMO(Algorithm[Coevolution]):
+class CCMO(Resampling[Coevolution]):
     """CCMO crosses infeasible regions with the help of a second population that ignores the constraints.
 
     The second population, the helpers, is as large as the first. Each population breeds half of the children, and each

@@ -8,7 +8,7 @@ from jax.sharding import Mesh
 
 from jaxmoo._typing import Array, PyTree
 from jaxmoo.algorithms.base import Algorithm
-from jaxmoo.algorithms.base.algorithm import admit, for_remembered, in_a_run
+from jaxmoo.algorithms.base.algorithm import admit, for_remembered, in_a_run, samples_around
 from jaxmoo.algorithms.base.state import State, warn_if_left_space, with_order
 from jaxmoo.core import Evaluation, Population, Record, Spaces, check_int, integer, option, random, tree
 from jaxmoo.core.allowed import Gate
@@ -175,11 +175,23 @@ def learns_from_failures(algorithm: AnyAlgorithm) -> bool:
     return isinstance(own, Algorithm) and own._models  # a user's may have ask and tell alone
 
 
-def gated(algorithm: AnyAlgorithm, gate: Gate | None) -> AnyAlgorithm:
+def needs_whole_generations(algorithm: AnyAlgorithm) -> bool:
+    """It samples around its members, and learns from where each row stands among the others."""
+    own = algorithm.algorithm if isinstance(algorithm, Islands) else algorithm
+    return isinstance(own, Algorithm) and samples_around(own)
+
+
+def check_takes_any_rows(algorithm: AnyAlgorithm, way: str) -> None:
+    if needs_whole_generations(algorithm):
+        name = type(algorithm.algorithm if isinstance(algorithm, Islands) else algorithm).__name__
+        raise ValueError(f"{name} learns only from whole generations in their order, which {way} does not give it")
+
+
+def gated(algorithm: AnyAlgorithm, gate: Gate | None, stochastic: bool = False) -> AnyAlgorithm:
     """For a run, which asks only for designs that pass. A user's object with `ask` and `tell` alone cannot be told."""
     if isinstance(algorithm, Islands):
-        return algorithm._replace(algorithm=in_a_run(algorithm.algorithm, gate))
-    return in_a_run(algorithm, gate) if isinstance(algorithm, Algorithm) else algorithm
+        return algorithm._replace(algorithm=in_a_run(algorithm.algorithm, gate, stochastic))
+    return in_a_run(algorithm, gate, stochastic) if isinstance(algorithm, Algorithm) else algorithm
 
 
 def gate_in(algorithm: AnyAlgorithm) -> Gate | None:

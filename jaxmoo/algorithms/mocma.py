@@ -2,7 +2,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jaxmoo.algorithms.base import Algorithm, Next, share_of_population
+from jaxmoo.algorithms.base import Next, Resampling, share_of_population
 from jaxmoo.core import Population, Size, Spaces, default_float, flag, integer, option, random, tree, where
 from jaxmoo.core.parallel import either
 from jaxmoo.core.types import Genes, Indices, Key, Mask
@@ -22,7 +22,7 @@ class Lineages(NamedTuple):
     asked: Genes
 
 
-class MOCMA(Algorithm[Lineages | None]):
+class MOCMA(Resampling[Lineages | None]):
     """MO-CMA-ES lets each member learn the size and shape of its own Gaussian steps.
 
     It suits real variables that interact or differ in scale. Survivors are chosen by their hypervolume. Variables that
@@ -47,11 +47,16 @@ class MOCMA(Algorithm[Lineages | None]):
         offspring: The number of children in each generation. None means half of `pop_size`.
         diagonal: If true, learn only a scale for each variable, and not how the variables interact. Time and memory are
             then linear in the number of variables. None does so with more than 100 continuous variables.
+        resample: The share of each generation that goes to evaluating members again, at most 0.9. Without that, lucky
+            members of a noisy problem shorten the steps until the search stalls. None means 0.25 when `minimize` runs a
+            stochastic problem, and otherwise 0.
     """
 
     pop_size: int = option(default=40, check=integer(2), static=True, kw_only=False)
     offspring: Size = share_of_population(lambda n: n // 2)
     diagonal: bool | None = option(default=None, check=flag, static=True)
+
+    resamples_unasked = True
 
     @property
     def ask_size(self) -> int:

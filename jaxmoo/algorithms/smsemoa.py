@@ -1,9 +1,9 @@
-from jaxmoo.algorithms.base import Algorithm, Next, share_of_population
+from jaxmoo.algorithms.base import Next, Resampling, share_of_population
 from jaxmoo.core import Genes, Key, Number, Population, Size, Spaces, integer, option, random, real, tree, where
 from jaxmoo.selection import mating, order, survival
 
 
-class SMSEMOA(Algorithm[None]):
+class SMSEMOA(Resampling[None]):
     """SMS-EMOA keeps the best fronts, and drops the points that add the least hypervolume.
 
     Points leave the last front one at a time. Their contributions to the hypervolume are exact up to three objectives,

@@ -10,9 +10,9 @@ from jaxmoo._typing import Array, Bool, Float, Int
 from jaxmoo.core.checks import default_float
 from jaxmoo.core.types import Key, KeyLike, Number
 from jaxmoo.kernels import bits
-from jaxmoo.kernels.bits import THREEFRY, shuffled, split
+from jaxmoo.kernels.bits import THREEFRY, coins, shuffled, split
 
-__all__ = ["THREEFRY", "as_key", "bernoulli", "integers", "is_key", "shuffled", "split", "uniform"]
+__all__ = ["THREEFRY", "as_key", "bernoulli", "coins", "integers", "is_key", "shuffled", "split", "uniform"]
 
 
 def is_key(leaf: object) -> bool:

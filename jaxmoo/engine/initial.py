@@ -128,6 +128,14 @@ def with_initial(asked: Candidates, initial: Candidates, space: Spaces, key: Key
     return rows if gate is None else allowed.substituted(gate(rows), rows)
 
 
+def only_initial(asked: Candidates, initial: Candidates, space: Spaces, gate: Gate | None) -> Candidates:
+    """The known rows in turn, for a local search that a lucky random row would lead away from them."""
+    known = tree.count(initial)
+    turns = np.arange(max(known, tree.count(asked))) % known
+    rows = jax.tree.map(lambda leaf: jnp.asarray(leaf)[turns], tree.on_rules(space, initial))
+    return rows if gate is None else allowed.substituted(gate(rows), rows)
+
+
 def _near(leaf: Space, random: Column, known: Column) -> Column:
     """Random weights undo all training, and how far is safe is not known. So each row tries another distance."""
     if not isinstance(leaf, Weights):

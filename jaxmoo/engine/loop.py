@@ -25,7 +25,7 @@ from jaxmoo.algorithms.base.state import (
     occupied_places,
     with_order,
 )
-from jaxmoo.algorithms.islands import AnyAlgorithm, Islands, gate_in
+from jaxmoo.algorithms.islands import AnyAlgorithm, Islands, gate_in, needs_whole_generations
 from jaxmoo.core import Evaluation, Population, per_objective, tree
 from jaxmoo.core.evaluation import failed, final_violation, from_inside, keeping, named, outputs_of
 from jaxmoo.core.module import Static
@@ -35,7 +35,7 @@ from jaxmoo.core.population import unknown_outputs, with_outputs
 from jaxmoo.core.random import THREEFRY
 from jaxmoo.core.staging import has_user_class, has_user_code, retraced
 from jaxmoo.core.types import Candidates, Count, Key, Mask, Scores
-from jaxmoo.engine.initial import with_initial
+from jaxmoo.engine.initial import only_initial, with_initial
 from jaxmoo.engine.job import Job, Run
 from jaxmoo.engine.problem import costs, evaluate, evaluate_across, labels, repair, result_shapes, variable_order
 from jaxmoo.engine.result import Result, labelled
@@ -214,9 +214,9 @@ def ask(job: Job, run: Run, initial: Candidates | None = None) -> tuple[Run, Ask
         x, outside = contained(job, x)
         run = run._replace(left_space=marked(run.left_space, OPERATOR, outside))
     if initial is not None:
-        x = with_initial(
-            x, initial, job.problem.space, jax.random.fold_in(run.key, _SIDE_STREAM), gate_in(job.algorithm)
-        )
+        key, space, gate = jax.random.fold_in(run.key, _SIDE_STREAM), job.problem.space, gate_in(job.algorithm)
+        alone = needs_whole_generations(job.algorithm)
+        x = only_initial(x, initial, space, gate) if alone else with_initial(x, initial, space, key, gate)
     return run._replace(state=state), (x, jax.random.fold_in(run.key, run.steps) if job.problem.stochastic else None)
 
 

@@ -8,7 +8,7 @@ import re
 import jax
 
 from jaxmoo._typing import PyTree
-from jaxmoo.algorithms import ccmo, mocma, moead, nsga3, rvea, surrogate
+from jaxmoo.algorithms import ccmo, mocma, moead, moes, nsga3, rvea, surrogate
 from jaxmoo.algorithms.base import Working
 from jaxmoo.algorithms.base.state import State
 from jaxmoo.algorithms.classic import dmoea, dpga, microga, mogls, mpaes, predatorprey
@@ -18,6 +18,9 @@ from jaxmoo.core.population import Outputs
 from jaxmoo.core.types import AnyArray
 from jaxmoo.io.container import children
 from jaxmoo.variation.covariance import Strategies
+from jaxmoo.variation.optimizers import Moments
+from jaxmoo.variation.pulls import Pulls
+from jaxmoo.variation.response import Response
 
 VERSION = 2  # of the names, and of states
 _RUN = {
@@ -38,6 +41,10 @@ NAMES: dict[type, str] = {
     ccmo.Coevolution: "helpers fitness helper_fitness move success",
     mocma.Lineages: "strategies parents sampled asked",
     Strategies: "size success path factor inverse",
+    moes.Centres: "genes average optimizer deviation response pulls generation",
+    Pulls: "slope multiplier",
+    Moments: "first second count",
+    Response: "level slope rough noise bend",
     dpga.Grades: "population fitness elite_fitness",
     microga.Cycle: "population stock sampled tells",
     mogls.Searches: "population current weights misses",

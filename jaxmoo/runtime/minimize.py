@@ -10,7 +10,7 @@ from jax.sharding import Mesh
 
 from jaxmoo._jax import is_eager
 from jaxmoo._typing import PyTree
-from jaxmoo.algorithms.islands import AnyAlgorithm
+from jaxmoo.algorithms.islands import AnyAlgorithm, check_takes_any_rows
 from jaxmoo.core import Population, check_int, flag
 from jaxmoo.core.messages import warn
 from jaxmoo.core.module import Static
@@ -117,7 +117,9 @@ def minimize(
     if fill is not None and initial is None:
         raise ValueError("fill gives values to the rows of earlier results: pass those as initial=")
     if isinstance(algorithm, str):
-        algorithm = by_name(algorithm, problem, evaluations, generations, reevaluate, journal, checkpoint)
+        algorithm = by_name(
+            algorithm, problem, evaluations, generations, reevaluate, journal, checkpoint, bool(asynchronous)
+        )
     given = plan.job(problem, algorithm, record, rules, archive, reevaluate)
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be a function of the population, got {callback!r}")
@@ -126,6 +128,8 @@ def minimize(
     check_callable(problem)
     host_options = HostOptions(journal, asynchronous, retry_failed)
     host_options.check(problem, checkpoint)
+    if asynchronous:
+        check_takes_any_rows(algorithm, "asynchronous=True")
     open_ended = generations is None and evaluations is None
     may_stop = bool(rules) or seconds is not None or callback is not None
     if open_ended and (record is not None or not may_stop):

@@ -105,7 +105,7 @@ def _can_keep_outputs(job: Job) -> bool:
 def _in_precision(job: Job) -> Job:
     algorithm, rules = in_default_float((job.algorithm, job.rules))
     problem = prepared(job.problem)
-    return job._replace(problem=problem, algorithm=gated(algorithm, gate_of(problem)), rules=rules)
+    return job._replace(problem=problem, algorithm=gated(algorithm, gate_of(problem), problem.stochastic), rules=rules)
 
 
 def _can_widen(job: Job) -> bool:

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxmoo import algorithms
-from jaxmoo.algorithms import CCMO, MOCMA, SMSEMOA, Algorithm, Surrogate, surrogate
-from jaxmoo.core import check_int, tree
+from jaxmoo.algorithms import CCMO, MOCMA, MOES, SMSEMOA, Algorithm, Surrogate, surrogate
+from jaxmoo.algorithms.base.noisy import USUAL_RESAMPLE
+from jaxmoo.core import Weights, check_int, tree
 from jaxmoo.core.messages import say
 from jaxmoo.core.types import FilePath
 from jaxmoo.engine.problem import Problem, check_problem, prepared, result_shapes
@@ -20,8 +21,8 @@ from jaxmoo.runtime.checkpoint import stored_settings
 from jaxmoo.variation import continuous
 
 _FEW, _MODELLED, _MANY_REALS = 1000, 50, 100
-_CHOSEN = (Surrogate, CCMO, MOCMA, SMSEMOA)  # only ever add to these, so that a stored run goes on
-_SIZES = ("pop_size", "batch")  # the options that are chosen too
+_CHOSEN = (Surrogate, CCMO, MOCMA, SMSEMOA, MOES)  # only ever add to these, so that a stored run goes on
+_OPTIONS = ("pop_size", "batch", "resample")  # that are chosen too
 
 
 class Advice(NamedTuple):
@@ -32,8 +33,8 @@ class Advice(NamedTuple):
 def recommend(problem: Problem, evaluations: int) -> Algorithm:
     """Return the algorithm that `"auto"` chooses for a problem and a budget, and log the reason.
 
-    The choice depends on the budget, the variables, the objectives, the constraints and a simulator's workers. Nothing
-    is evaluated. A later release may choose otherwise, so name the algorithm if a run must be repeatable.
+    The choice depends on the budget, the variables, the objectives, the constraints, the noise and a simulator's
+    workers. Nothing is evaluated. A later release may choose otherwise, so name the algorithm if a run must be repeatable.
 
     Args:
         problem: The `Problem` or `HostProblem` to optimise.
@@ -46,7 +47,7 @@ def recommend(problem: Problem, evaluations: int) -> Algorithm:
     return _said(advice(problem, evaluations))
 
 
-def advice(problem: Problem, evaluations: int, reevaluate: int | None = None) -> Advice:
+def advice(problem: Problem, evaluations: int, reevaluate: int | None = None, asynchronous: bool = False) -> Advice:
     check_problem(problem)
     evaluations = check_int("evaluations", evaluations, 2, 2**63)
     reevaluate = None if reevaluate is None else check_int("reevaluate", reevaluate, 1)
@@ -64,17 +65,27 @@ def advice(problem: Problem, evaluations: int, reevaluate: int | None = None) ->
             Surrogate(most if reevaluate else 100, batch=batch),
             why + (f", and {workers} workers can run at once" if batch > 1 else ""),
         )
-    if reals > _MANY_REALS and not any(map(tree.rule_of, tree.leaves(space))):  # its steps would fill every zero
+    is_free = not any(map(tree.rule_of, tree.leaves(space)))  # steps in all variables would fill every zero
+    is_network = all(isinstance(leaf, Weights) for leaf in tree.leaves(space))
+    descends = is_free and reals == tree.variable_count(space) and not (told.h.shape[1] or asynchronous)
+    if descends and reals > _MODELLED and (is_network or problem.stochastic) and evaluations > _FEW and most >= 10:
+        what = "weights" if is_network else "real variables under noise"
+        return Advice(
+            MOES(15 if n_obj > 2 and most >= 15 else 10), f"{reals:,} {what} are best moved along estimated gradients"
+        )
+    if reals > _MANY_REALS and is_free:
         return Advice(MOCMA(min(40, most)), f"{reals:,} real variables need steps that adapt")
     # About two hundred generations, in whole tens of members so that programs are shared.
     size = min(max(evaluations // 2000 * 10, 20), most)
+    resample = USUAL_RESAMPLE if problem.stochastic else None
+    ccmo, smsemoa = CCMO(size, resample=resample), SMSEMOA(size, resample=resample)
     if told.g.shape[1] + told.h.shape[1]:
-        return Advice(CCMO(size), "constraints may bar the way to the front")
+        return Advice(ccmo, "constraints may bar the way to the front")
     if n_obj > 3:
-        return Advice(SMSEMOA(size), f"with {n_obj} objectives, only hypervolume still tells designs apart")
+        return Advice(smsemoa, f"with {n_obj} objectives, only hypervolume still tells designs apart")
     if not reals:
-        return Advice(SMSEMOA(size), "the variables are discrete, and hypervolume keeps the best front")
-    return Advice(CCMO(size), "its mix of steps suits real variables, whether or not they interact")
+        return Advice(smsemoa, "the variables are discrete, and hypervolume keeps the best front")
+    return Advice(ccmo, "its mix of steps suits real variables, whether or not they interact")
 
 
 def _workers(problem: Problem) -> int:
@@ -86,7 +97,7 @@ def _workers(problem: Problem) -> int:
 
 def _said(advice: Advice) -> Algorithm:
     algorithm = advice.algorithm
-    options = ", ".join(f"{name}={getattr(algorithm, name)}" for name in _SIZES if hasattr(algorithm, name))
+    options = ", ".join(f"{name}={value}" for name in _OPTIONS if (value := getattr(algorithm, name, None)))
     say(f"chose {type(algorithm).__name__}({options}), since {advice.reason}")
     return algorithm
 
@@ -99,6 +110,7 @@ def by_name(
     reevaluate: int | None = None,
     journal: FilePath | None = None,
     checkpoint: FilePath | None = None,
+    asynchronous: bool = False,
 ) -> Algorithm:
     """A larger budget or other workers must not make "auto" abandon the evaluations that it has paid for."""
     if not is_auto(name):
@@ -112,7 +124,7 @@ def by_name(
         evaluations = (
             10**6 if generations is None else max(100 * check_int("generations", generations, 0, 2**55), _FEW + 1)
         )
-    return _said(advice(problem, evaluations, reevaluate))
+    return _said(advice(problem, evaluations, reevaluate, asynchronous))
 
 
 def is_auto(name: object) -> bool:
@@ -135,6 +147,6 @@ def _rebuilt(stored: Mapping[str, str]) -> Algorithm | None:
     if stored.get("algorithm") not in [kind.__name__ for kind in _CHOSEN]:
         return None
     own = {name: text for name, text in stored.items() if name.partition(".")[0] == "algorithm"}
-    sizes = {name: int(own[f"algorithm.{name}"]) for name in _SIZES if f"algorithm.{name}" in own}
-    algorithm = algorithms.get(own["algorithm"], **sizes)
+    texts = {name: own.get(f"algorithm.{name}", "None") for name in _OPTIONS}
+    algorithm = algorithms.get(own["algorithm"], **{k: json.loads(text) for k, text in texts.items() if text != "None"})
     return algorithm if own.items() <= settings.as_text({"algorithm": algorithm}).items() else None

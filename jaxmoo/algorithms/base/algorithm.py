@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoo._typing import Array, Bool, Int, PyTree
-from jaxmoo.algorithms.base import refreshing
+from jaxmoo.algorithms.base import refreshing, resampling
 from jaxmoo.algorithms.base.rebreeding import passing
 from jaxmoo.algorithms.base.state import OPERATOR, TELL, Memory, State, flip, marked, warn_if_left_space
 from jaxmoo.core import (
@@ -261,7 +261,11 @@ class Algorithm(Record, Generic[Memory]):
 
     @property
     def ask_size(self) -> int:
-        """The number of candidates in each generation. It is `pop_size`, unless a subclass makes it smaller."""
+        """The number of candidates in each generation. It is `pop_size`, unless a subclass says otherwise.
+
+        More than `pop_size` means that the algorithm samples around its members, and needs each generation back whole.
+        `breed` then makes the first candidates too, and a run with `initial=` replaces them all by the known solutions.
+        """
         return self.pop_size
 
     def crossover_for_reals(self) -> CrossoverFn | None:
@@ -341,6 +345,15 @@ class Algorithm(Record, Generic[Memory]):
     def _operators(self, space: Spaces) -> list[breeding.Operators]:
         return breeding.resolve(space, self.crossover, self.mutation, self.crossover_for_reals())
 
+    @property
+    def _repeats(self) -> float:
+        """The share of the children that are held designs, evaluated again."""
+        return 0
+
+    def _under_noise(self) -> Self:
+        """As a run of a stochastic problem uses it."""
+        return self
+
     def _in_costs(self, maximize: Bool[Array, " m"]) -> Self:
         """As `survive` needs it: with any option that is in the user's signs turned into costs."""
         return self
@@ -364,6 +377,20 @@ def crowded_best(algorithm: Algorithm, space: Spaces, outsiders: Population, mem
 def is_quadratic(algorithm: Algorithm) -> bool:
     rule = algorithm.constraint_rule
     return algorithm.compares_all_pairs or rule.by_constraint or rule.selects_parents
+
+
+def samples_around(algorithm: Algorithm) -> bool:
+    return algorithm.ask_size > algorithm.pop_size
+
+
+def _breeds_at_once(algorithm: Algorithm) -> bool:
+    return algorithm._models or samples_around(algorithm)
+
+
+def _first_rows(algorithm: Algorithm, members: Population) -> Population:
+    """One for each candidate of a generation."""
+    n, size = algorithm.pop_size, algorithm.ask_size
+    return members.take(slice(size) if size <= n else jnp.arange(size, dtype=jnp.int32) * n // size)
 
 
 def check_options_traceable(algorithm: Record) -> None:
@@ -414,7 +441,8 @@ def _init(
     each = algorithm.needs_each_violation or rule.by_constraint
     violations = jnp.zeros((n, n_constraints), default_float()) if each else None
     members = rule.penalised(detailed(members, tree.coded_only(space, genes), violations))
-    first = members.take(slice(check_int("ask_size", algorithm.ask_size, 1, n)))
+    check_int("ask_size", algorithm.ask_size, 1)
+    first = _first_rows(algorithm, members)
     memory = algorithm.first_memory(own, space, members)
     return State(
         _key=key,
@@ -423,7 +451,7 @@ def _init(
         _memory=memory,
         _asked=(tree.coded_only(space, first.x), tree.coded_only(space, first.genes)),
         _maximize=jnp.asarray(maximize),
-        _started=(jnp.ones if algorithm._models else jnp.zeros)((), bool),
+        _started=(jnp.ones if _breeds_at_once(algorithm) else jnp.zeros)((), bool),
         _left_space=jnp.zeros((), jnp.int32),
         _order=order,
     )
@@ -432,11 +460,13 @@ def _init(
 @jit
 def _ask(algorithm: Algorithm, state: State) -> tuple[Candidates, State]:
     key, draw = random.split(state._key)
-    space, first = state._space, state._members.take(slice(algorithm.ask_size))
+    space, first = state._space, _first_rows(algorithm, state._members)
 
     def children(key: Key) -> tuple[Genes, object, Count]:
         (genes, memory), left_space = algorithm.breed(key, space, state._members, state._memory), state._left_space
         genes = tree.on_rules(space, genes)
+        if algorithm._repeats:
+            genes = resampling.with_repeats(jax.random.fold_in(key, 0), state, genes, algorithm._repeats)
         if has_user_code(algorithm._replace(_gate=None)):  # our own operators stay inside
             genes, outside = _nearest(tree.genome(space), genes)
             left_space = marked(left_space, OPERATOR, outside)
@@ -454,14 +484,14 @@ def _ask(algorithm: Algorithm, state: State) -> tuple[Candidates, State]:
             x, genes = where(state._members.occupied.any(), (tree.decode(space, spread), spread), (x, genes))
         return x, tree.coded_only(space, genes), state._memory, state._left_space
 
-    x, codes, memory, left_space = either(state._started, breed, begin)
+    x, codes, memory, left_space = breed() if samples_around(algorithm) else either(state._started, breed, begin)
     return x, state._replace(
         _key=key, _memory=memory, _asked=(tree.coded_only(space, x), codes), _left_space=left_space
     )
 
 
-def in_a_run(algorithm: Algorithm, gate: Gate | None) -> Algorithm:
-    return algorithm._replace(_gate=gate, _may_refresh=False)
+def in_a_run(algorithm: Algorithm, gate: Gate | None, stochastic: bool) -> Algorithm:
+    return (algorithm._under_noise() if stochastic else algorithm)._replace(_gate=gate, _may_refresh=False)
 
 
 @jit
@@ -471,6 +501,8 @@ def _tell(algorithm: Algorithm, state: State, x: Candidates, told: Evaluation) -
         told = told._replace(f=jnp.where(outside[:, None] > 0, jnp.nan, told.f))
         state = state._replace(_left_space=marked(state._left_space, TELL, outside))
     state, children = _with_values(algorithm, state, x, tree.encode(state._space, x, *state._asked), told)
+    if algorithm._repeats:
+        state, children = resampling.renewed(state, children)
     return admit(algorithm, state, children, bred=children.size == algorithm.ask_size)
 
 
@@ -482,7 +514,7 @@ def _refresh(algorithm: Algorithm, state: State, told: Evaluation) -> State:
     fresh = _init(algorithm, key, space, state._maximize, counts)._replace(_left_space=state._left_space)
     after = admit(algorithm, fresh, survival.distinct(rows.only(old.occupied)), bred=False)
     # Discrete variables need no spreading, since their mutation never shrinks.
-    after = after._replace(_started=jnp.asarray(algorithm._models or not continuous.count(space)))
+    after = after._replace(_started=jnp.asarray(_breeds_at_once(algorithm) or not continuous.count(space)))
     return either(old.occupied.any(), lambda: after, lambda: fresh)
 
 
@@ -491,7 +523,7 @@ def _with_values(
 ) -> tuple[State, Population]:
     maximize = state._maximize if maximized(told) is None else jnp.array(maximized(told))
     rows = Population(x, flip(told.f, maximize), final_violation(told))
-    each = signed_excess if algorithm._models else excess
+    each = signed_excess if _breeds_at_once(algorithm) else excess
     violations = None if (kept := constraint_count(state._members)) is None else each(told)[:, :kept]
     rows = with_outputs(detailed(rows, codes, violations), to_keep(told))
     return state._replace(_maximize=maximize), algorithm.constraint_rule.penalised(rows)

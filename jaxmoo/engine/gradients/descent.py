@@ -83,7 +83,7 @@ def _step(
     """Try one point. A walk `stays` to learn its gradient under a new goal, and forgets all if it `restarts`."""
     goal = walk.goal
     places = jnp.where(stays, walk.places, box.moved(walk.places, walk.length[:, None] * walk.direction))
-    rows, merit, gradient = with_gradient(problem, places, others, goal, forward)
+    rows, merit, gradient = with_gradient(problem, places, others, goal, None, forward)
     usable = jnp.isfinite(gradient) & jnp.isfinite(merit)[:, None]
     gradient, gaps = box.reduced(places, jnp.where(usable, gradient, 0)), (~usable).sum(1).astype(merit.dtype)
 

@@ -1,13 +1,13 @@
 """The one number that a descent lowers, and its gradient through the user's function."""
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxmoo._typing import Array, Float
-from jaxmoo.core import Objectives, Point, Population, Scores, default_float, tree
+from jaxmoo.core import Key, Objectives, Point, Population, Scores, default_float, tree
 from jaxmoo.core.evaluation import final_violation, from_inside, outputs_of
 from jaxmoo.core.module import Static
 from jaxmoo.core.population import kept_outputs, with_outputs
@@ -33,14 +33,28 @@ class Goal(NamedTuple):
     penalty: Scores
     weight: Scores  # of the objectives: 1, or 0 while only the constraints count
 
+    def merit(self, problem: Problem, rows: Population) -> Scores:
+        """An augmented Lagrangian, but for a term that is the same for all designs."""
+        beyond = jnp.maximum(excess(problem, rows, self) + self.multipliers / self.penalty[:, None], 0)
+        return self.weight * achievement(rows, self) + 0.5 * self.penalty * (beyond**2).sum(1)
 
-def evaluated(problem: Problem, x: Candidates) -> Population:
+
+class AnyGoal(Protocol):
+    def merit(self, problem: Problem, rows: Population) -> Scores: ...
+
+
+def repaired(problem: Problem, x: Candidates) -> tuple[Candidates, Scores | None]:
+    """And how far outside the space a repair had put each."""
+    if (moved := repair(problem, x)) is None:
+        return x, None
+    inside, outside = tree.nearest(problem.space, jax.lax.stop_gradient(moved))
+    return jax.tree.map(with_slope_of, moved, inside), outside
+
+
+def evaluated(problem: Problem, x: Candidates, key: Key | None = None) -> Population:
     """Repaired and evaluated as in a run, but with costs for objectives."""
-    outside = None
-    if (repaired := repair(problem, x)) is not None:
-        inside, outside = tree.nearest(problem.space, jax.lax.stop_gradient(repaired))
-        x = jax.tree.map(with_slope_of, repaired, inside)
-    told = evaluate(problem, x, None)
+    x, outside = repaired(problem, x)
+    told = evaluate(problem, x, key if problem.stochastic else None)
     rows = Population(x, told.f, final_violation(from_inside(told, outside)))
     return flipped(problem, with_outputs(rows, outputs_of(told)))
 
@@ -73,22 +87,16 @@ def achievement(rows: Population, goal: Goal) -> Scores:
     return distance(scaled - goal.anchor) + goal.augment * scaled.sum(1)
 
 
-def merit(problem: Problem, rows: Population, goal: Goal) -> Scores:
-    """An augmented Lagrangian, but for a term that is the same for all designs."""
-    beyond = jnp.maximum(excess(problem, rows, goal) + goal.multipliers / goal.penalty[:, None], 0)
-    return goal.weight * achievement(rows, goal) + 0.5 * goal.penalty * (beyond**2).sum(1)
-
-
 @retraced  # so the fingerprint also covers a user's own rules for derivatives
 def with_gradient(
-    problem: Problem, places: Rows, others: Candidates, goal: Goal, forward: Static[bool]
+    problem: Problem, places: Rows, others: Candidates, goal: AnyGoal, key: Key | None, forward: Static[bool]
 ) -> tuple[Population, Scores, Rows]:
     """The evaluated designs, their merits, and the gradients: by one backward pass, or a `forward` one per variable."""
     box = Box.of(problem.space)
 
     def merits(places: Rows) -> tuple[Scores, Population]:
-        rows = evaluated(problem, box.designs(places, others))
-        return merit(problem, rows, goal), rows
+        rows = evaluated(problem, box.designs(places, others), key)
+        return goal.merit(problem, rows), rows
 
     if forward.value:
         values, push, rows = jax.linearize(merits, places, has_aux=True)

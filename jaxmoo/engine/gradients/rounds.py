@@ -13,7 +13,8 @@ from jaxmoo.core import Count, Key, Mask, Objectives, Point, Population, default
 from jaxmoo.core.module import Static
 from jaxmoo.engine.gradients.box import Box
 from jaxmoo.engine.gradients.descent import descend
-from jaxmoo.engine.gradients.merit import Goal, Limits, distance, evaluated, limits
+from jaxmoo.engine.gradients.merit import Goal, distance, evaluated
+from jaxmoo.engine.gradients.probes import PROBES, changes, units
 from jaxmoo.engine.problem import Problem
 from jaxmoo.selection.archive import best_of
 from jaxmoo.selection.constraints import Deb
@@ -21,7 +22,7 @@ from jaxmoo.selection.constraints import Deb
 Extent: TypeAlias = tuple[Point, Point]
 GRADIENT = 3  # evaluations that one pass of differentiation counts as, with its value
 ROOM = 100  # for new points
-_WIDTH, _PROBES, _CANDIDATES, _REMEMBERED = 8, 6, 256, 128
+_WIDTH, _CANDIDATES, _REMEMBERED = 8, 256, 128
 _PENALTY, _AUGMENT = 20.0, 1e-3
 _KICK = 0.2  # of the way to a random design
 _IGNORED = 1e3  # an objective whose anchor lies this many spans out does not count
@@ -36,7 +37,7 @@ class Plan(NamedTuple):
 
 def planned(evaluations: int, per_gradient: int, constrained: bool) -> tuple[int, Plan, int]:
     """The descents in a round, the plan, and what it costs. More budget buys both more descents and longer ones."""
-    setup, fewest = 1 + _PROBES * constrained, 12 if constrained else 6
+    setup, fewest = 1 + PROBES * constrained, 12 if constrained else 6
     if evaluations < (least := 2 * (1 + setup + fewest * per_gradient)):
         raise ValueError(f"evaluations={evaluations} is too few to refine this problem; the least is {least}")
     length = max(fewest, round((1.3 if constrained else 0.7) * math.sqrt(evaluations / per_gradient)))
@@ -77,8 +78,8 @@ def search(
         # The tip of a concave front is flat, and holds a descent. So every other turn is bolder, and starts off it.
         bold = is_end & (number >= len(ends)) & ((number // _WIDTH - 1) // len(ends) % 2 == 0)
         start, blends = _starts(problem, kicking, pool, on_front, anchor, bold, (low, span))
-        unit, failed = _units(problem, probing, start, pool, span)
-        ones = jnp.ones(width, default_float())
+        change, failed = changes(problem, probing, start, pool)
+        unit, ones = units(change, span, start), jnp.ones(width, default_float())
         goal = Goal(
             low, span, anchor, _AUGMENT * jnp.where(bold, 1e-3, ones), unit, jnp.zeros_like(unit), _PENALTY * ones, ones
         )
@@ -181,28 +182,3 @@ def _starts(
     return where(
         jnp.where(bold, blends.evaluated, gains & (blends.violation <= start.violation)), blends, start
     ), blends
-
-
-def _units(problem: Problem, key: Key, start: Population, pool: Population, span: Point) -> tuple[Limits, Count]:
-    """How fast each constraint changes around a start, against the objectives; and the probes that failed.
-
-    A few random probes show that for all the constraints at once, where gradients would take a pass for each.
-    """
-    if not limits(start).shape[1]:
-        return limits(start), jnp.zeros((), jnp.int32)
-    box = Box.of(problem.space)
-    places, everyone = box.places(start.x), box.places(pool.x)
-    reach = 1e-5 + 0.02 * box.step(everyone[:1], everyone).std()
-
-    def probe(key: Key) -> tuple[Array, Mask]:
-        moved = box.moved(places, reach * (2 * random.uniform(key, places.shape) - 1))
-        rows = evaluated(problem, box.designs(moved, start.x))
-        return jnp.concatenate([rows.f, limits(rows)], axis=1), rows.evaluated
-
-    values, sound = lax.map(probe, random.split(key, _PROBES))
-    values = jnp.where(sound[..., None] & jnp.isfinite(values), values, jnp.nan)
-    change = jnp.nanmax(values, 0) - jnp.nanmin(values, 0)
-    unit = change[:, len(span) :] / (change[:, : len(span)] / span[None]).mean(1, keepdims=True)
-    for instead in (jnp.abs(limits(start)), jnp.ones_like(unit)):
-        unit = jnp.where(jnp.isfinite(unit) & (unit > 0), unit, instead)
-    return unit, (~sound).sum(dtype=jnp.int32)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxmoo.algorithms import NSGA2, get, surrogate
 from jaxmoo.algorithms.base.state import AnyState, State
-from jaxmoo.algorithms.islands import AnyAlgorithm, gated, learns_from_failures
+from jaxmoo.algorithms.islands import AnyAlgorithm, check_takes_any_rows, gated, learns_from_failures
 from jaxmoo.core import Evaluation, Spaces, tree
 from jaxmoo.core.allowed import random_rows
 from jaxmoo.core.columns import parts
@@ -47,6 +47,7 @@ def proposals(
         algorithm = get(algorithm)
     if isinstance(algorithm, type) or not hasattr(algorithm, "tell"):
         raise ValueError(f"algorithm must be an instance such as NSGA2(20), got {algorithm!r}")
+    check_takes_any_rows(algorithm, "asking a journal")
     taken = set() if header.stochastic else {entry.design for entry in contents.entries if entry.status != "outage"}
     found: list[Candidates] = []
     with calls.call(x64=True, own_devices=True, on_cpu=True):

@@ -17,7 +17,7 @@ from jaxmoo.engine.gradients.merit import flipped
 from jaxmoo.engine.problem import Problem, labels, prepared, result_shapes, variable_order
 from jaxmoo.engine.result import Result, labelled, with_members
 from jaxmoo.host import calls
-from jaxmoo.runtime.refine import fitting
+from jaxmoo.runtime.refine import fitting, noisy
 from jaxmoo.runtime.tracing import cache
 from jaxmoo.variation import continuous
 
@@ -52,6 +52,10 @@ def refine(problem: Problem, result: Result, *, evaluations: int) -> Result:
     Each descent minimises a smooth Tchebycheff function (Lin et al. 2024) with optax's L-BFGS, and stays within the
     bounds. Constraints are handled by the method of multipliers (Rockafellar 1973).
 
+    A stochastic problem is trained instead, as on minibatches. Ten descents take a new key for every step, and find their
+    own learning rates. The result gains ten places. A fifth of the budget at most goes to evaluating all its designs
+    afresh, as `reevaluate=` does, and those values decide the front.
+
     Args:
         problem: The problem that gave `result`. JAX must be able to differentiate its function and its repair.
         result: A result of one run or many, from `minimize`, `refine` or `load`.
@@ -71,7 +75,10 @@ def refine(problem: Problem, result: Result, *, evaluations: int) -> Result:
                 f"JAX differentiates this problem only in forward mode, so a gradient counts as {price:,} evaluations "
                 f"and not {rounds.GRADIENT}; give each loop a fixed length, as lax.scan has"
             )
-        width, plan, spent = rounds.planned(evaluations, price, told.g.shape[1] + told.h.shape[1] > 0)
+        constrained = told.g.shape[1] + told.h.shape[1] > 0
+        if problem.stochastic:
+            return _labelled(problem, noisy.refined(problem, result, known, evaluations, price, constrained, forward))
+        width, plan, spent = rounds.planned(evaluations, price, constrained)
         rank, optimal = (each.reshape(known[0].violation.shape) for each in (result.rank, result.optimal))
         given = _Given(*known, rank, optimal, jnp.asarray(result.evaluations, jnp.int32).reshape(-1))
         done = cache.compiled(_refine, problem, given, rounds.Plan(*np.array(plan, np.int32)), Static((width, forward)))
@@ -90,8 +97,12 @@ def refine(problem: Problem, result: Result, *, evaluations: int) -> Result:
             evaluations=given.evaluations.reshape(runs) + spent,
             failures=jnp.asarray(result.failures, jnp.int32) + done.failures,
         )
-        names = labels(problem, 2)
-        return labelled(result, names._replace(f=names.f or result.names), problem.space)
+        return _labelled(problem, result)
+
+
+def _labelled(problem: Problem, result: Result) -> Result:
+    names = labels(problem, 2)
+    return labelled(result, names._replace(f=names.f or result.names), problem.space)
 
 
 def _explain(done: _Refined) -> None:
@@ -100,11 +111,7 @@ def _explain(done: _Refined) -> None:
             f"{fitting.ANOTHER}: this one gives other values for its designs. If the function or its args have "
             "changed, evaluate them again with minimize(problem, algorithm, seed, generations=0, initial=result)"
         )
-    if not np.any(done.sloped):
-        warn(
-            "every gradient was zero, NaN or infinite, so refine had no slope to follow; "
-            "rounding, comparisons and stop_gradient have none, and one NaN in a branch of jnp.where spoils it"
-        )
+    fitting.warn_if_flat(done.sloped)
 
 
 def _refine(problem: Problem, runs: _Given, plan: rounds.Plan, fixed: Static[tuple[int, bool]]) -> _Refined:

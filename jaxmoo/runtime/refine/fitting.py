@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoo._typing import Array, Bool
-from jaxmoo.core import Population, default_float, is_traced, per_objective, tree
+from jaxmoo.core import Population, default_float, is_traced, per_objective, random, tree
 from jaxmoo.core.evaluation import outputs_of
 from jaxmoo.core.messages import warn
 from jaxmoo.core.module import Static
@@ -27,13 +27,16 @@ def check_refinable(problem: Problem) -> None:
     check_problem(problem)
     if isinstance(problem, HostProblem):
         raise ValueError("refine needs gradients, and a HostProblem has none; write the function in JAX as a Problem")
-    if problem.stochastic:
-        raise ValueError(
-            "refine cannot tell a gain from the noise of a stochastic problem; "
-            "refine a Problem that averages over fixed keys instead"
-        )
     if not continuous.count(problem.space):
         raise ValueError("refine moves only Real variables without a step, and the space has none")
+
+
+def warn_if_flat(sloped: Bool[Array, "..."]) -> None:
+    if not is_traced(sloped) and not np.any(sloped):
+        warn(
+            "every gradient was zero, NaN or infinite, so refine had no slope to follow; "
+            "rounding, comparisons and stop_gradient have none, and one NaN in a branch of jnp.where spoils it"
+        )
 
 
 def needs_forward_mode(problem: Problem) -> bool:
@@ -51,10 +54,10 @@ def needs_forward_mode(problem: Problem) -> bool:
 
 
 def _blind_gradient(problem: Problem, x: Candidates, forward: Static[bool]) -> Rows:
-    rows = evaluated(problem, x)
+    rows = evaluated(problem, x, key := random.as_key(0))
     point, scores = rows.f[0], rows.violation
     goal = Goal(point, point, rows.f, scores, limits(rows), limits(rows), scores, scores)
-    return with_gradient(problem, Box.of(problem.space).places(x), x, goal, forward)[2]
+    return with_gradient(problem, Box.of(problem.space).places(x), x, goal, key, forward)[2]
 
 
 def populations(problem: Problem, result: Result) -> tuple[Population, Population | None]:

@@ -80,7 +80,10 @@ def _parameters(equation: JaxprEqn) -> Iterator[Hashable]:
 def array_fingerprint(value: object) -> Hashable:
     if isinstance(value, Tracer):
         return object()
-    array = np.asarray(jax.random.key_data(value) if isinstance(value, jax.Array) and is_key(value) else value)
+    if isinstance(value, jax.Array) and is_key(value):
+        with jax.ensure_compile_time_eval():  # this may be called while another function is traced
+            value = jax.random.key_data(value)
+    array = np.asarray(value)
     data = array.tobytes()
     return array.shape, array.dtype, data if len(data) <= 64 else hashlib.sha256(data).digest()
 
