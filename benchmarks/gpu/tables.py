@@ -65,7 +65,8 @@ def large() -> Table:
 
 
 def own_problems() -> Table:
-    jobs = [Trial("eager", "auto", seeds=1024), Trial("eager", problem="network", seeds=256, generations=100)]
+    network = Trial("eager", problem="network", seeds=256, generations=100)
+    jobs = [Trial("eager", "auto", seeds=1024), network, network._replace(algorithm="auto")]
     rows = [Row((_described(job),), (job, _on_cpu(job, 64))) for job in jobs]
     return Table('"auto", and a network\'s weights', ("Job", *_columns("Hypervolume", "CPU")), rows, _times)
 

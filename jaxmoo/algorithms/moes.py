@@ -35,7 +35,7 @@ class Centres(NamedTuple):
 
 
 class MOES(Algorithm[Centres]):
-    """Evolution strategies along the front suit a network's weights, and other large or noisy problems of real variables.
+    """Evolution strategies along the front suit a network's weights, and other large or noisy real problems.
 
     Each member is a centre that descends to its own place on the front. It estimates its gradient from pairs of samples
     on opposite sides of it, as in Salimans et al., "Evolution strategies as a scalable alternative to reinforcement

@@ -43,7 +43,7 @@ NAMES: dict[type, str] = {
     Strategies: "size success path factor inverse",
     moes.Centres: "genes average optimizer deviation response pulls generation",
     Pulls: "slope multiplier",
-    Moments: "first second count",
+    Moments: "first second steps",
     Response: "level slope rough noise bend",
     dpga.Grades: "population fitness elite_fitness",
     microga.Cycle: "population stock sampled tells",

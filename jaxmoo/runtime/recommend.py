@@ -34,7 +34,8 @@ def recommend(problem: Problem, evaluations: int) -> Algorithm:
     """Return the algorithm that `"auto"` chooses for a problem and a budget, and log the reason.
 
     The choice depends on the budget, the variables, the objectives, the constraints, the noise and a simulator's
-    workers. Nothing is evaluated. A later release may choose otherwise, so name the algorithm if a run must be repeatable.
+    workers. Nothing is evaluated. A later release may choose otherwise, so name the algorithm if a run must be
+    repeatable.
 
     Args:
         problem: The `Problem` or `HostProblem` to optimise.

@@ -23,8 +23,9 @@ def _directions(n_obj: int, n: int) -> Float[np.ndarray, "n m"]:
 
 
 def spread(n_obj: int, n: int) -> Float[np.ndarray, "n m"]:
+    """The corners are the least of each objective. For smooth objectives that is one point, and not a whole edge."""
     rows = _directions(n_obj, n)
-    return (_WIDTH * rows + _BEYOND * (rows > 0.999)).astype(default_float())
+    return -(_WIDTH * rows + _BEYOND * (rows > 0.999)).astype(default_float())
 
 
 def nearest(anchors: Float[np.ndarray, "n m"], rows: Population, is_open: Bool[Array, "#n rows"]) -> Indices:
@@ -42,7 +43,7 @@ def weights(offsets: Float[Array, "... m"]) -> Float[Array, "... m"]:
 
 
 def neighbourhoods(n_obj: int, n: int) -> Float[np.ndarray, "n n"]:
-    """For each anchor, shares of all that sum to 1. The matrix has full rank, so shared gradients vanish only together."""
+    """For each anchor, shares that sum to 1. They have full rank, so shared gradients vanish only if all do."""
     rows = _directions(n_obj, n)
     near = np.exp(-((rows[:, None] - rows[None]) ** 2).sum(2) / (2 * _REACH**2))
     return ((1 - _OWN) * near / near.sum(1, keepdims=True) + _OWN * np.eye(n)).astype(default_float())

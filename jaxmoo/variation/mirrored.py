@@ -68,7 +68,7 @@ def rows(key: Key, space: Spaces, shown: Reals, centres: Reals, deviation: Numbe
 
 
 def sides(table: Column, n: int) -> tuple[Column, Column, Column]:
-    """The copies, and each side of the pairs, from a table with a row for each of `rows`. The first axis is the centre."""
+    """The copies, and each side of the pairs, of a table in the order of `rows`. The first axis is the centre."""
     copies, pairs = jnp.split(table.reshape(n, len(table) // n, *table.shape[1:]), [COPIES], 1)
     first, second = jnp.split(pairs, 2, 1)
     return copies, first, second

@@ -24,7 +24,7 @@ class Moments(NamedTuple):
 
     first: Reals
     second: Reals
-    count: Array
+    steps: Array
 
 
 def checked(name: str, given: object) -> Optimizer:
@@ -46,7 +46,7 @@ def steps(optimizer: Optimizer | None, gradient: Reals, state: PyTree[Array], ro
     """And the next state. None is Adam with a rate of 1."""
     if optimizer is not None:
         return _steps(optimizer, gradient, state, rows)
-    count = state.count + 1
+    count = state.steps + 1
     first = jax.tree.map(lambda old, new: _MOMENTUM * old + (1 - _MOMENTUM) * new, state.first, gradient)
     second = jax.tree.map(lambda old, new: _SQUARES * old + (1 - _SQUARES) * new**2, state.second, gradient)
     unbiased = jnp.sqrt(1 - _SQUARES**count) / (1 - _MOMENTUM**count)

@@ -1,8 +1,8 @@
 """How the objectives respond to mirrored samples, and the lengths of samples and steps that follow from it.
 
 Half a pair's difference is the odd part of the response, which holds the gradient. Its mean is the even part, which is
-the same for all pairs while the function is smooth at that scale. Sizes are mean absolute values, since squares overflow
-and heed outliers. A failed evaluation is NaN, and is left out.
+the same for all pairs while the function is smooth at that scale. Sizes are mean absolute values, since squares
+overflow and heed outliers. A failed evaluation is NaN, and is left out.
 """
 
 from typing import NamedTuple, Self

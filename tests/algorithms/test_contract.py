@@ -64,7 +64,8 @@ def setting(name, scale=(1, 1, 1), shift=(0, 0, 0), noise=0, fails_above=2, limi
 
 
 def budget(name, evaluations):
-    return 24 if name == "surrogate" else evaluations
+    """MOES takes ten evaluations for each member in a generation."""
+    return {"surrogate": 24, "moes": 10 * evaluations}.get(name, evaluations)
 
 
 def run(name, seed=(0, 1), evaluations=300, checkpoint=None, **args):

@@ -151,7 +151,7 @@ class Prolific(Steady):
         (lambda: moo.minimize(TRADEOFF, Sized(), 0, generations=1), r"pressure, slots are traced.*static=True"),
         (lambda: moo.minimize(TRADEOFF, Growing(), 0, generations=1), r"\(pop_size members, memory\) from survive"),
         (lambda: moo.minimize(TRADEOFF, Prolific(), 0, generations=1), "Prolific must return ask_size indices"),
-        (lambda: Steady(4, children=5).init(0, BOX), "ask_size must be at most 4"),
+        (lambda: Steady(4, children=0).init(0, BOX), "ask_size must be at least 1"),
         (lambda: moo.minimize(TRADEOFF, moo.Algorithm(), 0, generations=1), "must define breed or choose_parents"),
         (lambda: moo.Population(None, jnp.zeros((1, 2)), jnp.zeros(1)).violations, "needs_each_violation"),
     ],

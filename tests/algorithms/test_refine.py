@@ -33,7 +33,6 @@ def through_the_host(x):
     [
         (tradeoff, "must be a Problem"),
         (moo.HostProblem(tradeoff, BOX, n_obj=2), "HostProblem has none"),
-        (moo.Problem(lambda x, key: x[:2], BOX, stochastic=True), "stochastic"),
         (moo.Problem(tradeoff, moo.Real(0, 1, 3, step=0.5)), "the space has none"),
         (moo.Problem(through_the_host, BOX), "cannot differentiate"),
         (moo.Problem(lambda x: x, BOX), "another problem: it has 2 objectives"),

@@ -45,7 +45,7 @@ def test_every_algorithm_forgets_the_old_values_and_follows_the_optimum(name):
         problem = at(place)
         refresh = partial(moo.Algorithm.refresh, algorithm) if name == "microga" else algorithm.refresh
         state = refresh(state, problem.evaluate(algorithm.remembered(state)))
-        after = searched(algorithm, state, problem, 30 if name == "surrogate" else 1500)
+        after = searched(algorithm, state, problem, {"surrogate": 30, "moes": 15_000}.get(name, 1500))
         return after, [(each.population, problem.evaluate(each.population.x)) for each in (state, after)]
 
     _, (refreshed, ended) = jax.lax.scan(period, algorithm.init(0, SPACE, n_constraints=1), np.array([-2, 3], FLOAT))

@@ -219,7 +219,8 @@ def test_ctrl_c_ends_the_programs_under_way_and_records_no_failure(tmp_path):
     assert set(moo.Journal(tmp_path / "j").to_pandas()["status"]) == {"ok"}
 
 
-BRED = [name for name in moo.algorithms.names() if name != "surrogate"]  # that has a shorter test of its own
+# The surrogate has a shorter test of its own, and MOES refuses to be asked ahead.
+BRED = [name for name in moo.algorithms.names() if name not in ("surrogate", "moes")]
 every_algorithm = pytest.mark.parametrize("name", sampled([*BRED, "islands"], full=["nsga2"]))
 
 

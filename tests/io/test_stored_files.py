@@ -223,10 +223,10 @@ def test_a_result_that_the_first_release_pickled_opens():
 
 @pytest.fixture
 def methods(tmp_path):
-    return unpacked("methods.zip", tmp_path, only_float32=True)
+    return unpacked("methods.zip", unpacked("noise.zip", tmp_path, only_float32=True))
 
 
-@pytest.mark.parametrize("name", sampled(stored_methods.ALGORITHMS, full=["rnsga2"]))
+@pytest.mark.parametrize("name", sampled(stored_methods.ALGORITHMS, full=["rnsga2", "moes", "optax"]))
 def test_a_later_algorithms_files_open_whole_and_go_on(methods, name):
     file = methods / f"{name}-checkpoint.npz"
     assert_same_bits(stored_methods.run(name, checkpoint=file), moo.load(methods / f"{name}-result.npz"))

@@ -255,3 +255,13 @@ def test_a_new_host_callback_is_the_one_that_is_called():
         problem = moo.Problem(lambda x, log=log: (jax.debug.callback(lambda x: log.append(x), x), x)[1], BOX)
         jax.block_until_ready(problem.evaluate(XS))
         assert len(log) == 2
+
+
+@pytest.mark.slow
+def test_a_function_may_read_an_array_of_keys_and_sees_a_change_in_it():
+    held = {}
+    problem = moo.Problem(lambda x: x[:2] + jax.vmap(lambda key: jax.random.uniform(key))(held["keys"]), BOX)
+    for seed in (0, 1):
+        held["keys"] = jax.random.split(jax.random.key(seed))
+        result = moo.minimize(problem, SMALL, 0, generations=1)
+        assert_allclose(result.f[0] - result.x[0, :2], jax.vmap(jax.random.uniform)(held["keys"]), atol=1e-6)

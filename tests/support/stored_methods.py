@@ -1,6 +1,7 @@
 """The calls behind data/methods.zip: the later algorithms' files, a result of version 3, and a journal of weights.
 
-To store another archive, run this file without x64 and with that archive's name.
+data/noise.zip has the files of the algorithms in `FOR_NOISE`. To store another archive, run this file without x64 and
+with that archive's name.
 """
 
 import sys
@@ -8,6 +9,7 @@ import sys
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 from stored_calls import PROBLEM, SPACE
 from stored_outputs import write_archive
 
@@ -15,6 +17,12 @@ import jaxmoo as moo
 
 ALGORITHMS = {name: moo.algorithms.get(name, pop_size=6) for name in moo.algorithms.names()[27:33]}
 ALGORITHMS["diagonal"] = moo.MOCMA(6, diagonal=True)
+FOR_NOISE = {
+    "moes": moo.MOES(6),
+    "optax": moo.MOES(3, optimizer=optax.adam(0.01)),
+    "resample": moo.CCMO(6, resample=0.25),
+}
+ALGORITHMS |= FOR_NOISE
 WEIGHTS = {"w": np.array([0.5, -0.25], jnp.bfloat16), "b": np.ones((), np.float32)}
 
 

@@ -1,4 +1,4 @@
-"""Descents on a noisy function, as in minibatch training: no line search, a new key for each step, and a rate that fades.
+"""Descents on a noisy function, as in minibatch training: no line search, a key for each step, and a fading rate.
 
 The weights of the objectives and constraints come from running means, since one evaluation would bias them.
 """
@@ -21,10 +21,11 @@ from jaxmoo.selection import anchors
 
 WIDTH = 10  # descents
 _FEWEST_STEPS, _MOST_ROUNDS = 30, 20
-_FOLLOWING = 0.1  # the weight of the latest step in the running means
+_FOLLOWING = 0.3  # the weight of the latest step in the running means
 _FLOOR = 3.0  # a front is taken to be at least this many times as wide as the noise
-_PENALTY, _LEARNING, _MARGIN = 5.0, 0.1, 2e-3
-_FIRST_RATE = 1e-5  # in shares of a range
+_PENALTY, _LEARNING, _MARGIN = 10.0, 0.03, 2e-3
+_FIRST_RATE, _CAUTION = 1e-5, 0.2  # in shares of a range; and the share of the estimated rate that is used
+_BETAS = 0.6, 0.99  # more momentum makes a descent swing about its anchor
 
 
 class Weighted(NamedTuple):
@@ -65,7 +66,7 @@ def train(
     start = known.take(anchors.nearest(aims, known, known.evaluated[None]))
     origin, (change, failures) = box.places(start.x), changes(problem, probing, start, known)
     # Prodigy finds the rate by itself (Mishchenko and Defazio 2024), since bounds say little about it.
-    prodigy = optax.contrib.prodigy(betas=(0.9, 0.99), estim_lr0=_FIRST_RATE, safeguard_warmup=True)
+    prodigy = optax.contrib.prodigy(betas=_BETAS, estim_lr0=_FIRST_RATE, estim_lr_coef=_CAUTION, safeguard_warmup=True)
 
     def step(i: Count, state: Training) -> Training:
         level, noise = state.level[:, :m], state.noise[:, :m]

@@ -127,7 +127,8 @@ class Batches(Layout):
         self._width = math.ceil(seeds / (self._groups * parts)) * parts
 
     def sharding(self, node: PyTree) -> PyTree[jax.sharding.Sharding]:
-        return NamedSharding(self.mesh, DIVIDED)
+        # XLA never divides an empty array.
+        return jax.tree.map(lambda leaf: NamedSharding(self.mesh, DIVIDED if leaf.size else WHOLE), node)
 
     def program(self, fn: OfSeed) -> OfSeed:
         return over_seeds(fn, self.mesh)

@@ -52,9 +52,9 @@ def refine(problem: Problem, result: Result, *, evaluations: int) -> Result:
     Each descent minimises a smooth Tchebycheff function (Lin et al. 2024) with optax's L-BFGS, and stays within the
     bounds. Constraints are handled by the method of multipliers (Rockafellar 1973).
 
-    A stochastic problem is trained instead, as on minibatches. Ten descents take a new key for every step, and find their
-    own learning rates. The result gains ten places. A fifth of the budget at most goes to evaluating all its designs
-    afresh, as `reevaluate=` does, and those values decide the front.
+    A stochastic problem is trained instead, as on minibatches. Ten descents take a new key for every step, and find
+    their own learning rates. The result gains ten places. About a fifth of the budget at most goes to evaluating all
+    its designs afresh, as `reevaluate=` does, and those values decide the front.
 
     Args:
         problem: The problem that gave `result`. JAX must be able to differentiate its function and its repair.

@@ -37,7 +37,7 @@ def _refine(
     problem: Problem, runs: Known, steps: Count, fixed: Static[tuple[int, bool]]
 ) -> tuple[noise.Verdict, Bool[Array, " runs"]]:
     rounds, forward = fixed.value
-    job = Job(problem=problem, algorithm=None, record=None, rules=(), archive_size=None, reevaluate=rounds)
+    job = Job(problem=problem, algorithm=None, record=None, rules=(), archive_size=None, reevaluate=rounds)  # type: ignore[arg-type]
 
     def one_run(run: Known) -> tuple[noise.Verdict, Bool[Array, ""]]:
         members, archive = run
