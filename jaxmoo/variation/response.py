@@ -17,7 +17,8 @@ FIRST, _WIDEST, _NARROWEST = 1e-3, 0.24, 1e-12  # deviations, in radii
 _FORGETTING, _FOLLOWING = 0.15, 0.5  # the weight of the latest generation in sizes, and in levels
 _FLOOR = 4.0  # slopes that are added to a front's span, which begins as a point
 _ROUGH_TO_SLOPE, _ROUGH_TO_NOISE, _BEND_TO_SPAN = 0.47, 1.55, 0.9  # how much of each the deviation may cause
-_AMPLE, _CLEAR = 0.05, 5.0  # a wider deviation only blurs a slope that is this many times the noise
+_LEAST_NOISE = 0.05  # in spans; without noise, any kink would narrow the samples and so stop the steps
+_AMPLE, _CLEAR = 0.1, 5.0  # a wider deviation only blurs a slope that is this many times the noise
 _GAIN, _COOLING = 1.3, 20.0  # of the deviation's logarithm, and the generations after which it has halved
 _RISING = 20.0  # generations after which it rises at half that pace, since too wide a search wrecks its centres
 _UNSURE, _SURE = 0.3, 0.35  # the share of a step that is taken without a signal, and the signal that adds a whole one
@@ -86,7 +87,8 @@ def updated(old: Response, parts: Parts, age: Number) -> Response:
 def next_deviation(deviation: Number, response: Response, parts: Parts, age: Number) -> Number:
     """Wide samples rise above the noise. They widen until the function turns rough, bends far or fails out there."""
     rough, slope = parts.rough, jnp.nanmean(jnp.abs(parts.odd), (0, 1))
-    rough = jnp.where(rough > 0, rough / jnp.hypot(_ROUGH_TO_SLOPE * slope, _ROUGH_TO_NOISE * response.noise), 0)
+    noise = jnp.maximum(response.noise, _LEAST_NOISE * response.span / jnp.sqrt(1 + age / _SLOWING))
+    rough = jnp.where(rough > 0, rough / jnp.hypot(_ROUGH_TO_SLOPE * slope, _ROUGH_TO_NOISE * noise), 0)
     bend = jnp.abs(jnp.nanmean(jnp.nanmean(parts.even, 1) - jnp.nanmean(parts.copies, 1), 0)) / response.span
     # Two copies fail as often as a pair, where failing has nothing to do with the design.
     lost = jnp.isnan(parts.even).astype(rough.dtype).mean() - jnp.isnan(parts.copies.sum(1)).astype(rough.dtype).mean()
