@@ -5,13 +5,14 @@ from itertools import product
 
 import jax
 import jax.numpy as jnp
+import moocore
 import numpy as np
 import optax
 
 import jaxmoo as moo
 from benchmarks.measure import table, timed
 from benchmarks.quality.network_tasks import TASKS, Task
-from benchmarks.quality.scoring import SEEDS, remembered
+from benchmarks.quality.scoring import SEEDS, SLOW_SEEDS, fronts_of, remembered
 
 EVALUATIONS, PAIRS = 20_000, 20
 SUMS = {
@@ -20,6 +21,7 @@ SUMS = {
 }
 GRID = [*product((0.01, 0.03, 0.1, 0.3), (0.003, 0.01, 0.03, 0.1))]  # OpenES's deviation and rate
 RATES = (0.0003, 0.001, 0.003, 0.01, 0.03)  # Adam's, on true gradients
+EXACT = ("moes", "mocma")
 _STEPS = EVALUATIONS // (5 * 2 * PAIRS)
 
 
@@ -137,11 +139,26 @@ def gradient_row(name: str) -> list[str]:
     return [name, *(f"{scored(task, side):.3f}" for side in sides), str(rate)]
 
 
+def exact_row(name: str) -> list[str]:
+    """The objectives are means over four fixed keys, and are also what is scored."""
+    task, keys = TASKS[name](), jax.random.split(jax.random.key(1), 4)
+    problem = moo.Problem(lambda x: jax.vmap(task.fn, (None, 0))(x, keys).mean(0), moo.Real.around(task.start, 1))
+    runs = (
+        moo.minimize(problem, each, range(SLOW_SEEDS), evaluations=EVALUATIONS, initial=task.start) for each in EXACT
+    )
+    return [name, *(f"{np.median([moocore.hypervolume(f, ref=1) for f in fronts_of(run)]):.3f}" for run in runs)]
+
+
 def tables() -> None:
     table(
         f"Networks: the median hypervolume without noise after {EVALUATIONS:,} evaluations",
         ["Task", "Weights", '"auto"', "At radius 10", "Plain ES", "OpenES", "Its deviation and rate", "Ratio"],
         map(row, TASKS),
+    )
+    table(
+        "Networks without noise",
+        ["Task", *EXACT],
+        map(exact_row, ("classifier", "pendulum", "teachers", "autoencoder")),
     )
     table(
         "Networks: microseconds for an evaluation, without compiling",

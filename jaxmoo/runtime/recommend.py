@@ -21,6 +21,7 @@ from jaxmoo.runtime.checkpoint import stored_settings
 from jaxmoo.variation import continuous
 
 _FEW, _MODELLED, _MANY_REALS = 1000, 50, 100
+_LARGE_NETWORK, _LONG_RUN = 500, 10_000  # weights and evaluations from which MOES mostly wins without noise too
 _CHOSEN = (Surrogate, CCMO, MOCMA, SMSEMOA, MOES)  # only ever add to these, so that a stored run goes on
 _OPTIONS = ("pop_size", "batch", "resample")  # that are chosen too
 
@@ -68,8 +69,9 @@ def advice(problem: Problem, evaluations: int, reevaluate: int | None = None, as
         )
     is_free = not any(map(tree.rule_of, tree.leaves(space)))  # steps in all variables would fill every zero
     is_network = all(isinstance(leaf, Weights) for leaf in tree.leaves(space))
-    descends = is_free and reals == tree.variable_count(space) and not (told.h.shape[1] or asynchronous)
-    if descends and reals > _MODELLED and (is_network or problem.stochastic) and evaluations > _FEW and most >= 10:
+    descends = is_free and reals == tree.variable_count(space) and not (told.h.shape[1] or asynchronous) and most >= 10
+    is_noisy = problem.stochastic and reals > _MODELLED and evaluations > _FEW
+    if descends and (is_noisy or (is_network and reals > _LARGE_NETWORK and evaluations >= _LONG_RUN)):
         what = "weights" if is_network else "real variables under noise"
         return Advice(
             MOES(15 if n_obj > 2 and most >= 15 else 10), f"{reals:,} {what} are best moved along estimated gradients"

@@ -174,6 +174,6 @@ def test_auto_takes_it_for_networks_and_for_many_noisy_reals():
         problem = moo.HostProblem(sum, space, n_obj=2, stochastic=stochastic)
         return type(by_name("auto", problem, 20_000, None, **options))
 
-    weights, box = moo.Real.around({"w": np.zeros(200)}, 1), moo.Real(0, 1, 200)
+    weights, box = moo.Real.around({"w": np.zeros(600)}, 1), moo.Real(0, 1, 200)
     assert chosen(weights) is chosen(box, True) is moo.MOES
     assert chosen(box) is chosen(weights, asynchronous=True) is chosen([box, moo.Binary(3)], True) is moo.MOCMA

@@ -112,6 +112,7 @@ def test_pipeline(follow):
     assert f[f[:, 1] < 0.1, 0].min() == pytest.approx(np.std(readings - line), rel=0.05)
     assert f[0, 0] < 0.1
 
+    assert page["volumes"]["moes"] > 1.1 * page["volumes"]["nsga2"]
     assert page["roughness"][0] < page["roughness"][2] / 2
     for i, sensor in enumerate(page["sensors"]):
         w = {name: np.asarray(leaf[i]) for name, leaf in page["networks"].items()}
