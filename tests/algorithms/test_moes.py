@@ -39,7 +39,7 @@ def run(algorithm=None, radius=2, initial=None, evaluations=20_000, **args):
 
 
 def along(x):
-    """Each design's place on the segment between the wells, and its squared distance from it in the segment's length."""
+    """Each design's place on the segment between the wells, and its squared distance from it in that length."""
     line = PLACES[1] - PLACES[0]
     place = (x - PLACES[:1]) @ line / (line @ line)
     return place, ((x - PLACES[0] - place[:, None] * line) ** 2).mean(1) / GAP
