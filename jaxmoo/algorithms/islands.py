@@ -8,8 +8,9 @@ from jax.sharding import Mesh
 
 from jaxmoo._typing import Array, PyTree
 from jaxmoo.algorithms.base import Algorithm
-from jaxmoo.algorithms.base.algorithm import admit, for_remembered, in_a_run, samples_around
+from jaxmoo.algorithms.base.algorithm import for_remembered, in_a_run
 from jaxmoo.algorithms.base.state import State, warn_if_left_space, with_order
+from jaxmoo.algorithms.base.steps import admit, samples_around
 from jaxmoo.core import Evaluation, Population, Record, Spaces, check_int, integer, option, random, tree
 from jaxmoo.core.allowed import Gate
 from jaxmoo.core.eager import without_nan_checks

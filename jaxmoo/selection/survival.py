@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxmoo.core import Indices, Key, Mask, Number, Objectives, Population, Ranks, Scores
 from jaxmoo.core.staging import traced_once
 from jaxmoo.kernels import crowding, dense, pruning
-from jaxmoo.kernels.copies import copies
+from jaxmoo.kernels.copies import copies, originals
 from jaxmoo.kernels.platform import gather, shortcut
 from jaxmoo.kernels.ranking import first_front, front_ranks, pairwise_order, unsorted_ranks
 from jaxmoo.kernels.sorting import argsort, by_objective, column_orders, reorder, repeats, sort_key, steps_up
@@ -23,6 +23,12 @@ _Standing: TypeAlias = tuple[Indices, Ranks, Scores]  # the best points in order
 def distinct(rows: Population) -> Population:
     """With an empty place for each later copy of an evaluated candidate."""
     return rows.only(~copies(jax.tree.leaves(rows.x), rows.evaluated))
+
+
+def first_copies(rows: Population, others: Population) -> Indices:
+    """For each of `others`, the first evaluated row with its design. If there is none, the index is past the rows."""
+    x = jax.tree.map(lambda *leaves: jnp.concatenate(leaves), rows.x, others.x)
+    return originals(jax.tree.leaves(x), jnp.concatenate([rows.evaluated, others.evaluated]))[rows.size :]
 
 
 @traced_once

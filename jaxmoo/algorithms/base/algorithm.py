@@ -1,58 +1,34 @@
-"""Ask and tell, written once. An algorithm adds how it breeds and who survives."""
+"""The base class of the algorithms. Each adds how it breeds and who survives, and `steps` does the rest."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, ClassVar, Generic, Self, TypeAlias
+from typing import Any, ClassVar, Generic, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxmoo._typing import Array, Bool, Int, PyTree
-from jaxmoo.algorithms.base import refreshing, resampling
-from jaxmoo.algorithms.base.rebreeding import passing
-from jaxmoo.algorithms.base.state import OPERATOR, TELL, Memory, State, flip, marked, warn_if_left_space
-from jaxmoo.core import (
-    Population,
-    Spaces,
-    allowed,
-    check_int,
-    default_float,
-    integer,
-    per_objective,
-    random,
-    tree,
-    where,
-)
+from jaxmoo.algorithms.base import refreshing, steps
+from jaxmoo.algorithms.base.state import Memory, State, warn_if_left_space
+from jaxmoo.algorithms.base.steps import Next
+from jaxmoo.core import Population, Spaces, check_int, integer, per_objective, random, tree
 from jaxmoo.core.allowed import Gate
 from jaxmoo.core.checks import check_traceable
 from jaxmoo.core.eager import without_nan_checks
-from jaxmoo.core.evaluation import (
-    Evaluation,
-    Values,
-    as_told,
-    excess,
-    final_violation,
-    is_from_inside,
-    maximized,
-    signed_excess,
-    to_keep,
-)
+from jaxmoo.core.evaluation import Evaluation, Values, as_told, is_from_inside
 from jaxmoo.core.module import Record, Static, fields, option
-from jaxmoo.core.order import Order, in_order, order_of
-from jaxmoo.core.parallel import either
-from jaxmoo.core.population import constraint_count, detailed, with_outputs
+from jaxmoo.core.order import in_order, order_of
+from jaxmoo.core.population import constraint_count
 from jaxmoo.core.precision import in_default_float
-from jaxmoo.core.staging import has_user_code, jit, traced_once
-from jaxmoo.core.types import AnyArray, Beats, Candidates, Count, Genes, Indices, Key, KeyLike, Mask, Maximize
+from jaxmoo.core.staging import has_user_code
+from jaxmoo.core.types import Beats, Candidates, Genes, Indices, Key, KeyLike, Mask, Maximize
 from jaxmoo.selection import survival
 from jaxmoo.selection.constraints import Deb, Rule, as_rule
-from jaxmoo.variation import breeding, continuous
+from jaxmoo.variation import breeding
 from jaxmoo.variation.breeding import CrossoverFn, MutationFn
 
-Next: TypeAlias = tuple[Population, Memory]  # the next members, and the memory
 _MOST_PAIRWISE = 5000
-_nearest = traced_once(tree.nearest)
 _STATIC = "use jaxmoo.field(default, static=True)"
 _CONTRACT = """must return ask_size indices from choose_parents, or (the genes of ask_size children, memory) from breed,
 and (pop_size members, memory) from survive. The memory must keep the shapes that first_memory gave it."""
@@ -134,7 +110,7 @@ class Algorithm(Record, Generic[Memory]):
         check_options_traceable(self)
         with without_nan_checks(), explain_mistakes(self):
             fixed = Static((n_constraints, order_of(tree.checked(space))))
-            return _init(in_default_float(self), random.as_key(key), tree.in_precision(space), flags, fixed)
+            return steps.init(in_default_float(self), random.as_key(key), tree.in_precision(space), flags, fixed)
 
     def ask(self, state: State[Memory]) -> tuple[Candidates, State[Memory]]:
         """Return the candidates to evaluate next, with a row for each, and the new state.
@@ -145,7 +121,7 @@ class Algorithm(Record, Generic[Memory]):
             state: The state that `init` or `tell` returned.
         """
         with without_nan_checks(), explain_mistakes(self):
-            x, after = _ask(in_default_float(self), state)
+            x, after = steps.ask(in_default_float(self), state)
             if has_user_code(self):
                 warn_if_left_space(after._left_space, state._left_space)
         return in_order(state._order, x), after
@@ -165,7 +141,7 @@ class Algorithm(Record, Generic[Memory]):
             x = tree.as_rows("x", state._space, x, cast=False)
             told = _fitting("f", state, as_told(f, tree.count(x)))
         with without_nan_checks(), explain_mistakes(self):
-            after = _tell(in_default_float(self), state, x, told)
+            after = steps.tell(in_default_float(self), state, x, told)
             warn_if_left_space(after._left_space, state._left_space)
         return after
 
@@ -194,7 +170,7 @@ class Algorithm(Record, Generic[Memory]):
             count = jax.eval_shape(refreshing.held, state).size
             told = _fitting("evaluation", state, for_remembered(evaluation, count))
         with without_nan_checks(), explain_mistakes(self):
-            return _refresh(in_default_float(self), state, told)
+            return steps.refresh(in_default_float(self), state, told)
 
     # What a subclass writes.
 
@@ -379,20 +355,6 @@ def is_quadratic(algorithm: Algorithm) -> bool:
     return algorithm.compares_all_pairs or rule.by_constraint or rule.selects_parents
 
 
-def samples_around(algorithm: Algorithm) -> bool:
-    return algorithm.ask_size > algorithm.pop_size
-
-
-def _breeds_at_once(algorithm: Algorithm) -> bool:
-    return algorithm._models or samples_around(algorithm)
-
-
-def _first_rows(algorithm: Algorithm, members: Population) -> Population:
-    """One for each candidate of a generation."""
-    n, size = algorithm.pop_size, algorithm.ask_size
-    return members.take(slice(size) if size <= n else jnp.arange(size, dtype=jnp.int32) * n // size)
-
-
 def check_options_traceable(algorithm: Record) -> None:
     check_traceable(type(algorithm).__name__, algorithm, _STATIC)
 
@@ -428,110 +390,5 @@ def _fitting(name: str, state: State, told: Evaluation) -> Evaluation:
     return told
 
 
-@jit
-def _init(
-    algorithm: Algorithm, key: Key, space: Spaces, maximize: Bool[AnyArray, " m"], fixed: Static[tuple[int, Order]]
-) -> State:
-    n_constraints, order = fixed.value
-    key, draw, own = random.split(key, 3)
-    n, rule = algorithm.pop_size, algorithm.constraint_rule
-    genes = allowed.sample(draw, space, n, algorithm._gate)
-    unknown = jnp.full((n, len(maximize)), jnp.nan, default_float())
-    members = Population(tree.decode(space, genes), unknown, unknown[:, 0])
-    each = algorithm.needs_each_violation or rule.by_constraint
-    violations = jnp.zeros((n, n_constraints), default_float()) if each else None
-    members = rule.penalised(detailed(members, tree.coded_only(space, genes), violations))
-    check_int("ask_size", algorithm.ask_size, 1)
-    first = _first_rows(algorithm, members)
-    memory = algorithm.first_memory(own, space, members)
-    return State(
-        _key=key,
-        _space=space,
-        _members=members,
-        _memory=memory,
-        _asked=(tree.coded_only(space, first.x), tree.coded_only(space, first.genes)),
-        _maximize=jnp.asarray(maximize),
-        _started=(jnp.ones if _breeds_at_once(algorithm) else jnp.zeros)((), bool),
-        _left_space=jnp.zeros((), jnp.int32),
-        _order=order,
-    )
-
-
-@jit
-def _ask(algorithm: Algorithm, state: State) -> tuple[Candidates, State]:
-    key, draw = random.split(state._key)
-    space, first = state._space, _first_rows(algorithm, state._members)
-
-    def children(key: Key) -> tuple[Genes, object, Count]:
-        (genes, memory), left_space = algorithm.breed(key, space, state._members, state._memory), state._left_space
-        genes = tree.on_rules(space, genes)
-        if algorithm._repeats:
-            genes = resampling.with_repeats(jax.random.fold_in(key, 0), state, genes, algorithm._repeats)
-        if has_user_code(algorithm._replace(_gate=None)):  # our own operators stay inside
-            genes, outside = _nearest(tree.genome(space), genes)
-            left_space = marked(left_space, OPERATOR, outside)
-        return genes, memory, left_space
-
-    def breed() -> tuple[Candidates, Genes, object, Count]:
-        gate = algorithm._gate
-        genes, memory, left_space = children(draw) if gate is None else passing(gate, children, draw, first, state)
-        return tree.decode(space, genes), tree.coded_only(space, genes), memory, left_space
-
-    def begin() -> tuple[Candidates, Genes, object, Count]:
-        x, genes = first.x, first.genes
-        if algorithm._may_refresh and continuous.count(space):
-            spread = refreshing.scattered(draw, space, first)
-            x, genes = where(state._members.occupied.any(), (tree.decode(space, spread), spread), (x, genes))
-        return x, tree.coded_only(space, genes), state._memory, state._left_space
-
-    x, codes, memory, left_space = breed() if samples_around(algorithm) else either(state._started, breed, begin)
-    return x, state._replace(
-        _key=key, _memory=memory, _asked=(tree.coded_only(space, x), codes), _left_space=left_space
-    )
-
-
 def in_a_run(algorithm: Algorithm, gate: Gate | None, stochastic: bool) -> Algorithm:
     return (algorithm._under_noise() if stochastic else algorithm)._replace(_gate=gate, _may_refresh=False)
-
-
-@jit
-def _tell(algorithm: Algorithm, state: State, x: Candidates, told: Evaluation) -> State:
-    if not is_from_inside(told):
-        x, outside = _nearest(state._space, x)
-        told = told._replace(f=jnp.where(outside[:, None] > 0, jnp.nan, told.f))
-        state = state._replace(_left_space=marked(state._left_space, TELL, outside))
-    state, children = _with_values(algorithm, state, x, tree.encode(state._space, x, *state._asked), told)
-    if algorithm._repeats:
-        state, children = resampling.renewed(state, children)
-    return admit(algorithm, state, children, bred=children.size == algorithm.ask_size)
-
-
-@jit
-def _refresh(algorithm: Algorithm, state: State, told: Evaluation) -> State:
-    key, space, old = random.split(state._key)[0], state._space, refreshing.held(state)
-    state, rows = _with_values(algorithm, state, old.x, tree.coded_only(space, old.genes), told)
-    counts = Static((constraint_count(state._members) or 0, state._order))
-    fresh = _init(algorithm, key, space, state._maximize, counts)._replace(_left_space=state._left_space)
-    after = admit(algorithm, fresh, survival.distinct(rows.only(old.occupied)), bred=False)
-    # Discrete variables need no spreading, since their mutation never shrinks.
-    after = after._replace(_started=jnp.asarray(_breeds_at_once(algorithm) or not continuous.count(space)))
-    return either(old.occupied.any(), lambda: after, lambda: fresh)
-
-
-def _with_values(
-    algorithm: Algorithm, state: State, x: Candidates, codes: Genes, told: Evaluation
-) -> tuple[State, Population]:
-    maximize = state._maximize if maximized(told) is None else jnp.array(maximized(told))
-    rows = Population(x, flip(told.f, maximize), final_violation(told))
-    each = signed_excess if _breeds_at_once(algorithm) else excess
-    violations = None if (kept := constraint_count(state._members)) is None else each(told)[:, :kept]
-    rows = with_outputs(detailed(rows, codes, violations), to_keep(told))
-    return state._replace(_maximize=maximize), algorithm.constraint_rule.penalised(rows)
-
-
-def admit(algorithm: Algorithm, state: State, rows: Population, bred: bool) -> State:
-    algorithm = algorithm._in_costs(state._maximize)
-    # The next ask moves the key on, so a third of its splits is free here.
-    given = (random.split(state._key, 3)[2], state._space, state._members, rows, state._memory)
-    members, memory = algorithm.survive(*given) if bred else algorithm.take_outsiders(*given)
-    return state._replace(_members=members, _memory=memory, _started=jnp.ones((), bool))

@@ -8,8 +8,7 @@ from jaxmoo.algorithms.base.state import State
 from jaxmoo.core import Population, random, tree, where
 from jaxmoo.core.population import is_population
 from jaxmoo.core.types import Genes, Key
-from jaxmoo.kernels.copies import originals
-from jaxmoo.selection import mating
+from jaxmoo.selection import mating, survival
 
 
 def with_repeats(key: Key, state: State, genes: Genes, share: float) -> Genes:
@@ -25,8 +24,7 @@ def renewed(state: State, children: Population) -> tuple[State, Population]:
     def renew(node: object) -> object:
         if not isinstance(node, Population) or node.x is None or node.violation.ndim != 1:
             return node
-        x = jax.tree.map(lambda *leaves: jnp.concatenate(leaves), children.x, node.x)
-        source = originals(jax.tree.leaves(x), jnp.concatenate([children.evaluated, node.evaluated]))[n:]
+        source = survival.first_copies(children, node)
         used.append((source[None] == jnp.arange(n, dtype=source.dtype)[:, None]).any(1))
         new = children.take(jnp.minimum(source, n - 1))
         return where(source < n, new._replace(f=0.5 * new.f + 0.5 * node.f), node)
