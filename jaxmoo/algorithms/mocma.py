@@ -56,7 +56,7 @@ class MOCMA(Resampling[Lineages | None]):
     offspring: Size = share_of_population(lambda n: n // 2)
     diagonal: bool | None = option(default=None, check=flag, static=True)
 
-    resamples_unasked = True
+    _resamples_unasked = True
 
     @property
     def ask_size(self) -> int:

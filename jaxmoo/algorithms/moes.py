@@ -53,7 +53,7 @@ class MOES(Algorithm[Centres]):
     Args:
         pop_size: The number of centres, which is the most points that the front can have.
         pairs: The number of pairs around each centre, at least 3. A generation takes `pop_size * (2 * pairs + 2)`
-            evaluations, since each centre is evaluated twice to measure the noise.
+            evaluations, since each centre is evaluated along with a near copy, which shows the noise.
         optimizer: An optax optimiser, such as `optax.adam(0.01)`. It gets one centre and its gradient, both shaped like
             the space. The gradient's entries are about 1 in size, so the learning rate is about the step of a variable.
             None means Adam, with steps that adapt to the samples' distance and shorten as the run goes on.

@@ -21,7 +21,14 @@ USE_EVALUATION = "if some are constraints, return jaxmoo.Evaluation(f, g)"
 
 def call_objective(fn: Objective, x: PyTree, args: object, key: AnyArray | None) -> Evaluation | Values:
     """Call `fn` with what it takes."""
-    out = fn(x, *(() if args is None else (args,)), **({} if key is None else {"key": key}))
+    try:
+        out = fn(x, *(() if args is None else (args,)), **({} if key is None else {"key": key}))
+    except TypeError as error:
+        if "argument" in str(error) and "'key'" in str(error):
+            error.add_note(
+                "a function gets a random key only with stochastic=True, and as its last argument, named key"
+            )
+        raise
     if out is None:
         raise ValueError(f"the objective function {fn!r} returned None; it must return the objectives")
     return out

@@ -142,6 +142,7 @@ def minimize(
 
     with plan.calling(given, own_devices=devices is not None) as job, ExitStack() as stack:
         mesh, batch, scheduler = None if devices is None else as_mesh(devices), words.reshape(-1, 2), None
+        from_result = isinstance(initial, Result)
         initial = with_row_axis(initial, job.problem.space)
         if eager and isinstance(problem, HostProblem):
             from jaxmoo.host.scheduling.call import opened
@@ -163,6 +164,8 @@ def minimize(
         free = scheduler.free if scheduler else 0
         schedule = plan.schedule(job, first, free, generations, evaluations, may_stop, bool(free or any(host_options)))
         budget = schedule.steps
+        if from_result:
+            plan.warn_if_too_short_to_settle(job, budget)
         job = job._replace(history_rows=0 if record is None else budget - 1)
         memory.check_fits(sizes.needs(job), len(batch))
         if not eager:

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxmoo._jax import is_eager
 from jaxmoo.algorithms.base.algorithm import Algorithm, check_options_traceable
-from jaxmoo.algorithms.islands import AnyAlgorithm, Islands, gated
+from jaxmoo.algorithms.islands import AnyAlgorithm, Islands, gated, needs_whole_generations
 from jaxmoo.core import check_int, tree
 from jaxmoo.core.evaluation import outputs_of
 from jaxmoo.core.messages import warn
@@ -31,6 +31,7 @@ from jaxmoo.runtime.tracing import cache
 from jaxmoo.runtime.tracing.trace import forget_failed_trace
 
 _MAX_EVALUATIONS = 2**31 - 1
+_SETTLING = 100  # generations
 _RUNS_IN: dict[str, int] = {}
 
 
@@ -62,6 +63,15 @@ def job(
     return Job(
         problem=problem, algorithm=algorithm, record=recorded, rules=tuple(rules), archive_size=size, reevaluate=rounds
     )
+
+
+def warn_if_too_short_to_settle(job: Job, steps: int) -> None:
+    """An algorithm that samples around its members keeps none for its value, and begins with long steps."""
+    if needs_whole_generations(job.algorithm) and 1 < steps <= _SETTLING:
+        warn(
+            f"this algorithm begins with long steps, so a run from a finished result may end worse than it began "
+            f"unless it has {_SETTLING} generations or more; to go on where a run stopped, use checkpoint="
+        )
 
 
 def _check_process() -> None:

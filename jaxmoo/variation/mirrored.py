@@ -16,6 +16,7 @@ from jaxmoo.core.types import AnyArray, Column, Key, Number
 
 Reals: TypeAlias = PyTree[Column | None]
 COPIES = 2  # of each centre among its rows, whose difference is the noise. The pairs' two sides follow.
+_NUDGE = 1 / 64  # of the second copy, in deviations, so that a ripple that always repeats counts as noise too
 
 
 def reals(space: Spaces, genes: Genes) -> Reals:
@@ -61,8 +62,9 @@ def rows(key: Key, space: Spaces, shown: Reals, centres: Reals, deviation: Numbe
         n, shape = len(centre), centre.shape[1:]
         step = deviation * radius[None]
         step = jnp.where(random.coins(next(keys), (n, pairs, *shape)), step, -step)
-        sides = (jnp.clip(centre[:, None] + each, low[None], high[None]) for each in (step, -step))
-        return jnp.concatenate([*[shown[:, None]] * COPIES, *sides], 1).reshape(-1, *shape)
+        others = shown[:, None] + _NUDGE * step[:, :1], centre[:, None] + step, centre[:, None] - step
+        others = tuple(jnp.clip(each, low[None], high[None]) for each in others)
+        return jnp.concatenate([shown[:, None], *others], 1).reshape(-1, *shape)
 
     return jax.tree.map(of_leaf, shown, centres, radii(space), *bounds(space))
 

@@ -10,7 +10,7 @@ from jaxmoo.variation.response import Parts, running_mean
 
 Table: TypeAlias = Float[Array, "n constraints"]
 _PENALTY, _FASTEST, _HARDEST = 6.0, 0.2, 10.0  # a multiplier's greatest pace, and its greatest value
-_MARGIN = 0.1  # in slopes; without it, a centre that comes from outside might never be feasible
+_MARGIN = 0.5  # in slopes, at first; without it, a centre that comes from outside might never be feasible
 
 
 class Pulls(NamedTuple):
@@ -29,6 +29,6 @@ def weights(old: Pulls, parts: Parts, slope: Float[Array, "n 1"], age: Number, p
     scale = jnp.where(own > 0, jnp.where(slope > 0, slope, 1) / jnp.where(own > 0, own, 1), 0)
     # The samples show at once where a centre is, but a constraint's bend shifts them. The multiplier makes up for that.
     around, shown = (jnp.nan_to_num(scale * jnp.nanmean(each, 1)) for each in (parts.even, parts.copies))
-    multiplier = old.multiplier + _PENALTY * jnp.minimum(pace, _FASTEST) * (shown + _MARGIN * slope)
+    multiplier = old.multiplier + _PENALTY * jnp.minimum(pace, _FASTEST) * (shown + _MARGIN * pace * slope)
     multiplier = jnp.clip(multiplier, -_PENALTY * jnp.maximum(around - shown, 0), _HARDEST)
     return scale * jnp.maximum(multiplier + _PENALTY * around, 0), Pulls(own, multiplier)

@@ -57,7 +57,8 @@ def test_the_mean_of_many_estimates_is_the_gradient():
 def test_a_generation_is_each_centre_twice_and_then_its_mirrored_pairs():
     algorithm = moo.MOES(2, pairs=3)
     x = np.reshape(algorithm.ask(algorithm.init(0, BOX))[0], (2, 8, 3))
-    assert_array_equal(x[:, :2], np.broadcast_to([0.5, 0, 0], (2, 2, 3)))
+    assert_array_equal(x[:, 0], [[0.5, 0, 0]] * 2)
+    assert_allclose(x[:, 1], x[:, 0], atol=2e-5)
     assert_allclose(x[:, 2:5] + x[:, 5:], np.broadcast_to([1, 0, 0], (2, 3, 3)), atol=1e-6)
     assert (x[:, 2:5] != x[:, 5:]).all()
 
@@ -74,6 +75,18 @@ def test_its_members_lie_along_the_whole_front_whatever_the_radius(radius):
 def test_it_fills_a_concave_front_where_weighted_sums_find_only_the_ends():
     place, distance = along(run(bend=4, noise=0.01).x)
     assert distance.max() < 0.05 and ((place > 0.25) & (place < 0.75)).sum() >= 4
+
+
+@pytest.mark.slow
+def test_a_ripple_that_always_repeats_does_not_hold_it_at_its_start():
+    problem = moo.Problem(lambda x: depths(x) / GAP + 0.03 * jnp.sin(1e7 * x[:2] + 3e6 * x.sum()), moo.Real(-2, 2, N))
+    assert along(np.asarray(moo.minimize(problem, moo.MOES(), 0, evaluations=20_000).x))[1].max() < 0.05
+
+
+@pytest.mark.slow
+def test_a_short_run_from_a_result_is_warned_of():
+    with pytest.warns(UserWarning, match="may end worse than it began.*checkpoint="):
+        run(initial=run(evaluations=100), evaluations=1000)
 
 
 @pytest.mark.slow

@@ -348,3 +348,9 @@ def test_shared_noise_is_the_same_on_every_device_and_new_in_each_draw_of_a_desi
     result = moo.minimize(problem, moo.NSGA(6), 0, generations=1, devices=jax.devices()[:2])
     assert np.ptp(result.f[:, 0]) == 0
     assert moo.robustness(problem, (np.full((1, 3), 0.5), np.zeros((1, 2))), 0.01, draws=400).std[0, 0] > 0.25
+
+
+@pytest.mark.parametrize(("fn", "stochastic"), [(lambda x, key: x, False), (lambda x, rng: x, True)])
+def test_a_key_that_is_missing_or_named_otherwise_is_explained(fn, stochastic):
+    with pytest.raises(TypeError, match="only with stochastic=True, and as its last argument, named key"):
+        moo.Problem(fn, moo.Real(0, 1, 2), stochastic=stochastic).evaluate(np.zeros((1, 2)), key=0)

@@ -26,11 +26,11 @@ class Resampling(Algorithm[Memory]):
 
     resample: float | None = option(default=None, check=_share, static=True)
 
-    resamples_unasked: ClassVar[bool] = False  # in a run of a stochastic problem
+    _resamples_unasked: ClassVar[bool] = False  # in a run of a stochastic problem
 
     @property
     def _repeats(self) -> float:
         return self.resample or 0
 
     def _under_noise(self) -> Self:
-        return self._replace(resample=USUAL_RESAMPLE) if self.resample is None and self.resamples_unasked else self
+        return self._replace(resample=USUAL_RESAMPLE) if self.resample is None and self._resamples_unasked else self
