@@ -63,8 +63,8 @@ def rows(key: Key, space: Spaces, shown: Reals, centres: Reals, deviation: Numbe
         step = deviation * radius[None]
         step = jnp.where(random.coins(next(keys), (n, pairs, *shape)), step, -step)
         others = shown[:, None] + _NUDGE * step[:, :1], centre[:, None] + step, centre[:, None] - step
-        others = tuple(jnp.clip(each, low[None], high[None]) for each in others)
-        return jnp.concatenate([shown[:, None], *others], 1).reshape(-1, *shape)
+        inside = (jnp.clip(each, low[None], high[None]) for each in others)
+        return jnp.concatenate([shown[:, None], *inside], 1).reshape(-1, *shape)
 
     return jax.tree.map(of_leaf, shown, centres, radii(space), *bounds(space))
 
