@@ -13,6 +13,7 @@ import jax
 import numpy as np
 
 from jaxmoo.algorithms import DPGA, MOEAD, NRSGA, NSGA2, PAES, SPEA
+from jaxmoo.algorithms.base import Resampling
 from jaxmoo.algorithms.islands import Islands
 from jaxmoo.core import Function, Module, Space, tree
 from jaxmoo.core.module import fields
@@ -69,6 +70,8 @@ def _opened(value: object, version: int) -> tuple[str, dict[str, object]]:
         inside = {"values": np.asarray(value), "axes": [np.asarray(axis) for axis in getattr(value, "axes", ())]}
     if isinstance(value, Space) and (allowed := tree.allowed(value)):
         text += f" {allowed}"  # not a setting of its own, which work stored without it would never compare
+    if isinstance(value, Resampling) and value.resample is None:
+        del inside["resample"]  # a study finds its cells by these texts, and earlier releases lacked the option
     if version == 1:
         text, inside = _in_version_1(value, text, inside)
     names = stored_names(value, version) or inside
