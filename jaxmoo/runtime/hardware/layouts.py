@@ -127,8 +127,8 @@ class Batches(Layout):
         self._width = math.ceil(seeds / (self._groups * parts)) * parts
 
     def sharding(self, node: PyTree) -> PyTree[jax.sharding.Sharding]:
-        # XLA never divides an empty array.
-        return jax.tree.map(lambda leaf: NamedSharding(self.mesh, DIVIDED if leaf.size else WHOLE), node)
+        empty = WHOLE if jax.__version_info__ < (0, 12) else DIVIDED  # as XLA returns an array without entries
+        return jax.tree.map(lambda leaf: NamedSharding(self.mesh, DIVIDED if leaf.size else empty), node)
 
     def program(self, fn: OfSeed) -> OfSeed:
         return over_seeds(fn, self.mesh)
