@@ -157,8 +157,9 @@ SECTIONS = {
             "work on genes, which `Population.genes` explains. The manual lists "
             "[each space's defaults](../operators.md).",
             [
-                *_named("SBX UniformCrossover OnePointCrossover TwoPointCrossover OrderCrossover PolynomialMutation"),
-                *_named("GaussianMutation BitFlipMutation ResetMutation SwapMutation InversionMutation"),
+                *_named("SBX UniformCrossover OnePointCrossover TwoPointCrossover OrderCrossover"),
+                *_named("PartiallyMappedCrossover EdgeCrossover PolynomialMutation"),
+                *_named("GaussianMutation BitFlipMutation ResetMutation SwapMutation InversionMutation InsertMutation"),
                 Entry("crossover", moo.SBX.__call__, title="Calling a crossover"),
                 Entry("mutation", moo.PolynomialMutation.__call__, title="Calling a mutation"),
             ],

@@ -30,7 +30,9 @@ from jaxmoo.io.states import load_state, save_state
 from jaxmoo.engine.result import Result
 from jaxmoo.io.results import load
 from jaxmoo.variation.gaussian import GaussianMutation
-from jaxmoo.variation.permutation import InversionMutation, OrderCrossover, SwapMutation
+from jaxmoo.variation.permutation import (
+    EdgeCrossover, InsertMutation, InversionMutation, OrderCrossover, PartiallyMappedCrossover, SwapMutation,
+)
 from jaxmoo.variation.real import SBX, PolynomialMutation
 from jaxmoo.variation.strings import (
     BitFlipMutation, OnePointCrossover, ResetMutation, TwoPointCrossover, UniformCrossover,
@@ -74,6 +76,7 @@ __all__ = [
     "VEGA", "WBGA", "RWGA", "MOGA", "NSGA", "NPGA", "PredatorPrey", "MOGLS", "MPAES", "KonakSmith", "DMOEA",
     "Algorithm", "field", "parts", "constraints", "directions",
     "SBX", "UniformCrossover", "OnePointCrossover", "TwoPointCrossover", "OrderCrossover",
+    "PartiallyMappedCrossover", "EdgeCrossover", "InsertMutation",
     "PolynomialMutation", "GaussianMutation", "BitFlipMutation", "ResetMutation", "SwapMutation", "InversionMutation",
     "dominance_matrix", "non_dominated_rank", "crowding_distance",
     "indicators", "compare", "Study", "tune", "TuningResult", "plot", "choose",

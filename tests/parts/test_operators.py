@@ -197,6 +197,8 @@ def test_integer_mutation_always_moves_and_stays_inside(path):
     ("kind", "space"),
     [
         (moo.OrderCrossover, moo.Permutation(WIDTH)),
+        (moo.PartiallyMappedCrossover, moo.Permutation(WIDTH)),
+        (moo.EdgeCrossover, moo.Permutation(WIDTH)),
         (moo.OnePointCrossover, moo.Integer(0, WIDTH, WIDTH)),
         (moo.TwoPointCrossover, moo.Integer(0, WIDTH, WIDTH)),
         (moo.UniformCrossover, moo.Integer(0, WIDTH, WIDTH)),
