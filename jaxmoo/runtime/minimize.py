@@ -31,6 +31,7 @@ from jaxmoo.io import files
 from jaxmoo.runtime import identity, plan, sizes
 from jaxmoo.runtime.checkpoint import Checkpoint
 from jaxmoo.runtime.drive import conclude, drive, driver_for, progress_bar, resume
+from jaxmoo.runtime.equalities import warn_of_collapse
 from jaxmoo.runtime.hardware import memory
 from jaxmoo.runtime.hardware.devices import Devices, as_mesh
 from jaxmoo.runtime.recommend import by_name
@@ -187,6 +188,8 @@ def minimize(
         result = conclude(driver, budget)
         if driver.stepping.outage is not None:
             warn_of_outage(driver.stepping.outage, journal is not None or file is not None, bool(job.reevaluate))
+        else:
+            warn_of_collapse(job.problem, algorithm, result)
         if called_off or driver.stepping.outage is not None:
             result = stopped_by(result, "callback" if called_off else "outage")
         with calls.call() as call:

@@ -1,5 +1,7 @@
 """`refine`: against fronts in closed form, and its promises by property."""
 
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -90,7 +92,9 @@ def untidy(units=(1, 1, 1, 1, 1)):
 
 
 def untidy_start(units=(1, 1, 1, 1, 1), generations=3):
-    return moo.minimize(untidy(units), SMALL, range(3), generations=generations, archive=10)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*an equality constraint")  # that is left for refine to meet
+        return moo.minimize(untidy(units), SMALL, range(3), generations=generations, archive=10)
 
 
 @pytest.fixture
