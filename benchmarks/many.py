@@ -11,10 +11,13 @@ from typing import NamedTuple
 import jax
 import moocore
 import numpy as np
+from scipy import stats
 
 import jaxmoo as moo
-from benchmarks import measure, sides
+from benchmarks import measure, peers, sides
 from benchmarks.job import Job
+from jaxmoo.core import Point, Population
+from jaxmoo.selection import niching
 
 POPULATIONS = {3: 91, 5: 126, 10: 110}
 TARGETS = {"pymoo": 20, "genoxide": 1.5}
@@ -74,6 +77,55 @@ def job_for(problem: str, n_obj: int, options: argparse.Namespace) -> Callable[[
     return partial(Job, problem, n_var, n_obj, POPULATIONS[n_obj], options.generations, options.seeds)
 
 
+class RangesOfAll(moo.RVEA):
+    """It adapts to the ranges of all members, as the paper does, and not of the non-dominated ones."""
+
+    def _front_scale(self, members: Population, ideal: Point) -> Point:
+        return niching.translated(members, ideal).max(0)
+
+
+# Where a few seeds cannot tell a loss from chance. Each job has pymoo's number of seeds.
+CLOSE_CASES: dict[Job, list[type[moo.NSGA3 | moo.RVEA]]] = {
+    Job("wfg6", 24, 3, 91, 199, 31, "nsga3"): [moo.NSGA3],
+    Job("dtlz5", 12, 3, 91, 199, 31, "rvea"): [moo.RVEA, RangesOfAll],
+}
+OUR_SEEDS = range(101)
+
+
+def pymoos_default(job: Job, seed: int) -> np.ndarray:
+    from pymoo.algorithms.moo import nsga3, rvea
+    from pymoo.optimize import minimize
+    from pymoo.problems import get_problem
+    from pymoo.util.ref_dirs import get_reference_directions
+
+    kind = {"nsga3": nsga3.NSGA3, "rvea": rvea.RVEA}[job.algorithm]
+    algorithm = kind(get_reference_directions("das-dennis", job.n_obj, n_points=job.pop_size))
+    budget = ("n_gen", job.generations + 1)  # pymoo counts the first population
+    return minimize(get_problem(job.problem, **job.sizes), algorithm, budget, seed=seed).pop.get("F")
+
+
+def volumes(truth: np.ndarray, fronts: list[np.ndarray]) -> np.ndarray:
+    scaled = ((f[np.isfinite(f).all(1)] - truth.min(0)) / np.ptp(truth, axis=0) for f in fronts)
+    return np.array([moocore.hypervolume(f, ref=1.1) for f in scaled])
+
+
+def close_rows() -> Iterator[list[str]]:
+    for job, kinds in CLOSE_CASES.items():
+        problem = moo.problems.get(job.problem, **job.sizes)
+        truth, directions = np.asarray(problem.pareto_front()), moo.directions.das_dennis(job.n_obj, 12)
+        both = [
+            volumes(truth, [run(job, seed) for seed in job.seed_range]) for run in (pymoos_default, peers.run_pymoo)
+        ]
+        for kind in kinds:
+            result = moo.minimize(problem, kind(directions=directions), OUR_SEEDS, evaluations=job.evaluations)
+            ours = volumes(truth, list(np.asarray(result.f, float)))
+            cells = [
+                f"{np.median(ours) / np.median(theirs):.3f} (p = {stats.mannwhitneyu(ours, theirs).pvalue:.2g})"
+                for theirs in both
+            ]
+            yield [f"{kind.__name__} on {job.problem.upper()}", f"{np.median(ours):.3f}", *cells]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", nargs="+", default=["dtlz1", "dtlz2", "wfg4"])
@@ -81,7 +133,13 @@ def main() -> None:
     parser.add_argument("--algorithms", nargs="+", choices=ALGORITHMS, default=ALGORITHMS)
     parser.add_argument("--generations", type=int, default=250)
     parser.add_argument("--seeds", type=int, default=12)
+    parser.add_argument("--close-cases", action="store_true", help="only test two close cases, with many seeds")
     options = parser.parse_args()
+    if options.close_cases:
+        measure.describe_machine("pymoo")
+        header = ["Case", "jaxmoo", "Over pymoo's, with its defaults", "Over pymoo's, with our operators"]
+        measure.table("Median hypervolume, and a rank-sum test", header, close_rows())
+        return
     measure.describe_machine("pymoo", "genoxide")
     cases: dict[str, dict[str, dict[str, Outcome]]] = {}
 
