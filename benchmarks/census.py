@@ -39,6 +39,8 @@ TARGETS = {
     Case("nsga2", 2, 100, 1024): Target(40, 1),
     Case("nsga2", 3, 100, 1024): Target(40, 1),
     Case("nsga3", 3, 100, 1024): Target(50, 1),
+    Case("adaptive", 2, 100, 1024): Target(150, 2),
+    Case("adaptive", 3, 100, 1024): Target(150, 2),
     Case("nsga2", 3, 10_000, 1): Target(120, 2),
     Case("nsga2", 3, 100_000, 1): Target(300, 16),
     Case("nsga3", 3, 32_768, 1): Target(150, 2),

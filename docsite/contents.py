@@ -121,7 +121,7 @@ SECTIONS = {
             "`Algorithm`. The manual helps you [choose one](../algorithms.md), and shows `Islands` "
             "[on several devices](../scale.md).",
             _named("NSGA2 NSGA3 MOEAD RVEA SMSEMOA IBEA GDE3 SPEA2 Surrogate CCMO MOCMA MOES RNSGA2")
-            + _named("SMPSO AGEMOEA2 LMOCSO Islands recommend algorithms"),
+            + _named("SMPSO AGEMOEA2 LMOCSO Adaptive Islands recommend algorithms"),
         ),
         Page(
             "older-algorithms",

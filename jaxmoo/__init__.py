@@ -11,7 +11,7 @@ from jaxmoo.algorithms import (
     AGEMOEA2, LMOCSO, SMPSO,
     CCMO, DMOEA, DPGA, GDE3, IBEA, MOCMA, MOEAD, MOES, MOGA, MOGLS, MPAES, NPGA, NRSGA, NSGA, NSGA2, NSGA3, PAES, PESA,
     PESA2, RDGA, RNSGA2, RVEA, RWGA, SMSEMOA, SPEA, SPEA2, VEGA, WBGA,
-    Algorithm, KonakSmith, MicroGA, PredatorPrey, RayTaiSeow, Rudolph, Surrogate,
+    Adaptive, Algorithm, KonakSmith, MicroGA, PredatorPrey, RayTaiSeow, Rudolph, Surrogate,
 )
 from jaxmoo.algorithms.islands import Islands
 from jaxmoo.core import (
@@ -71,7 +71,7 @@ __all__ = [
     "Real", "BinaryCoded", "Integer", "Binary", "Choice", "Ordered", "Permutation", "Simplex", "Conditional",
     "minimize", "refine", "stop", "Result", "Population", "load", "save_state", "load_state", "__version__",
     "NSGA2", "NSGA3", "MOEAD", "RVEA", "SMSEMOA", "IBEA", "GDE3", "SPEA2", "Islands", "algorithms",
-    "Surrogate", "CCMO", "MOCMA", "MOES", "RNSGA2", "SMPSO", "AGEMOEA2", "LMOCSO", "recommend",
+    "Surrogate", "CCMO", "MOCMA", "MOES", "RNSGA2", "SMPSO", "AGEMOEA2", "LMOCSO", "Adaptive", "recommend",
     "SPEA", "PAES", "PESA", "PESA2", "NRSGA", "RayTaiSeow", "RDGA", "MicroGA", "Rudolph", "DPGA",
     "VEGA", "WBGA", "RWGA", "MOGA", "NSGA", "NPGA", "PredatorPrey", "MOGLS", "MPAES", "KonakSmith", "DMOEA",
     "Algorithm", "field", "parts", "constraints", "directions",

@@ -11,7 +11,6 @@ from collections.abc import Callable
 from functools import cache, partial
 
 import cocoex
-import comocma
 import jax
 import moocore
 import numpy as np
@@ -52,6 +51,8 @@ class Recorded:
 
 
 def como(function: int, instance: int, kernels: int) -> float:
+    import comocma
+
     problem, spent = Recorded(function, instance), 0
     starts = np.random.default_rng(instance).uniform(-BOX, BOX, (kernels, N_VAR))
     options = [{"verbose": -9, "seed": 1000 * instance + each} for each in range(kernels)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from jaxmoo.algorithms.adaptive import Adaptive
 from jaxmoo.algorithms.agemoea2 import AGEMOEA2
 from jaxmoo.algorithms.base import Algorithm
 from jaxmoo.algorithms.ccmo import CCMO
@@ -47,7 +48,7 @@ _CLASSES = (
     NSGA2, NSGA3, MOEAD, RVEA, SMSEMOA, IBEA, GDE3, SPEA2,
     SPEA, PAES, PESA, PESA2, NRSGA, RayTaiSeow, RDGA, MicroGA, Rudolph, DPGA,
     VEGA, WBGA, RWGA, MOGA, NSGA, NPGA, PredatorPrey, MOGLS, MPAES,
-    Surrogate, CCMO, MOCMA, RNSGA2, KonakSmith, DMOEA, MOES, SMPSO, AGEMOEA2, LMOCSO,
+    Surrogate, CCMO, MOCMA, RNSGA2, KonakSmith, DMOEA, MOES, SMPSO, AGEMOEA2, LMOCSO, Adaptive,
 )  # fmt: skip
 _REGISTRY: dict[str, Callable[..., Algorithm]] = {algorithm.__name__.lower(): algorithm for algorithm in _CLASSES}
 

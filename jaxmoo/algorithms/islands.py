@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
@@ -188,11 +189,11 @@ def check_takes_any_rows(algorithm: AnyAlgorithm, way: str) -> None:
         raise ValueError(f"{name} learns only from whole generations in their order, which {way} does not give it")
 
 
-def gated(algorithm: AnyAlgorithm, gate: Gate | None, stochastic: bool = False) -> AnyAlgorithm:
+def gated(algorithm: AnyAlgorithm, gate: Gate | None, stochastic: bool, equalities: Callable[[], int]) -> AnyAlgorithm:
     """For a run, which asks only for designs that pass. A user's object with `ask` and `tell` alone cannot be told."""
     if isinstance(algorithm, Islands):
-        return algorithm._replace(algorithm=in_a_run(algorithm.algorithm, gate, stochastic))
-    return in_a_run(algorithm, gate, stochastic) if isinstance(algorithm, Algorithm) else algorithm
+        return algorithm._replace(algorithm=in_a_run(algorithm.algorithm, gate, stochastic, equalities))
+    return in_a_run(algorithm, gate, stochastic, equalities) if isinstance(algorithm, Algorithm) else algorithm
 
 
 def gate_in(algorithm: AnyAlgorithm) -> Gate | None:

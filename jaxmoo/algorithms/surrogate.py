@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -7,7 +8,7 @@ from jax import lax
 
 from jaxmoo._typing import Array, Float, Int
 from jaxmoo.algorithms.base import Algorithm, Next, share_of_population
-from jaxmoo.algorithms.base.state import State, branched, memory_of, space_of
+from jaxmoo.algorithms.base.state import Memory, State, branched, memory_of, space_of
 from jaxmoo.core import Population, Spaces, integer, option, random, tree
 from jaxmoo.core.population import margins
 from jaxmoo.core.types import AnyArray, Candidates, Genes, Indices, Key, Scores, Size
@@ -50,7 +51,7 @@ class Surrogate(Algorithm[Models]):
     startup: int = option(default=10, check=integer(2))
 
     selects_parents = False
-    needs_each_violation = survives_outsiders = _models = True
+    needs_each_violation = survives_outsiders = True
 
     def _check_options(self) -> None:
         if self.pop_size > MOST_MEMBERS:
@@ -63,6 +64,10 @@ class Surrogate(Algorithm[Models]):
     @property
     def ask_size(self) -> int:
         return self.batch
+
+    @property
+    def _models(self) -> bool:
+        return True
 
     def first_memory(self, key: Key, space: Spaces, members: Population) -> Models:
         if (d := coordinate_count(space)) > MOST_COORDINATES:
@@ -78,6 +83,12 @@ class Surrogate(Algorithm[Models]):
         return promise.observations(tree.coordinates(space, members.x), members, limits)
 
     def breed(self, key: Key, space: Spaces, members: Population, memory: Models) -> tuple[Genes, Models]:
+        return self._proposed(key, space, members, memory, lambda genes: genes)
+
+    def _proposed(
+        self, key: Key, space: Spaces, members: Population, memory: Models, placed: Callable[[Genes], Genes]
+    ) -> tuple[Genes, Models]:
+        """Each design is judged and proposed as `placed` moves it."""
         data, known = self._data(space, members), members.evaluated.sum(dtype=jnp.int32)
 
         def vary(key: Key, pool: Genes, pairs: Indices) -> Genes:
@@ -94,14 +105,14 @@ class Surrogate(Algorithm[Models]):
             anchor, pull = points_of(tree.sample(place, space, 1)), 2 * random.uniform(strength, ())
 
             def score(genes: Genes) -> Scores:
-                gap = promise.gaps(view, points := points_of(genes))
+                gap = promise.gaps(view, points := points_of(genes := placed(genes)))
                 value = promise.log_promise(view, points) - pull * ((points - anchor) ** 2).sum(1)
                 # At first any design will do that keeps its distance. The farthest would always be a corner.
                 value = jnp.where(is_ready, value, jnp.minimum(gap, 0.05 * points.shape[1]))
                 value = jnp.where(gap > 1e-10, value, -1e20)
                 return jnp.where(self.allowed(space, genes), value, -1e25)
 
-            best = best_design(search, space, score, vary, members.genes, jnp.where(is_ready, known, 0))
+            best = placed(best_design(search, space, score, vary, members.genes, jnp.where(is_ready, known, 0)))
             return jnp.concatenate([points_of(best), pending[:-1]]), jax.tree.map(lambda leaf: leaf[0], best)
 
         pending, genes = lax.scan(propose, memory.pending, random.split(key, self.batch))
@@ -119,19 +130,21 @@ class Surrogate(Algorithm[Models]):
         worth = jnp.where(safe, 3, jnp.where(best_first < children.size, 1 + luck, luck))
         kept = lax.top_k(jnp.where(merged.occupied[best_first], worth, -1), n)[1]
         members = merged.take(best_first[jnp.sort(kept)])
+        return members, self._refitted(space, members, children, memory)
 
+    def _refitted(self, space: Spaces, members: Population, children: Population, memory: Models) -> Models:
         data, steps = self._data(space, members), min(4 + children.size, 40)
         # A design that came back repaired stays pending until newer ones push it out, so it is not asked for again.
         waits = gp.squared_gaps(memory.pending, tree.coordinates(space, children.x)).sum(0).min(1) > 1e-6
         pending = jnp.where(waits[:, None], memory.pending, jnp.nan)[jnp.argsort(~waits)]
-        return members, Models(promise.fitted(memory.logs, data, steps), pending)
+        return Models(promise.fitted(memory.logs, data, steps), pending)
 
 
 def coordinate_count(space: Spaces) -> int:
     return jax.eval_shape(tree.coordinates, space, tree.example(space, 1)).shape[1]
 
 
-def awaiting(state: State[Models], x: Candidates, salt: int = 0) -> State[Models]:
+def awaiting(state: State[Memory], x: Candidates, salt: int = 0) -> State[Memory]:
     """For those who keep their own list of open designs: its last rows in place of the state's, and other draws."""
     count = tree.count(x)
 
@@ -142,8 +155,13 @@ def awaiting(state: State[Models], x: Candidates, salt: int = 0) -> State[Models
 
 
 @jax.jit
-def _awaiting(state: State[Models], x: Candidates, numbers: Int[AnyArray, "2"]) -> State[Models]:
-    (count, salt), memory = numbers, memory_of(state)
+def _awaiting(state: State[Memory], x: Candidates, numbers: Int[AnyArray, "2"]) -> State[Memory]:
+    count, salt = numbers
     points = jnp.where(order.indices(_PENDING)[:, None] < count, tree.coordinates(space_of(state), x), jnp.nan)
-    pending = jnp.full_like(memory.pending, jnp.nan).at[:_PENDING].set(points)
-    return branched(state, memory._replace(pending=pending), salt)
+
+    def told(node: object) -> object:
+        if not isinstance(node, Models):
+            return node
+        return node._replace(pending=jnp.full_like(node.pending, jnp.nan).at[:_PENDING].set(points))
+
+    return branched(state, jax.tree.map(told, memory_of(state), is_leaf=lambda node: isinstance(node, Models)), salt)

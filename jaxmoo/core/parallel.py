@@ -12,9 +12,9 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxmoo._typing import PyTree
 from jaxmoo.core.types import Column
 from jaxmoo.kernels.dense import rarely
-from jaxmoo.kernels.platform import either, map_rows
+from jaxmoo.kernels.platform import any_in_batch, either, map_rows
 
-__all__ = ["either", "map_rows", "rarely"]  # for algorithms, which import no kernel
+__all__ = ["any_in_batch", "either", "map_rows", "rarely"]  # for algorithms, which import no kernel
 
 T = TypeVar("T")
 AXIS = "jaxmoo"  # of the mesh of devices

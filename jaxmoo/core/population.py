@@ -168,6 +168,10 @@ def margins(rows: Population) -> Float[Array, "n constraints"]:
     return rows._excess
 
 
+def with_margins(rows: Population, excess: Float[Array, "n constraints"]) -> Population:
+    return rows._replace(_excess=excess)
+
+
 def rescored(rows: Population, f: Objectives, violation: Scores) -> Population:
     """With other values for selection to see. `as_evaluated` gives the true ones back."""
     return rows._replace(f=f, violation=violation, _actual=(rows.f, rows.violation))

@@ -9,6 +9,7 @@ import jax
 
 from jaxmoo._typing import PyTree
 from jaxmoo.algorithms import ccmo, lmocso, mocma, moead, moes, nsga3, rvea, smpso, surrogate
+from jaxmoo.algorithms.adaptive import algorithm, balance, chains, credit, moves, plans
 from jaxmoo.algorithms.base import Working
 from jaxmoo.algorithms.base.state import State
 from jaxmoo.algorithms.classic import dmoea, dpga, microga, mogls, mpaes, predatorprey
@@ -53,6 +54,12 @@ NAMES: dict[type, str] = {
     mpaes.Slots: "population origin trail moves fails trials parents",
     predatorprey.Predators: "predators caught",
     dmoea.Lives: "age parents",
+    algorithm.Search: "chains credit experience plan spent balance models",
+    chains.Chains: "rows penalty unit heat pace restarted",
+    credit.Credit: "gains tries lengths",
+    moves.Experience: "slopes steps past",
+    plans.Plan: "parent home move stretch",
+    balance.Balance: "slopes steps changes homes last residuals models moves waits",
 }
 _NAMES_1 = NAMES | {
     State: "_key _space _members _memory _asked _maximize _started strays",

@@ -11,7 +11,7 @@ from jax import lax
 
 from jaxmoo._typing import Array, Bool, Float, Num, Shaped
 from jaxmoo.kernels.platform import Tree, by_platform, unfused
-from jaxmoo.kernels.sorting import positions
+from jaxmoo.kernels.sorting import positions, sort_key
 from jaxmoo.kernels.types import Floats, Ints, Mask, Points
 
 Fields = TypeVar("Fields", bound=Sequence[Array])
@@ -46,25 +46,32 @@ def squared_distances(points: Float[Array, "n d"], others: Float[Array, "others 
     return every_pair(squared, list(points.T), list(others.T))
 
 
-def _lowest_rows(table: Num[Array, "rows n"]) -> Num[Array, " n"]:
+def _lowest_rows(table: Num[Array, "rows n"], only: tuple[Ints, Ints] | None) -> Num[Array, " n"]:
     """XLA's own long reductions stay scalar on a CPU, so eight slabs are folded at a time. They may overlap."""
 
-    def fold(table: Array) -> Array:
+    def fold(table: Array, only: tuple[Ints, Ints] | None) -> Array:
         size = -(-len(table) // _GROUP)
         starts = {min(start, len(table) - size) for start in range(0, len(table), size)}
-        return reduce(jnp.minimum, (table[start : start + size] for start in sorted(starts)))
+        return reduce(jnp.minimum, (_masked(table, only, slice(start, start + size)) for start in sorted(starts)))
 
     while len(table) > _GROUP:
-        table = unfused(fold, table)
-    return fold(table)[0]
+        table, only = unfused(fold, table, only), None
+    return fold(table, only)[0]
+
+
+def _masked(table: Num[Array, "rows n"], only: tuple[Ints, Ints] | None, rows: slice) -> Num[Array, "some n"]:
+    if only is None:
+        return table[rows]
+    return jnp.where(only[0][rows, None] < only[1][None], table[rows], jnp.iinfo(table.dtype).max)
 
 
 def column_sums(table: Num[Array, "rows n"]) -> Num[Array, " n"]:
     return table.sum(0, dtype=table.dtype)
 
 
-def column_minima(table: Num[Array, "rows n"]) -> Num[Array, " n"]:
-    return by_platform(_lowest_rows, lambda table: table.min(0), table)
+def column_minima(table: Num[Array, "rows n"], only: tuple[Ints, Ints] | None = None) -> Num[Array, " n"]:
+    """For a table of integers, `only` has a number for each row and each column. A row counts where its own is less."""
+    return by_platform(_lowest_rows, lambda table, only: _masked(table, only, slice(None)).min(0), table, only)
 
 
 def column_any(table: Bool[Array, "rows n"]) -> Mask:
@@ -106,3 +113,10 @@ def dominates(a: Points, b: Points) -> Bool[Array, "..."]:
 def beats(a: tuple[Points, Num[Array, "..."]], b: tuple[Points, Num[Array, "..."]]) -> Bool[Array, "..."]:
     """Deb's constrained domination, between pairs of objectives and a penalty that is 0 for the feasible."""
     return (a[1] < b[1]) | ((a[1] == 0) & (b[1] == 0) & dominates(a[0], b[0]))
+
+
+def least_rows(table: Float[Array, "rows n"]) -> tuple[Ints, Mask]:
+    """A row with nearly each column's minimum, and whether that is finite. The row's index takes the lowest bits."""
+    index_bits, keys = (1 << (len(table) - 1).bit_length()) - 1, sort_key(table.astype(jnp.float32))
+    least = column_minima(keys & ~index_bits | lax.broadcasted_iota(jnp.int32, table.shape, 0))
+    return least & index_bits, least < sort_key(jnp.float32(jnp.inf))

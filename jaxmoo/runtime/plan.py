@@ -115,7 +115,13 @@ def _can_keep_outputs(job: Job) -> bool:
 def in_precision(job: Job) -> Job:
     algorithm, rules = in_default_float((job.algorithm, job.rules))
     problem = prepared(job.problem)
-    return job._replace(problem=problem, algorithm=gated(algorithm, gate_of(problem), problem.stochastic), rules=rules)
+    algorithm = gated(
+        algorithm,
+        gate_of(problem),
+        problem.stochastic,
+        lambda: result_shapes(problem, job.algorithm.pop_size).h.shape[1],
+    )
+    return job._replace(problem=problem, algorithm=algorithm, rules=rules)
 
 
 def _can_widen(job: Job) -> bool:

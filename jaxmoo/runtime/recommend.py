@@ -1,4 +1,4 @@
-"""Which algorithm suits a problem and a budget. `benchmarks/quality/auto.py` measures these rules."""
+"""Which algorithm suits a problem and a budget. `benchmarks/quality/auto` measures these rules."""
 
 import json
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxmoo import algorithms
-from jaxmoo.algorithms import CCMO, MOCMA, MOES, SMSEMOA, Algorithm, Surrogate, surrogate
+from jaxmoo.algorithms import CCMO, MOCMA, MOES, SMSEMOA, Adaptive, Algorithm, Surrogate, surrogate
 from jaxmoo.algorithms.base.noisy import USUAL_RESAMPLE
 from jaxmoo.core import Weights, check_int, tree
 from jaxmoo.core.messages import say
@@ -20,10 +20,12 @@ from jaxmoo.io import settings
 from jaxmoo.runtime.checkpoint import stored_settings
 from jaxmoo.variation import continuous
 
-_FEW, _MODELLED, _MANY_REALS = 1000, 50, 100
-_LARGE_NETWORK, _LONG_RUN = 500, 10_000  # weights and evaluations from which MOES mostly wins without noise too
-_CHOSEN = (Surrogate, CCMO, MOCMA, SMSEMOA, MOES)  # only ever add to these, so that a stored run goes on
-_OPTIONS = ("pop_size", "batch", "resample")  # that are chosen too
+_MOST_COORDINATES = 50  # that a model learns quickly
+_MODELLED, _FADING = 200, 4000  # evaluations that a model chooses, and the budget at which it no longer pays
+_OFFSPRING, _GENERATIONS = (1, 5, 20, 50, 100), 200  # few sizes, so that programs are shared
+_NOISY_RUN, _LARGE_NETWORK, _LONG_RUN = 1000, 500, 10_000  # evaluations, weights and evaluations from which MOES wins
+_CHOSEN = (Surrogate, CCMO, MOCMA, SMSEMOA, MOES, Adaptive)  # only ever add to these, so that a stored run goes on
+_OPTIONS = ("pop_size", "batch", "offspring", "horizon", "modelled", "resample")  # that are chosen too
 
 
 class Advice(NamedTuple):
@@ -49,7 +51,10 @@ def recommend(problem: Problem, evaluations: int) -> Algorithm:
     return _said(advice(problem, evaluations))
 
 
-def advice(problem: Problem, evaluations: int, reevaluate: int | None = None, asynchronous: bool = False) -> Advice:
+def advice(
+    problem: Problem, evaluations: int, reevaluate: int | None = None, asynchronous: bool = False, whole: bool = False
+) -> Advice:
+    """With `whole`, a generation is as large as the population, and no model runs."""
     check_problem(problem)
     evaluations = check_int("evaluations", evaluations, 2, 2**63)
     reevaluate = None if reevaluate is None else check_int("reevaluate", reevaluate, 1)
@@ -57,38 +62,34 @@ def advice(problem: Problem, evaluations: int, reevaluate: int | None = None, as
         ready = prepared(problem)
         told, space = result_shapes(ready, 2), ready.space
         coordinates, reals = surrogate.coordinate_count(space), continuous.count(space)
-    n_obj, workers = told.f.shape[1], _workers(problem)
+    n_obj, has_equalities, workers = told.f.shape[1], told.h.shape[1] > 0, _workers(problem)
     # Fresh evaluations at the end are paid for each member, and may take two fifths of the budget.
-    most = min(evaluations, 100) if reevaluate is None else min(max(2 * evaluations // (5 * reevaluate), 2), 100)
-    if evaluations <= _FEW and coordinates <= _MODELLED and (reevaluate is None or most >= 20):
-        batch = max(min(workers, most // 5), 1)
+    size = 100 if reevaluate is None else min(max(2 * evaluations // (5 * reevaluate), 2), 100)
+    workers = max(min(workers, size, evaluations // 5), 1)
+    can_model = coordinates <= _MOST_COORDINATES and size >= 20 and not whole
+    if can_model and evaluations <= _MODELLED and not has_equalities:
         why = f"{evaluations:,} evaluations are few enough to model each one"
-        return Advice(
-            Surrogate(most if reevaluate else 100, batch=batch),
-            why + (f", and {workers} workers can run at once" if batch > 1 else ""),
-        )
+        batch = min(workers, size // 5)
+        return Advice(Surrogate(size, batch=batch), why + f", and {batch} workers can run at once" * (batch > 1))
     is_free = not any(map(tree.rule_of, tree.leaves(space)))  # steps in all variables would fill every zero
     is_network = all(isinstance(leaf, Weights) for leaf in tree.leaves(space))
-    descends = is_free and reals == tree.variable_count(space) and not (told.h.shape[1] or asynchronous) and most >= 10
-    is_noisy = problem.stochastic and reals > _MODELLED and evaluations > _FEW
+    descends = is_free and reals == tree.variable_count(space) and not (has_equalities or asynchronous) and size >= 10
+    is_noisy = problem.stochastic and reals > _MOST_COORDINATES and evaluations > _NOISY_RUN
     if descends and (is_noisy or (is_network and reals > _LARGE_NETWORK and evaluations >= _LONG_RUN)):
         what = "weights" if is_network else "real variables under noise"
         return Advice(
-            MOES(15 if n_obj > 2 and most >= 15 else 10), f"{reals:,} {what} are best moved along estimated gradients"
+            MOES(15 if n_obj > 2 and size >= 15 else 10), f"{reals:,} {what} are best moved along estimated gradients"
         )
-    if reals > _MANY_REALS and is_free:
-        return Advice(MOCMA(min(40, most)), f"{reals:,} real variables need steps that adapt")
-    # About two hundred generations, in whole tens of members so that programs are shared.
-    size = min(max(evaluations // 2000 * 10, 20), most)
-    resample = USUAL_RESAMPLE if problem.stochastic else None
-    ccmo, smsemoa = CCMO(size, resample=resample), SMSEMOA(size, resample=resample)
-    if told.g.shape[1] + told.h.shape[1]:
-        return Advice(ccmo, "constraints may bar the way to the front")
-    if n_obj > 3:
-        return Advice(smsemoa, f"with {n_obj} objectives, only hypervolume still tells designs apart")
-    if not reals:
-        return Advice(smsemoa, "the variables are discrete, and hypervolume keeps the best front")
-    return Advice(ccmo, "its mix of steps suits real variables, whether or not they interact")
+    usual = size if whole else max(each for each in _OFFSPRING if each <= max(evaluations // _GENERATIONS, 1))
+    modelled = min(_MODELLED, (_FADING - evaluations) // 15) if can_model else 0
+    chosen = Adaptive(
+        size,
+        offspring=min(usual + -usual % workers, size),
+        horizon=max(evaluations - size * (reevaluate or 0), 1),
+        modelled=modelled if modelled > 20 else None,
+        resample=USUAL_RESAMPLE if problem.stochastic else None,
+    )
+    return Advice(chosen, "it learns from the run which moves pay" + ", after a model has begun it" * (modelled > 20))
 
 
 def _workers(problem: Problem) -> int:
@@ -100,7 +101,7 @@ def _workers(problem: Problem) -> int:
 
 def _said(advice: Advice) -> Algorithm:
     algorithm = advice.algorithm
-    options = ", ".join(f"{name}={value}" for name in _OPTIONS if (value := getattr(algorithm, name, None)))
+    options = ", ".join(f"{name}={value:.10g}" for name in _OPTIONS if (value := getattr(algorithm, name, None)))
     say(f"chose {type(algorithm).__name__}({options}), since {advice.reason}")
     return algorithm
 
@@ -123,11 +124,10 @@ def by_name(
             for stored in read(Path(path)) if path is not None else ():
                 if (algorithm := _rebuilt(stored)) is not None:
                     return _said(Advice(algorithm, f"{path} was begun with it"))
-    if evaluations is None:  # a count of generations speaks of a population, so it never means a surrogate
-        evaluations = (
-            10**6 if generations is None else max(100 * check_int("generations", generations, 0, 2**55), _FEW + 1)
-        )
-    return _said(advice(problem, evaluations, reevaluate, asynchronous))
+    if evaluations is not None:
+        return _said(advice(problem, evaluations, reevaluate, asynchronous))
+    count = 250 if generations is None else check_int("generations", generations, 0, 2**55) + 1
+    return _said(advice(problem, 100 * count, reevaluate, asynchronous, whole=True))
 
 
 def is_auto(name: object) -> bool:
@@ -152,4 +152,5 @@ def _rebuilt(stored: Mapping[str, str]) -> Algorithm | None:
     own = {name: text for name, text in stored.items() if name.partition(".")[0] == "algorithm"}
     texts = {name: own.get(f"algorithm.{name}", "None") for name in _OPTIONS}
     algorithm = algorithms.get(own["algorithm"], **{k: json.loads(text) for k, text in texts.items() if text != "None"})
+    own.pop("algorithm.equalities", None)  # the run counts them
     return algorithm if own.items() <= settings.as_text({"algorithm": algorithm}).items() else None

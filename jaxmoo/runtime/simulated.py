@@ -8,8 +8,9 @@ import jax
 import numpy as np
 
 from jaxmoo._typing import PyTree
-from jaxmoo.algorithms.islands import gate_in
-from jaxmoo.algorithms.surrogate import Surrogate, awaiting
+from jaxmoo.algorithms.base import Algorithm
+from jaxmoo.algorithms.islands import gate_in, learns_from_failures
+from jaxmoo.algorithms.surrogate import awaiting
 from jaxmoo.core import Evaluation, Population, tree
 from jaxmoo.core.allowed import random_rows
 from jaxmoo.core.columns import Labels, parts
@@ -54,7 +55,11 @@ class Simulated(Stepping):
         self._before: dict[int, list[Arrays]] = {}  # the runs as they were before steps that may be taken again
         self._unpaid = np.zeros((2, len(driver.seeds)), np.int32)  # the evaluations and failures of stand-ins
         self._asked: dict[tuple[int, int], tuple[Arrays, Proposal]] = {}
-        self._models = self._scheduler.asynchronous and isinstance(job.algorithm, Surrogate)
+        self._models = (
+            self._scheduler.asynchronous
+            and isinstance(job.algorithm, Algorithm)
+            and learns_from_failures(job.algorithm)
+        )
         self._informed: dict[tuple[int, int], Proposal] = {}
         self._is_partial = False
         self._first, self._later = Stages.first_and_later(driver)

@@ -17,14 +17,14 @@ _AUGMENT = 0.01  # every objective counts a little, or an end could be weakly do
 _REACH, _OWN = 0.45, 0.04  # of a neighbourhood
 
 
-def _directions(n_obj: int, n: int) -> Float[np.ndarray, "n m"]:
+def shares(n_obj: int, n: int) -> Float[np.ndarray, "n m"]:
     rows = np.ones((n, 1)) if n_obj == 1 else np.asarray(directions.of_size(n_obj, n))
     return rows / rows.sum(1, keepdims=True)
 
 
 def spread(n_obj: int, n: int) -> Float[np.ndarray, "n m"]:
     """The corners are the least of each objective. For smooth objectives that is one point, and not a whole edge."""
-    rows = _directions(n_obj, n)
+    rows = shares(n_obj, n)
     return -(_WIDTH * rows + _BEYOND * (rows > 0.999)).astype(default_float())
 
 
@@ -44,6 +44,6 @@ def weights(offsets: Float[Array, "... m"]) -> Float[Array, "... m"]:
 
 def neighbourhoods(n_obj: int, n: int) -> Float[np.ndarray, "n n"]:
     """For each anchor, shares that sum to 1. They have full rank, so shared gradients vanish only if all do."""
-    rows = _directions(n_obj, n)
+    rows = shares(n_obj, n)
     near = np.exp(-((rows[:, None] - rows[None]) ** 2).sum(2) / (2 * _REACH**2))
     return ((1 - _OWN) * near / near.sum(1, keepdims=True) + _OWN * np.eye(n)).astype(default_float())

@@ -8,8 +8,9 @@ from jaxmoo._typing import Array, Float, Int
 from jaxmoo.core import default_float
 from jaxmoo.core.random import as_key
 from jaxmoo.core.staging import traced_once
-from jaxmoo.core.types import ArrayLike, Count, Indices, Key, KeyLike, Mask, Number, Ranks, Scores
-from jaxmoo.kernels.bits import below, chance, in_a_circle, shuffled, split, two_different, uniform, words
+from jaxmoo.core.types import ArrayLike, Count, Indices, Key, KeyLike, Mask, Number, Objectives, Ranks, Scores
+from jaxmoo.kernels.bits import below, chance, in_a_circle, scattered, shuffled, split, two_different, uniform, words
+from jaxmoo.kernels.pairs import every_pair, least_rows, squared
 from jaxmoo.kernels.platform import gather
 from jaxmoo.kernels.sorting import chosen_first, indices, sort_key
 from jaxmoo.kernels.sums import running_sum
@@ -167,3 +168,25 @@ def _on_wheel(fitness: ArrayLike, pointers: Array) -> Indices:
     edges = lax.cummax(jnp.where(shares > 0, edges, 0))
     method = "compare_all" if pointers.size * len(edges) <= 2**16 else "scan_unrolled"
     return jnp.searchsorted(edges, jnp.minimum(pointers, 1) * edges[-1], method=method).astype(jnp.int32)
+
+
+def nearest_of_some(
+    key: Key, points: Objectives, own: Indices, first: Indices, end: Indices, suitors: Scores
+) -> Indices:
+    """For each index in `own`, the nearest other point among about `suitors` random ones in `first:end`."""
+    word, place = words(key, own.shape), indices(len(points))
+    count = jnp.maximum(end - first, 1)
+    # One random suitor is always there, so the least number means an even draw.
+    sure, odds = (
+        first + (word >> 1).astype(jnp.int32) % count,
+        jnp.minimum((suitors - 1) / count.astype(suitors.dtype), 1),
+    )
+
+    def gap(row: list[Array], column: list[Array]) -> Array:
+        (j, salt, *there), (i, first, end, sure, word, odds, *here) = row, column
+        calls = (((salt * word) >> 8).astype(jnp.int32) < odds) & (first <= j) & (j < end)
+        return jnp.where(calls | (j == sure), jnp.where(i == j, 1e37, jnp.minimum(squared(there, here), 1e36)), jnp.inf)
+
+    rows = [place, scattered(jnp.ones((1, 1), jnp.uint32), len(points))[0], *points.T]
+    columns = [own, first, end, sure, word | 1, (odds * 2**24).astype(jnp.int32), *gather(points, own).T]
+    return least_rows(every_pair(gap, rows, columns))[0]

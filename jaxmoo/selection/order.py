@@ -4,9 +4,11 @@ import jax.numpy as jnp
 
 from jaxmoo.core.types import Indices, Mask, Ranks, Scores
 from jaxmoo.kernels.copies import copies
+from jaxmoo.kernels.pairs import least_rows
+from jaxmoo.kernels.platform import gather
 from jaxmoo.kernels.sorting import argsort, chosen_first, indices, reorder, sort_key
 
-__all__ = ["ascending", "by_group", "chosen_first", "indices", "repeated"]
+__all__ = ["ascending", "by_group", "chosen_first", "gather", "indices", "least_rows", "repeated"]
 
 
 def ascending(cost: Scores) -> Indices:

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 
 from jaxmoo.core import Indices, Key, Mask, Number, Objectives, Population, Ranks, Scores
 from jaxmoo.core.staging import traced_once
-from jaxmoo.kernels import crowding, dense, pruning
+from jaxmoo.kernels import crowding, dense, leads, pruning
 from jaxmoo.kernels.copies import copies, originals
-from jaxmoo.kernels.platform import gather, shortcut
+from jaxmoo.kernels.platform import gather, shortcut, unfused
 from jaxmoo.kernels.ranking import first_front, front_ranks, pairwise_order, unsorted_ranks
-from jaxmoo.kernels.sorting import argsort, by_objective, column_orders, reorder, repeats, sort_key, steps_up
+from jaxmoo.kernels.sorting import argsort, by_objective, column_orders, indices, reorder, repeats, sort_key, steps_up
 from jaxmoo.selection.constraints import Rule
 from jaxmoo.selection.fitness import front_rank, normalize
 from jaxmoo.selection.truncation import drop_by_hypervolume
@@ -111,3 +111,16 @@ def crowded_survival(
         return best, fronts, gather(jnp.maximum(distance, 0), best)
 
     return by_sorting() if prune else dense.if_few_to_crowd(len(f), len(keys), by_sorting, by_pairs)
+
+
+@traced_once
+def by_estimated_volume(rows: Population, severity: Scores, new: int, n: int) -> tuple[Indices, Scores]:
+    """The `n` best in order, and how far each of the first `new` rows leads the others, in shares of their ranges."""
+    known = rows.feasible & (indices(rows.size) >= new)
+    points = normalize(
+        jnp.where(rows.feasible[:, None], rows.f, jnp.nan), jnp.where(known.sum() > 1, known, rows.feasible)
+    )
+    points = unfused(lambda points: jnp.clip(points, -1e15, 1e15).T, points)
+    lead = leads.leads(points[:, :new], jnp.where(known[None], points, jnp.inf)[:, new:])
+    lead = jnp.where(rows.feasible[:new], jnp.clip(lead, 0, 1), 0)
+    return leads.best_first(points, rows.feasible, jnp.where(rows.evaluated, severity, rows.violation), n), lead

@@ -189,4 +189,4 @@ def test_auto_takes_it_for_networks_and_for_many_noisy_reals():
 
     weights, box = moo.Real.around({"w": np.zeros(600)}, 1), moo.Real(0, 1, 200)
     assert chosen(weights) is chosen(box, True) is moo.MOES
-    assert chosen(box) is chosen(weights, asynchronous=True) is chosen([box, moo.Binary(3)], True) is moo.MOCMA
+    assert chosen(box) is chosen(weights, asynchronous=True) is chosen([box, moo.Binary(3)], True) is moo.Adaptive

@@ -26,11 +26,11 @@ def simulator(space=BOX, fn=never, **options):
 @pytest.mark.parametrize(
     ("problem", "evaluations", "kind", "why"),
     [
-        (simulator(), 300, moo.Surrogate, "300 evaluations are few"),
-        (simulator(moo.Choice(200)), 300, moo.SMSEMOA, "discrete"),
-        (simulator(moo.Real(0, 1, 1000)), 10**5, moo.MOCMA, "1,000 real variables"),
-        (simulator(n_ieq=1), 30_000, moo.CCMO, "constraints"),
-        (moo.problems.get("dtlz2", n_obj=6), 30_000, moo.SMSEMOA, "6 objectives"),
+        (simulator(), 200, moo.Surrogate, "200 evaluations are few"),
+        (simulator(n_eq=1), 60, moo.Adaptive, "after a model has begun it"),
+        (simulator(), 1200, moo.Adaptive, "offspring=5, horizon=1200, modelled=186"),
+        (simulator(moo.Choice(200)), 100, moo.Adaptive, "offspring=1, horizon=100), since"),
+        (simulator(moo.Real(0, 1, 1000)), 10**6, moo.Adaptive, "offspring=100, horizon=1000000), since"),
     ],
 )
 def test_it_says_what_it_chose_and_why(problem, evaluations, kind, why, caplog):
@@ -52,8 +52,8 @@ def test_fresh_evaluations_leave_most_of_the_budget_to_the_search(evaluations, r
 
 def test_a_batch_keeps_the_workers_busy():
     with ThreadPoolExecutor(6) as pool:
-        assert moo.recommend(simulator(executor=pool), 300).batch == 6
-        assert moo.recommend(simulator(executor=pool, workers=3), 300).batch == 3
+        assert moo.recommend(simulator(executor=pool), 200).batch == 6
+        assert moo.recommend(simulator(executor=pool, workers=3), 5000).offspring == 21
 
 
 @pytest.mark.slow
@@ -69,12 +69,12 @@ def test_a_name_stands_for_the_defaults():
 
 @pytest.mark.slow
 def test_auto_runs_under_jit_in_a_study_and_from_the_command_line(tmp_path, capsys):
-    chosen = moo.minimize(SCH, moo.recommend(SCH, 2000), 0, evaluations=2000)
-    assert main(f"run sch --algorithm auto --evaluations 2000 --out {tmp_path}".split()) == 0
+    chosen = moo.minimize(SCH, moo.recommend(SCH, 20_000), 0, evaluations=20_000)
+    assert main(f"run sch --algorithm auto --evaluations 20000 --out {tmp_path}".split()) == 0
     assert_same_bits(moo.load(tmp_path / "result.npz").f, chosen.f)
-    study = moo.compare("sch", "auto", 1, evaluations=2000, progress=False)
+    study = moo.compare("sch", "auto", 1, evaluations=20_000, progress=False)
     np.testing.assert_array_equal(study.results["sch", "auto"].f[0], chosen.f)
-    assert jax.jit(lambda seed: moo.minimize(SCH, "auto", seed, evaluations=2000).f)(0).shape == chosen.f.shape
+    assert jax.jit(lambda seed: moo.minimize(SCH, "auto", seed, evaluations=20_000).f)(0).shape == chosen.f.shape
     assert main(["run", "sch", "--algorithm", "auto", "--pop-size", "10"]) != 0
     assert "auto chooses its own settings" in capsys.readouterr().err
 
@@ -84,12 +84,12 @@ def test_auto_runs_under_jit_in_a_study_and_from_the_command_line(tmp_path, caps
 def test_a_larger_budget_goes_on_with_the_stored_choice(kind, tmp_path, caplog):
     paid, file = [], {kind: tmp_path / "run"}
     problem = simulator(fn=lambda x: paid.append(x) or [x[0], 1 - x[0] + x[1]])
-    first = moo.minimize(problem, "auto", 0, evaluations=1200, **file)
-    assert moo.recommend(problem, 6000).pop_size != len(first.f)
-    assert by_name("auto", problem, 100, None, **file).pop_size == len(first.f)
+    first = moo.minimize(problem, "auto", 0, evaluations=4000, **file)
+    assert moo.recommend(problem, 10_000).offspring != first.evaluations // (first.generations + 1) == 20
+    assert repr(by_name("auto", problem, 100, None, **file)) == repr(moo.recommend(problem, 4000))
     paid.clear()
-    assert moo.minimize(problem, "auto", 0, evaluations=6000, **file).evaluations == 6000
-    assert len(paid) <= 4800
+    assert moo.minimize(problem, "auto", 0, evaluations=10_000, **file).evaluations == 10_000
+    assert len(paid) <= 6000
     assert "was begun with it" in caplog.text
 
 

@@ -223,7 +223,10 @@ def test_a_result_that_the_first_release_pickled_opens():
 
 @pytest.fixture
 def methods(tmp_path):
-    return unpacked("methods.zip", unpacked("swarms.zip", unpacked("noise.zip", tmp_path, only_float32=True)))
+    return unpacked(
+        "methods.zip",
+        unpacked("swarms.zip", unpacked("adaptive.zip", unpacked("noise.zip", tmp_path, only_float32=True))),
+    )
 
 
 @pytest.mark.parametrize("name", sampled(stored_methods.ALGORITHMS, full=["rnsga2", "moes", "optax"]))

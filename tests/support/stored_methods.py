@@ -1,7 +1,8 @@
 """The calls behind data/methods.zip: the later algorithms' files, a result of version 3, and a journal of weights.
 
-data/noise.zip has the files of the algorithms in `FOR_NOISE`, and data/swarms.zip those in `SWARMS`. To store another
-archive, run this file without x64, with that archive's name and then the names of the algorithms that it is for.
+data/noise.zip has the files of the algorithms in `FOR_NOISE`, data/swarms.zip those in `SWARMS`, and data/adaptive.zip
+those in `ADAPTIVE`. To store another archive, run this file without x64, with that archive's name and then the names of
+the algorithms that it is for.
 """
 
 import sys
@@ -25,12 +26,24 @@ FOR_NOISE = {
 }
 SWARMS = {name: moo.algorithms.get(name, pop_size=6) for name in ("smpso", "agemoea2")}
 SWARMS["lmocso"] = moo.LMOCSO(6, normalize=True)
-ALGORITHMS |= FOR_NOISE | SWARMS
+ADAPTIVE = {
+    "adaptive": moo.Adaptive(6, chains=3),
+    "balanced": moo.Adaptive(6, offspring=2, chains=3, modelled=4, equalities=1),
+}
+ALGORITHMS |= FOR_NOISE | SWARMS | ADAPTIVE
 WEIGHTS = {"w": np.array([0.5, -0.25], jnp.bfloat16), "b": np.ones((), np.float32)}
 
 
+def balanced(x):
+    return moo.Evaluation(x["x"], g=[x["code"].sum() - 1], h=[x["x"].sum() - 1])
+
+
+def problem_of(name):
+    return moo.Problem(balanced, SPACE) if name == "balanced" else PROBLEM
+
+
 def run(name, generations=3, **options):
-    return moo.minimize(PROBLEM, ALGORITHMS[name], 0, generations=generations, **options)
+    return moo.minimize(problem_of(name), ALGORITHMS[name], 0, generations=generations, **options)
 
 
 def first_state(name):
@@ -50,7 +63,9 @@ def store_algorithms(chosen, folder):
         algorithm = ALGORITHMS[name]
         run(name, checkpoint=folder / f"{name}-checkpoint.npz").save(folder / f"{name}-result.npz")
         x, state = algorithm.ask(first_state(name))
-        moo.save_state(folder / f"{name}-state.npz", algorithm.ask(algorithm.tell(state, x, PROBLEM.evaluate(x)))[1])
+        moo.save_state(
+            folder / f"{name}-state.npz", algorithm.ask(algorithm.tell(state, x, problem_of(name).evaluate(x)))[1]
+        )
 
 
 def store(folder):

@@ -16,7 +16,7 @@ from jaxmoo.core import Population, Spaces, check_int, integer, per_objective, r
 from jaxmoo.core.allowed import Gate
 from jaxmoo.core.checks import check_traceable
 from jaxmoo.core.eager import without_nan_checks
-from jaxmoo.core.evaluation import Evaluation, Values, as_told, is_from_inside
+from jaxmoo.core.evaluation import Evaluation, Table, Values, as_told, excess, is_from_inside, signed_excess
 from jaxmoo.core.module import Record, Static, fields, option
 from jaxmoo.core.order import in_order, order_of
 from jaxmoo.core.population import constraint_count
@@ -74,7 +74,6 @@ class Algorithm(Record, Generic[Memory]):
     selects_parents: ClassVar[bool] = True  # by a step that a constraint rule's tournament can replace
     needs_each_violation: ClassVar[bool] = False  # it reads `Population.violations`
     survives_outsiders: ClassVar[bool] = False  # `survive` takes any rows, not only those that `breed` made
-    _models: ClassVar[bool] = False  # it breeds from the first ask on, and its members keep their constraints' slack
 
     def _check_options(self) -> None:
         name, rule = type(self).__name__, self.constraint_rule
@@ -140,6 +139,7 @@ class Algorithm(Record, Generic[Memory]):
         with without_nan_checks():
             x = tree.as_rows("x", state._space, x, cast=False)
             told = _fitting("f", state, as_told(f, tree.count(x)))
+            self._check_told(told)
         with without_nan_checks(), explain_mistakes(self):
             after = steps.tell(in_default_float(self), state, x, told)
             warn_if_left_space(after._left_space, state._left_space)
@@ -322,9 +322,32 @@ class Algorithm(Record, Generic[Memory]):
         return breeding.resolve(space, self.crossover, self.mutation, self.crossover_for_reals())
 
     @property
+    def _models(self) -> bool:
+        """It breeds from the first ask on, and its members keep their constraints' slack."""
+        return False
+
+    @property
     def _repeats(self) -> float:
         """The share of the children that are held designs, evaluated again."""
         return 0
+
+    def _first_genes(self, key: Key, space: Spaces, genes: Genes) -> Genes:
+        """The first population, given uniform draws."""
+        return genes
+
+    def _keeps_constraints(self) -> bool:
+        return self.needs_each_violation or self.constraint_rule.by_constraint
+
+    def _check_told(self, told: Evaluation) -> None:
+        """Against the options."""
+
+    def _constraint_table(self, told: Evaluation) -> Table:
+        """What the members keep of each constraint."""
+        return signed_excess(told) if self._models or steps.samples_around(self) else excess(told)
+
+    def _with_equalities(self, count: Callable[[], int]) -> Self:
+        """As a run uses it. Counting them traces the problem."""
+        return self
 
     def _under_noise(self) -> Self:
         """As a run of a stochastic problem uses it."""
@@ -390,5 +413,6 @@ def _fitting(name: str, state: State, told: Evaluation) -> Evaluation:
     return told
 
 
-def in_a_run(algorithm: Algorithm, gate: Gate | None, stochastic: bool) -> Algorithm:
+def in_a_run(algorithm: Algorithm, gate: Gate | None, stochastic: bool, equalities: Callable[[], int]) -> Algorithm:
+    algorithm = algorithm._with_equalities(equalities)
     return (algorithm._under_noise() if stochastic else algorithm)._replace(_gate=gate, _may_refresh=False)

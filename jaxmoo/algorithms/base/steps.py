@@ -1,6 +1,6 @@
 """Init, ask, tell and refresh as compiled functions, written once for all algorithms."""
 
-from typing import ClassVar, Protocol, Self, TypeAlias
+from typing import Protocol, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -11,15 +11,7 @@ from jaxmoo.algorithms.base.rebreeding import passing
 from jaxmoo.algorithms.base.state import OPERATOR, TELL, Memory, State, flip, marked
 from jaxmoo.core import Population, Spaces, allowed, check_int, default_float, random, tree, where
 from jaxmoo.core.allowed import Gate
-from jaxmoo.core.evaluation import (
-    Evaluation,
-    excess,
-    final_violation,
-    is_from_inside,
-    maximized,
-    signed_excess,
-    to_keep,
-)
+from jaxmoo.core.evaluation import Evaluation, Table, final_violation, is_from_inside, maximized, to_keep
 from jaxmoo.core.module import Static
 from jaxmoo.core.order import Order
 from jaxmoo.core.parallel import either
@@ -40,9 +32,9 @@ class Stepper(Protocol):
     pop_size: int
     _gate: Gate | None
     _may_refresh: bool
-    needs_each_violation: ClassVar[bool]
-    _models: ClassVar[bool]
 
+    @property
+    def _models(self) -> bool: ...
     @property
     def ask_size(self) -> int: ...
     @property
@@ -53,6 +45,9 @@ class Stepper(Protocol):
     def breed(self, key: Key, space: Spaces, members: Population, memory: PyTree) -> tuple[Genes, PyTree]: ...
     def survive(self, key: Key, space: Spaces, members: Population, rows: Population, memory: PyTree, /) -> Next: ...
     def take_outsiders(self, key: Key, space: Spaces, old: Population, new: Population, memory: PyTree, /) -> Next: ...
+    def _first_genes(self, key: Key, space: Spaces, genes: Genes) -> Genes: ...
+    def _keeps_constraints(self) -> bool: ...
+    def _constraint_table(self, told: Evaluation) -> Table: ...
     def _in_costs(self, maximize: Bool[Array, " m"]) -> Self: ...
     def _replace(self, **changes: object) -> Self: ...
 
@@ -71,6 +66,11 @@ def _first_rows(algorithm: Stepper, members: Population) -> Population:
     return members.take(slice(size) if size <= n else jnp.arange(size, dtype=jnp.int32) * n // size)
 
 
+def _first_genes(algorithm: Stepper, key: Key, space: Spaces, drawn: Genes) -> Genes:
+    genes, gate = algorithm._first_genes(key, space, drawn), algorithm._gate
+    return genes if gate is None or genes is drawn else where(gate(tree.decode(space, genes)), genes, drawn)
+
+
 @jit
 def init(
     algorithm: Stepper, key: Key, space: Spaces, maximize: Bool[AnyArray, " m"], fixed: Static[tuple[int, Order]]
@@ -79,10 +79,10 @@ def init(
     key, draw, own = random.split(key, 3)
     n, rule = algorithm.pop_size, algorithm.constraint_rule
     genes = allowed.sample(draw, space, n, algorithm._gate)
+    genes = _first_genes(algorithm, jax.random.fold_in(draw, 1), space, genes)
     unknown = jnp.full((n, len(maximize)), jnp.nan, default_float())
     members = Population(tree.decode(space, genes), unknown, unknown[:, 0])
-    each = algorithm.needs_each_violation or rule.by_constraint
-    violations = jnp.zeros((n, n_constraints), default_float()) if each else None
+    violations = jnp.zeros((n, n_constraints), default_float()) if algorithm._keeps_constraints() else None
     members = rule.penalised(detailed(members, tree.coded_only(space, genes), violations))
     check_int("ask_size", algorithm.ask_size, 1)
     first = _first_rows(algorithm, members)
@@ -162,8 +162,8 @@ def _with_values(
 ) -> tuple[State, Population]:
     maximize = state._maximize if maximized(told) is None else jnp.array(maximized(told))
     rows = Population(x, flip(told.f, maximize), final_violation(told))
-    each = signed_excess if _breeds_at_once(algorithm) else excess
-    violations = None if (kept := constraint_count(state._members)) is None else each(told)[:, :kept]
+    kept = constraint_count(state._members)
+    violations = None if kept is None else algorithm._constraint_table(told)[:, :kept]
     rows = with_outputs(detailed(rows, codes, violations), to_keep(told))
     return state._replace(_maximize=maximize), algorithm.constraint_rule.penalised(rows)
 

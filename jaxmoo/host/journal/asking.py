@@ -51,7 +51,7 @@ def proposals(
     taken = set() if header.stochastic else {entry.design for entry in contents.entries if entry.status != "outage"}
     found: list[Candidates] = []
     with calls.call(x64=True, own_devices=True, on_cpu=True):
-        algorithm = gated(algorithm, None if problem is None else gate_of(problem))
+        algorithm = gated(algorithm, None if problem is None else gate_of(problem), False, lambda: header.counts[2])
         space, key = tree.in_precision(variables.space), as_key(np.array(seed, np.uint32))
         state, misses, rounds = _told(contents, algorithm, space, key), 0, 0
         while len(found) < n and misses < 2 * _TRIES:

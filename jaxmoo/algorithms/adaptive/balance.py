@@ -1,0 +1,136 @@
+"""Meeting equality constraints from their values alone.
+
+A linear model at each chain puts every child on the equalities. A child that still misses them is moved again in the
+next generations, by Broyden's method, and each of those moves is an evaluation like any other.
+"""
+
+from typing import NamedTuple, TypeAlias
+
+import jax
+import jax.numpy as jnp
+
+from jaxmoo._typing import Array, Float, Int
+from jaxmoo.algorithms.adaptive import chains
+from jaxmoo.core import Population, tree, where
+from jaxmoo.core.population import as_evaluated, margins, with_margins
+from jaxmoo.core.types import Genes, Indices, Mask
+from jaxmoo.models import slopes
+from jaxmoo.models.slopes import Slopes
+from jaxmoo.selection import order
+from jaxmoo.variation.continuous import Vectors
+from jaxmoo.variation.vectors import Box
+
+Residuals: TypeAlias = Float[Array, "n equalities"]
+_SECANTS, _ROUNDS = 64, 6  # that a fit sees at least, and its rounds
+_PASSES = 3  # of a projection, each with the variables that the last left free
+_MOST_MOVES = 4  # of a child that misses, besides two for each equality
+_REACH, _SHARED, _STEP = (
+    0.2,
+    0.01,
+    0.05,
+)  # a secant counts for the chains near it, a little for all, and less if it is long
+
+
+class Balance(NamedTuple):
+    slopes: Slopes  # at each chain
+    steps: Vectors  # the latest secants
+    changes: Residuals
+    homes: Indices
+    last: Genes  # the last children, with the models that placed them
+    residuals: Residuals
+    models: Slopes
+    moves: Int[Array, " n"]  # how often each has been moved again, or is about to be
+    waits: Mask  # it is to be moved again
+
+    @classmethod
+    def unknown(cls, box: Box, count: int, children: Population, equalities: int) -> "Balance":
+        n, kept = children.size, max(children.size, _SECANTS)
+
+        def zeros(*shape: int) -> Array:
+            return jnp.zeros(shape, box.half.dtype)
+
+        secants = zeros(kept, box.width), zeros(kept, equalities), jnp.zeros(kept, jnp.int32)
+        last = children.genes, zeros(n, equalities), zeros(n, equalities, box.width), jnp.zeros(n, jnp.int32)
+        return cls(zeros(count, equalities, box.width), *secants, *last, jnp.zeros(n, bool))
+
+
+def residuals(rows: Population, known: Balance) -> Residuals:
+    """0 where they are not known."""
+    values = margins(rows)[:, -known.changes.shape[1] :]
+    return jnp.where(rows.evaluated[:, None] & jnp.isfinite(values), values, 0)
+
+
+def _misses(rows: Population, equalities: int) -> Mask:
+    """Whether the inequalities leave some of the violation unexplained."""
+    others = jnp.maximum(margins(rows)[:, :-equalities], 0).sum(1)
+    return rows.evaluated & (as_evaluated(rows)[1] > 1.0001 * others)
+
+
+def projected(box: Box, genes: Genes, origins: Vectors, missed: Residuals, models: Slopes) -> Genes:
+    """Onto the zeros of linear models through the `origins`. A real moves less the nearer it is to a bound."""
+    start = box.points(genes)
+
+    def one_pass(x: Vectors, _: None) -> tuple[Vectors, None]:
+        left, share = missed + (models * (x - origins)[:, None]).sum(2), jnp.clip(x - box.low, 0, 1)
+        ease = jnp.where(box.grain > 0, 0, share * (1 - share) + 1e-6)
+        return jnp.clip(x + jnp.nan_to_num(slopes.shortest_step(models, left, ease)), box.low, box.low + 1), None
+
+    return box.moved(genes, jax.lax.scan(one_pass, start, length=_PASSES)[0] - start)
+
+
+def by_first(box: Box, known: Balance, members: Population, genes: Genes) -> Genes:
+    """Projected by the first chain's model, through the first member."""
+    origin = members.take(jnp.zeros(tree.count(genes), jnp.int32))
+    models = jnp.broadcast_to(known.slopes[:1], (origin.size, *known.slopes.shape[1:]))
+    return projected(box, genes, box.points(origin.genes), residuals(origin, known), models)
+
+
+def only_met(rows: Population, equalities: int) -> Population:
+    """The rows that meet the equalities, as if there were none."""
+    return with_margins(rows.only(~_misses(rows, equalities)), margins(rows)[:, :-equalities]) if equalities else rows
+
+
+def placed(box: Box, known: Balance, genes: Genes, parents: Population, home: Indices) -> tuple[Genes, Balance]:
+    """The children on the equalities, with one that waits in the place of its successor."""
+    genes, origins = where(known.waits, (known.last, known.last), (genes, parents.genes))
+    missed = where(known.waits, known.residuals, residuals(parents, known))
+    models = where(known.waits, known.models, order.gather(known.slopes, home))
+    moved = projected(box, genes, box.points(origins), missed, models)
+    moves = jnp.where(known.waits, known.moves + 1, 0)
+    after = known._replace(models=models, moves=moves, waits=jnp.zeros_like(known.waits))
+    return where(known.waits | parents.evaluated, moved, genes), after
+
+
+def with_secants(box: Box, known: Balance, rows: Population, origins: Population, home: Indices) -> Balance:
+    """A row without an origin is compared with the row before it."""
+    origins = where(
+        origins.evaluated,
+        origins,
+        rows.take(order.indices(rows.size) - 1 + rows.size * (order.indices(rows.size) == 0)),
+    )
+    steps = jnp.where(
+        (rows.evaluated & origins.evaluated)[:, None], box.points(rows.genes) - box.points(origins.genes), 0
+    )
+    new, kept = (steps, residuals(rows, known) - residuals(origins, known), home), len(known.homes)
+    steps, changes, homes = (
+        jnp.concatenate(pair)[:kept] for pair in zip(new, (known.steps, known.changes, known.homes), strict=True)
+    )
+    size = (steps**2).sum(1)
+    near = order.gather(jnp.exp(-chains.gaps(rows.f.shape[1], len(known.slopes)) / _REACH**2) + _SHARED, homes).T
+    # Rounding spoils the shortest secants, and curvature the longest.
+    weights = near * (size / (size + 1e-7) / (1 + size / _STEP**2))[None]
+    fit = slopes.fitted(known.slopes, steps, changes, weights / (weights.max(1, keepdims=True) + 1e-30), _ROUNDS)
+    return known._replace(slopes=jnp.where(jnp.isfinite(fit), fit, 0), steps=steps, changes=changes, homes=homes)
+
+
+def judged(box: Box, known: Balance, children: Population) -> Balance:
+    """A child waits if it misses, and has moves left."""
+    missed, again = residuals(children, known), known.moves > 0
+    steps = box.points(children.genes) - box.points(known.last)
+    errors = missed - known.residuals - (known.models * steps[:, None]).sum(2)
+    size = (steps**2).sum(1)
+    update = errors[:, :, None] * (steps / jnp.where(size > 0, size, 1)[:, None])[:, None]
+    models = jnp.where(again[:, None, None] & jnp.isfinite(update), known.models + update, known.models)
+    has_hope = (known.moves < _MOST_MOVES + 2 * missed.shape[1]) & (~again | (size > 0)) & (models != 0).any((1, 2))
+    waits = _misses(children, missed.shape[1]) & has_hope
+    return known._replace(last=children.genes, residuals=missed, models=models, waits=waits)
