@@ -32,7 +32,7 @@ def best_first(points: FloatRows, feasible: Mask, severity: Floats, n: int) -> I
     def beaten(a: list[Array], b: list[Array]) -> Array:
         no_worse = reduce(jnp.logical_and, (u <= v for u, v in zip(a[1:], b[1:], strict=True)))
         equal = reduce(jnp.logical_and, (u == v for u, v in zip(a[1:], b[1:], strict=True)))
-        return jnp.where(equal, jnp.where(a[0] < b[0], size, 0), no_worse).astype(jnp.int32)
+        return jnp.where(equal, size * (a[0] < b[0]).astype(jnp.int32), no_worse.astype(jnp.int32))
 
     count = column_sums(every_pair(beaten, columns, columns))
     behind = jnp.where(feasible, count, size * size + jnp.maximum(sort_key(severity.astype(jnp.float32)) >> 1, 0))

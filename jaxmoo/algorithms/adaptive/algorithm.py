@@ -191,7 +191,7 @@ class Adaptive(Resampling[Search]):
             length = jnp.exp(
                 order.gather(memory.credit.lengths.ravel(), plan.account(self.chains, len(every))) + plan.stretch
             )
-            weights = chains.weights(order.gather(points, plan.parent), plan.home, self.chains, c) * (span.min() / span)
+            weights = chains.weights(order.gather(points, plan.parent), plan.home, self.chains, c) / span
             genes = box.moved(
                 genes, moves.steps(stepping, box, every, plan, rows, length, weights, memory.experience, c)
             )

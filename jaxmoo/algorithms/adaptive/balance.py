@@ -103,11 +103,7 @@ def placed(box: Box, known: Balance, genes: Genes, parents: Population, home: In
 
 def with_secants(box: Box, known: Balance, rows: Population, origins: Population, home: Indices) -> Balance:
     """A row without an origin is compared with the row before it."""
-    origins = where(
-        origins.evaluated,
-        origins,
-        rows.take(order.indices(rows.size) - 1 + rows.size * (order.indices(rows.size) == 0)),
-    )
+    origins = where(origins.evaluated, origins, rows.take(jnp.roll(order.indices(rows.size), 1)))
     steps = jnp.where(
         (rows.evaluated & origins.evaluated)[:, None], box.points(rows.genes) - box.points(origins.genes), 0
     )

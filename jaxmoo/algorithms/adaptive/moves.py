@@ -117,13 +117,11 @@ def steps(
     chain, place = _memories(lots[7 : 7 + _MIXED], plan.home, known, c)
     taken = order.gather(known.steps.reshape(-1, n), chain * _DEPTH + place)
     learnt = sum(step * (2 * lot - 1)[:, None] for step, lot in zip(taken, lots[7 + _MIXED :], strict=True))
-    uphill = sum(
-        slope * weight[:, None]
-        for slope, weight in zip(order.gather(known.slopes, plan.home).swapaxes(0, 1), weights.T, strict=True)
+    uphill = jnp.nan_to_num(
+        sum(order.gather(known.slopes[:, k], plan.home) * weights[:, k, None] for k in range(weights.shape[1]))
     )
-    uphill = jnp.where(
-        jnp.where(uphill > 0, rows[0] <= box.low, rows[0] >= box.low + 1), 0, jnp.clip(uphill, -1e15, 1e15)
-    )
+    is_barred = jnp.where(uphill > 0, rows[0] <= box.low, rows[0] >= box.low + 1)
+    uphill = jnp.where(is_barred, 0, jnp.clip(uphill, -1e15, 1e15))
     descent = of(length, "downhill") * jax.lax.rsqrt((uphill**2).sum(1) + 1e-30)
     return vectors.steps(
         entries,
