@@ -59,7 +59,7 @@ NAMES: dict[type, str] = {
     credit.Credit: "gains tries lengths",
     moves.Experience: "slopes steps past",
     plans.Plan: "parent home move stretch",
-    balance.Balance: "slopes steps changes homes last residuals models moves waits",
+    balance.Balance: "slopes steps changes middles last residuals models moves waits failed",
 }
 _NAMES_1 = NAMES | {
     State: "_key _space _members _memory _asked _maximize _started strays",

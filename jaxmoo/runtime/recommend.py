@@ -62,34 +62,39 @@ def advice(
         ready = prepared(problem)
         told, space = result_shapes(ready, 2), ready.space
         coordinates, reals = surrogate.coordinate_count(space), continuous.count(space)
-    n_obj, has_equalities, workers = told.f.shape[1], told.h.shape[1] > 0, _workers(problem)
+    n_obj, equalities, workers = told.f.shape[1], told.h.shape[1], _workers(problem)
     # Fresh evaluations at the end are paid for each member, and may take two fifths of the budget.
     size = 100 if reevaluate is None else min(max(2 * evaluations // (5 * reevaluate), 2), 100)
     workers = max(min(workers, size, evaluations // 5), 1)
-    can_model = coordinates <= _MOST_COORDINATES and size >= 20 and not whole
-    if can_model and evaluations <= _MODELLED and not has_equalities:
+    # An asynchronous run does not move a child again, without which a model's far jumps miss the equalities.
+    can_model = coordinates <= _MOST_COORDINATES and size >= 20 and not (whole or (equalities and asynchronous))
+    if can_model and evaluations <= _MODELLED and not equalities:
         why = f"{evaluations:,} evaluations are few enough to model each one"
         batch = min(workers, size // 5)
         return Advice(Surrogate(size, batch=batch), why + f", and {batch} workers can run at once" * (batch > 1))
     is_free = not any(map(tree.rule_of, tree.leaves(space)))  # steps in all variables would fill every zero
     is_network = all(isinstance(leaf, Weights) for leaf in tree.leaves(space))
-    descends = is_free and reals == tree.variable_count(space) and not (has_equalities or asynchronous) and size >= 10
+    descends = is_free and reals == tree.variable_count(space) and not (equalities or asynchronous) and size >= 10
     is_noisy = problem.stochastic and reals > _MOST_COORDINATES and evaluations > _NOISY_RUN
     if descends and (is_noisy or (is_network and reals > _LARGE_NETWORK and evaluations >= _LONG_RUN)):
         what = "weights" if is_network else "real variables under noise"
         return Advice(
             MOES(15 if n_obj > 2 and size >= 15 else 10), f"{reals:,} {what} are best moved along estimated gradients"
         )
-    usual = size if whole else max(each for each in _OFFSPRING if each <= max(evaluations // _GENERATIONS, 1))
-    modelled = min(_MODELLED, (_FADING - evaluations) // 15) if can_model else 0
+    generations = _GENERATIONS * (1 + equalities)  # a child may take several to meet them
+    usual = size if whole else max(each for each in _OFFSPRING if each <= max(evaluations // generations, 1))
+    modelled = min(_MODELLED, evaluations, (_FADING - evaluations) // 15) if can_model else 0
     chosen = Adaptive(
         size,
         offspring=min(usual + -usual % workers, size),
         horizon=max(evaluations - size * (reevaluate or 0), 1),
-        modelled=modelled if modelled > 20 else None,
+        modelled=modelled if modelled >= min(evaluations, 20) else None,
         resample=USUAL_RESAMPLE if problem.stochastic else None,
     )
-    return Advice(chosen, "it learns from the run which moves pay" + ", after a model has begun it" * (modelled > 20))
+    return Advice(
+        chosen,
+        "it learns from the run which moves pay" + ", after a model has begun it" * (chosen.modelled is not None),
+    )
 
 
 def _workers(problem: Problem) -> int:

@@ -1,12 +1,14 @@
 """Steps in all the real and integer genes at once, by one formula whose terms make many kinds of move."""
 
+from functools import reduce
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 
 from jaxmoo._typing import Array, Float
-from jaxmoo.core import Genes, Integer, Real, Spaces, default_float
-from jaxmoo.core.types import Indices, Key, Scores
+from jaxmoo.core import Genes, Integer, Real, Spaces, default_float, tree
+from jaxmoo.core.types import Indices, Key, Mask, Scores
 from jaxmoo.kernels.bits import words
 from jaxmoo.kernels.platform import unfused
 from jaxmoo.kernels.sorting import indices
@@ -43,6 +45,14 @@ class Box(NamedTuple):
     def points(self, genes: Genes) -> Vectors:
         parts = [group.joined(genes).astype(default_float()) for group in self.groups]
         return 0.5 * jnp.concatenate(parts, 1) / self.half
+
+    def is_all_that_differs(self, genes: Genes, others: Genes) -> Mask:
+        """For each row, whether its other genes are those of the same row of `others`."""
+        own, pairs = {i for group in self.groups for i in group.places}, map(jax.tree.leaves, (genes, others))
+        same = (
+            (a == b).reshape(len(a), -1).all(1) for i, (a, b) in enumerate(zip(*pairs, strict=True)) if i not in own
+        )
+        return reduce(jnp.logical_and, same, jnp.ones(tree.count(genes), bool))
 
     def moved(self, genes: Genes, steps: Vectors) -> Genes:
         """The steps end at the bounds."""

@@ -46,6 +46,7 @@ def pymoo(case: Case) -> dict[str, float]:
     if isinstance(case.problem.space, moo.Simplex) or "repair" in case.name:
         return {}
     names, seeds = (PYMOO[:1], 1) if case.evaluations > _LONG else (PYMOO, PYMOO_SEEDS)
+    names = names[:2] if case.reference().shape[1] > 3 else names  # its SMS-EMOA would take hours
     return {
         name: _kept("pymoo", name, case, lambda name=name: (_pymoo(name, case, i) for i in range(seeds)))
         for name in names

@@ -161,19 +161,21 @@ class Adaptive(Resampling[Search]):
     def breed(self, key: Key, space: Spaces, members: Population, memory: Search) -> tuple[Genes, Search]:
         (genes, plan), box, known = self._moved(key, space, members, memory), Box.of(space), memory.balance
         if (models := memory.models) is not None:
-            placed = (lambda x: x) if box is None or known is None else partial(balance.by_first, box, known, members)
+            placed = (
+                (lambda x: x)
+                if box is None or known is None
+                else partial(balance.through_best, box, known, memory.chains.rows, members)
+            )
             due = self._is_modelling(memory) & (known is None or ~known.waits.all())
             proposed = partial(
                 self._surrogate._proposed, key, space, balance.only_met(members, self.equalities), models, placed
             )
             genes, models = _if(due, proposed, (genes, models))
-            first = plan._replace(parent=jnp.full_like(plan.parent, self.chains), home=0 * plan.home)
+            first = plan._replace(parent=jnp.full_like(plan.parent, self.chains))
             plan, memory = where(due, first, plan), memory._replace(models=models)
         if box is not None and known is not None:
             plan = where(known.waits, memory.plan, plan)
-            genes, known = balance.placed(
-                box, known, genes, memory.chains.rows.join(members).take(plan.parent), plan.home
-            )
+            genes, known = balance.placed(box, known, genes, memory.chains.rows, members, plan.parent)
         return genes, memory._replace(plan=plan, balance=known)
 
     def _moved(self, key: Key, space: Spaces, members: Population, memory: Search) -> tuple[Genes, Plan]:
@@ -222,7 +224,7 @@ class Adaptive(Resampling[Search]):
         pool, by_member = own.rows.join(members), plan.parent >= self.chains
         parents, done = pool.take(plan.parent), children.evaluated
         if box is not None and known is not None:
-            known = balance.with_secants(box, balance.judged(box, known, children), children, parents, plan.home)
+            known = balance.judged(box, known, own.rows, children, parents)
             done &= ~known.waits
 
         frame = chains.frame(pool)
@@ -271,11 +273,10 @@ class Adaptive(Resampling[Search]):
         self, key: Key, space: Spaces, members: Population, outsiders: Population, memory: Search
     ) -> Next[Search]:
         members, box = self._survivors(space, members, outsiders)[0], Box.of(space)
+        memory = self._informed(space, members, outsiders, memory)
         if box is not None and memory.balance is not None:
-            homes = order.indices(outsiders.size) % self.chains
-            alone = outsiders.only(jnp.zeros(outsiders.size, bool))
-            memory = memory._replace(balance=balance.with_secants(box, memory.balance, outsiders, alone, homes))
-        return members, self._informed(space, members, outsiders, memory)
+            memory = memory._replace(balance=balance.with_rows(box, memory.balance, memory.chains.rows, outsiders))
+        return members, memory
 
     def _informed(self, space: Spaces, members: Population, rows: Population, memory: Search) -> Search:
         """After rows that no move made."""
