@@ -83,40 +83,7 @@ class Surrogate(Algorithm[Models]):
         return promise.observations(tree.coordinates(space, members.x), members, limits)
 
     def breed(self, key: Key, space: Spaces, members: Population, memory: Models) -> tuple[Genes, Models]:
-        return self._proposed(key, space, members, memory, lambda genes: genes)
-
-    def _proposed(
-        self, key: Key, space: Spaces, members: Population, memory: Models, placed: Callable[[Genes], Genes]
-    ) -> tuple[Genes, Models]:
-        """Each design is judged and proposed as `placed` moves it."""
-        data, known = self._data(space, members), members.evaluated.sum(dtype=jnp.int32)
-
-        def vary(key: Key, pool: Genes, pairs: Indices) -> Genes:
-            return self.vary_pairs(key, space, Population(pool, members.f, members.violation), pairs)
-
-        def points_of(genes: Genes) -> gp.Points:
-            return tree.coordinates(space, tree.decode(space, genes))
-
-        def propose(pending: gp.Points, key: Key) -> tuple[gp.Points, Genes]:
-            region, search, place, strength = random.split(key, 4)
-            view = promise.outlook(region, data, memory.logs, pending, members.f.shape[1])
-            is_ready = (view.used.sum(dtype=jnp.int32) >= self.startup) & promise.varies(data)
-            # A variable that seems idle would always go to a bound, and so stay unknown. A weak pull scatters it.
-            anchor, pull = points_of(tree.sample(place, space, 1)), 2 * random.uniform(strength, ())
-
-            def score(genes: Genes) -> Scores:
-                gap = promise.gaps(view, points := points_of(genes := placed(genes)))
-                value = promise.log_promise(view, points) - pull * ((points - anchor) ** 2).sum(1)
-                # At first any design will do that keeps its distance. The farthest would always be a corner.
-                value = jnp.where(is_ready, value, jnp.minimum(gap, 0.05 * points.shape[1]))
-                value = jnp.where(gap > 1e-10, value, -1e20)
-                return jnp.where(self.allowed(space, genes), value, -1e25)
-
-            best = placed(best_design(search, space, score, vary, members.genes, jnp.where(is_ready, known, 0)))
-            return jnp.concatenate([points_of(best), pending[:-1]]), jax.tree.map(lambda leaf: leaf[0], best)
-
-        pending, genes = lax.scan(propose, memory.pending, random.split(key, self.batch))
-        return genes, memory._replace(pending=pending)
+        return proposed(self, key, space, members, memory, lambda genes: genes)
 
     def survive(
         self, key: Key, space: Spaces, members: Population, children: Population, memory: Models
@@ -130,14 +97,49 @@ class Surrogate(Algorithm[Models]):
         worth = jnp.where(safe, 3, jnp.where(best_first < children.size, 1 + luck, luck))
         kept = lax.top_k(jnp.where(merged.occupied[best_first], worth, -1), n)[1]
         members = merged.take(best_first[jnp.sort(kept)])
-        return members, self._refitted(space, members, children, memory)
+        return members, refitted(self, space, members, children, memory)
 
-    def _refitted(self, space: Spaces, members: Population, children: Population, memory: Models) -> Models:
-        data, steps = self._data(space, members), min(4 + children.size, 40)
-        # A design that came back repaired stays pending until newer ones push it out, so it is not asked for again.
-        waits = gp.squared_gaps(memory.pending, tree.coordinates(space, children.x)).sum(0).min(1) > 1e-6
-        pending = jnp.where(waits[:, None], memory.pending, jnp.nan)[jnp.argsort(~waits)]
-        return Models(promise.fitted(memory.logs, data, steps), pending)
+
+def proposed(
+    model: Surrogate, key: Key, space: Spaces, members: Population, memory: Models, placed: Callable[[Genes], Genes]
+) -> tuple[Genes, Models]:
+    """Each design is judged and proposed as `placed` moves it."""
+    data, known = model._data(space, members), members.evaluated.sum(dtype=jnp.int32)
+
+    def vary(key: Key, pool: Genes, pairs: Indices) -> Genes:
+        return model.vary_pairs(key, space, Population(pool, members.f, members.violation), pairs)
+
+    def points_of(genes: Genes) -> gp.Points:
+        return tree.coordinates(space, tree.decode(space, genes))
+
+    def propose(pending: gp.Points, key: Key) -> tuple[gp.Points, Genes]:
+        region, search, place, strength = random.split(key, 4)
+        view = promise.outlook(region, data, memory.logs, pending, members.f.shape[1])
+        is_ready = (view.used.sum(dtype=jnp.int32) >= model.startup) & promise.varies(data)
+        # A variable that seems idle would always go to a bound, and so stay unknown. A weak pull scatters it.
+        anchor, pull = points_of(tree.sample(place, space, 1)), 2 * random.uniform(strength, ())
+
+        def score(genes: Genes) -> Scores:
+            gap = promise.gaps(view, points := points_of(genes := placed(genes)))
+            value = promise.log_promise(view, points) - pull * ((points - anchor) ** 2).sum(1)
+            # At first any design will do that keeps its distance. The farthest would always be a corner.
+            value = jnp.where(is_ready, value, jnp.minimum(gap, 0.05 * points.shape[1]))
+            value = jnp.where(gap > 1e-10, value, -1e20)
+            return jnp.where(model.allowed(space, genes), value, -1e25)
+
+        best = placed(best_design(search, space, score, vary, members.genes, jnp.where(is_ready, known, 0)))
+        return jnp.concatenate([points_of(best), pending[:-1]]), jax.tree.map(lambda leaf: leaf[0], best)
+
+    pending, genes = lax.scan(propose, memory.pending, random.split(key, model.batch))
+    return genes, memory._replace(pending=pending)
+
+
+def refitted(model: Surrogate, space: Spaces, members: Population, children: Population, memory: Models) -> Models:
+    data, steps = model._data(space, members), min(4 + children.size, 40)
+    # A design that came back repaired stays pending until newer ones push it out, so it is not asked for again.
+    waits = gp.squared_gaps(memory.pending, tree.coordinates(space, children.x)).sum(0).min(1) > 1e-6
+    pending = jnp.where(waits[:, None], memory.pending, jnp.nan)[jnp.argsort(~waits)]
+    return Models(promise.fitted(memory.logs, data, steps), pending)
 
 
 def coordinate_count(space: Spaces) -> int:

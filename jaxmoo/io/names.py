@@ -54,11 +54,11 @@ NAMES: dict[type, str] = {
     mpaes.Slots: "population origin trail moves fails trials parents",
     predatorprey.Predators: "predators caught",
     dmoea.Lives: "age parents",
-    algorithm.Search: "chains credit experience plan spent balance models",
+    algorithm.Adaptation: "chains credit experience plan spent balance models",
     chains.Chains: "rows penalty unit heat pace restarted",
     credit.Credit: "gains tries lengths",
     moves.Experience: "slopes steps past",
-    plans.Plan: "parent home move stretch",
+    plans.Plans: "parent home move stretch",
     balance.Balance: "slopes steps changes middles last residuals models moves waits failed",
 }
 _NAMES_1 = NAMES | {

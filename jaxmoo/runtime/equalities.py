@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from jaxmoo.algorithms import Adaptive
 from jaxmoo.algorithms.islands import AnyAlgorithm, Islands
 from jaxmoo.core import Space, Spaces, tree
 from jaxmoo.core.messages import WARNED, warn
@@ -31,7 +32,7 @@ class _Ending(NamedTuple):
 def warn_of_collapse(problem: Problem, algorithm: AnyAlgorithm, result: Result) -> None:
     """The result has a leading axis of runs."""
     inner = algorithm.algorithm if isinstance(algorithm, Islands) else algorithm
-    if not result.h.size or getattr(inner, "meets_equalities", False):
+    if not result.h.size or isinstance(inner, Adaptive):
         return
     if any(X64 in message for message in WARNED.get() or ()):  # rounding is then the likelier cause
         return

@@ -16,7 +16,7 @@ from jaxmoo.variation.continuous import Vectors
 from jaxmoo.variation.groups import Group
 
 
-class Box(NamedTuple):
+class UnitBox(NamedTuple):
     """The reals and then the integers, with each one's range as its unit. Halves keep a wide range from overflowing."""
 
     groups: list[Group]
@@ -25,7 +25,7 @@ class Box(NamedTuple):
     grain: Float[Array, "1 variables"]  # the shortest step that changes a variable, which is 0 for a real
 
     @classmethod
-    def of(cls, space: Spaces) -> "Box | None":
+    def of(cls, space: Spaces) -> "UnitBox | None":
         groups = [group for kind in (Real, Integer) if (group := Group.of(space, kind)).places]
         if not groups:
             return None
@@ -81,7 +81,7 @@ class Terms(NamedTuple):
     kicked: Indices
 
 
-def steps(key: Key, box: Box, terms: Terms, x: Vectors, first: Vectors, second: Vectors, extra: Vectors) -> Vectors:
+def steps(key: Key, box: UnitBox, terms: Terms, x: Vectors, first: Vectors, second: Vectors, extra: Vectors) -> Vectors:
     def summed(word: Array, terms: Terms, low: Array, grain: Array, *rows: Vectors) -> Vectors:
         (x, first, second, extra), place = rows, indices(box.width)[None]
         own = Terms(*(each[:, None] for each in terms))

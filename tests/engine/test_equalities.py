@@ -1,7 +1,6 @@
 """The warning for an equality that has collapsed the front."""
 
 import warnings
-from unittest import mock
 
 import jax.numpy as jnp
 import numpy as np
@@ -89,11 +88,10 @@ def test_several_runs_share_one_warning(said):
     assert "2 of the 2 runs" in said(CLUMP, CLUMP)
 
 
-@pytest.mark.parametrize("algorithm", [SMALL, moo.Islands(SMALL)])
-def test_an_algorithm_that_meets_equalities_is_not_warned_of(said, algorithm):
-    assert "NSGA2 is not made for equalities" in said(CLUMP, algorithm=algorithm)
-    with mock.patch.object(moo.NSGA2, "meets_equalities", True, create=True):
-        assert not said(CLUMP, algorithm=algorithm)
+@pytest.mark.parametrize("wrap", [lambda algorithm: algorithm, moo.Islands], ids=["alone", "islands"])
+def test_an_algorithm_that_meets_equalities_is_not_warned_of(said, wrap):
+    assert "NSGA2 is not made for equalities" in said(CLUMP, algorithm=wrap(SMALL))
+    assert not said(CLUMP, algorithm=wrap(moo.Adaptive(SMALL.pop_size)))
 
 
 def shares(w, total=1.0):

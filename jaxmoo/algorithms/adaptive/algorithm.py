@@ -12,9 +12,9 @@ from jaxmoo.algorithms.adaptive.chains import Chains
 from jaxmoo.algorithms.adaptive.constants import Constants
 from jaxmoo.algorithms.adaptive.credit import Credit
 from jaxmoo.algorithms.adaptive.moves import Experience
-from jaxmoo.algorithms.adaptive.plans import Plan
+from jaxmoo.algorithms.adaptive.plans import Plans
 from jaxmoo.algorithms.base import Next, Resampling, share_of_population
-from jaxmoo.algorithms.surrogate import MOST_MEMBERS, Models, Surrogate
+from jaxmoo.algorithms.surrogate import MOST_MEMBERS, Models, Surrogate, proposed, refitted
 from jaxmoo.core import Population, Size, Spaces, default_float, integer, option, random, real, tree, where
 from jaxmoo.core.evaluation import Evaluation, Table, signed_excess
 from jaxmoo.core.messages import warn
@@ -23,7 +23,7 @@ from jaxmoo.core.population import constraint_count
 from jaxmoo.core.types import Count, Genes, Key, Mask, Number, Scores
 from jaxmoo.selection import order, survival
 from jaxmoo.variation import continuous
-from jaxmoo.variation.vectors import Box
+from jaxmoo.variation.vectors import UnitBox
 
 T = TypeVar("T")
 _USUAL_HORIZON = 25_000
@@ -31,17 +31,17 @@ _TOO_LATE = 0.6  # of the run, for the chains to start afresh
 _LEAST_STEP = 1e-5  # of a variable's range, that counts as progress
 
 
-class Search(NamedTuple):
+class Adaptation(NamedTuple):
     chains: Chains
     credit: Credit
     experience: Experience
-    plan: Plan  # of the last ask
+    plan: Plans  # of the last ask
     spent: Count
     balance: Balance | None
     models: Models | None
 
 
-class Adaptive(Resampling[Search]):
+class Adaptive(Resampling[Adaptation]):
     """The algorithm that `"auto"` usually takes. It has many kinds of move, and gives the budget to those that pay.
 
     The members are the designs with the most hypervolume so far. Besides them, a few chains each descend to one place
@@ -51,6 +51,9 @@ class Adaptive(Resampling[Search]):
     Numbers are moved by crossover, differential steps, steps like those that worked before, estimated slopes and steps
     to the bounds. Permutations, bits and choices get small changes, which are random or copied from good designs. If
     you give `crossover` or `mutation`, they make one more kind of move.
+
+    The design is jaxmoo's own. Moves get their shares by probability matching (Goldberg 1990), and a chain minimises
+    the smooth Tchebycheff function of Lin et al. (2024).
 
     Children are put on equality constraints by linear models, which are fitted to the values so far. A child that still
     misses is moved again, and each such move counts as an evaluation.
@@ -75,7 +78,7 @@ class Adaptive(Resampling[Search]):
     chains: int = option(default=10, check=integer(2, 1000), static=True)
     equalities: int = option(default=0, check=integer(0), static=True)
 
-    selects_parents, meets_equalities = False, True
+    selects_parents = False
 
     def _check_options(self) -> None:
         if self._models and self.pop_size > MOST_MEMBERS:
@@ -132,53 +135,53 @@ class Adaptive(Resampling[Search]):
         table = signed_excess(told)
         return jnp.concatenate([table[:, : -self.equalities], told.h], 1) if self.equalities else table
 
-    def _progress(self, memory: Search) -> Float[Array, ""]:
+    def _progress(self, memory: Adaptation) -> Float[Array, ""]:
         """From 0 to 1 over the horizon, and then again in each later round."""
         rounds = memory.spent.astype(default_float()) / self.horizon
         return jnp.where(rounds < 1, rounds, rounds / 2 ** jnp.floor(jnp.log2(jnp.maximum(rounds, 1))) - 1)
 
-    def _is_modelling(self, memory: Search) -> Bool[Array, ""]:
+    def _is_modelling(self, memory: Adaptation) -> Bool[Array, ""]:
         return memory.spent < (0 if self.modelled is None else self.modelled)
 
-    def first_memory(self, key: Key, space: Spaces, members: Population) -> Search:
+    def first_memory(self, key: Key, space: Spaces, members: Population) -> Adaptation:
         if self.equalities > (kept := constraint_count(members) or 0):
             raise ValueError(f"Adaptive has equalities={self.equalities}, but init was given n_constraints={kept}")
-        rows, box, known = members.take(order.indices(self.chains) % members.size), Box.of(space), None
+        rows, box, known = members.take(order.indices(self.chains) % members.size), UnitBox.of(space), None
         if self.equalities and box is not None and continuous.count(space):
             known = Balance.unknown(box, self.chains, members.take(slice(self.offspring)), self.equalities)
-        return Search(
+        modelled = balance.only_met(members, self.equalities)
+        return Adaptation(
             Chains.empty(rows, self._constants(space)),
             Credit.none(len(self._moves(space))),
             moves.inexperience(space, rows),
-            Plan.from_chains(self.offspring, self.chains),
+            Plans.from_chains(self.offspring, self.chains),
             jnp.zeros((), jnp.int32),
             known,
-            self._surrogate.first_memory(key, space, balance.only_met(members, self.equalities))
-            if self._models
-            else None,
+            self._surrogate.first_memory(key, space, modelled) if self._models else None,
         )
 
-    def breed(self, key: Key, space: Spaces, members: Population, memory: Search) -> tuple[Genes, Search]:
-        (genes, plan), box, known = self._moved(key, space, members, memory), Box.of(space), memory.balance
+    def breed(self, key: Key, space: Spaces, members: Population, memory: Adaptation) -> tuple[Genes, Adaptation]:
+        (genes, plan), box, known = self._moved(key, space, members, memory), UnitBox.of(space), memory.balance
+
+        def placed(x: Genes) -> Genes:
+            return (
+                x if box is None or known is None else balance.through_best(box, known, memory.chains.rows, members, x)
+            )
+
         if (models := memory.models) is not None:
-            placed = (
-                (lambda x: x)
-                if box is None or known is None
-                else partial(balance.through_best, box, known, memory.chains.rows, members)
-            )
             due = self._is_modelling(memory) & (known is None or ~known.waits.all())
-            proposed = partial(
-                self._surrogate._proposed, key, space, balance.only_met(members, self.equalities), models, placed
+            met = balance.only_met(members, self.equalities)
+            genes, models = _if(
+                due, partial(proposed, self._surrogate, key, space, met, models, placed), (genes, models)
             )
-            genes, models = _if(due, proposed, (genes, models))
-            first = plan._replace(parent=jnp.full_like(plan.parent, self.chains))
-            plan, memory = where(due, first, plan), memory._replace(models=models)
+            plan = plan._replace(parent=jnp.where(due, self.chains, plan.parent))
+            memory = memory._replace(models=models)
         if box is not None and known is not None:
             plan = where(known.waits, memory.plan, plan)
             genes, known = balance.placed(box, known, genes, memory.chains.rows, members, plan.parent)
         return genes, memory._replace(plan=plan, balance=known)
 
-    def _moved(self, key: Key, space: Spaces, members: Population, memory: Search) -> tuple[Genes, Plan]:
+    def _moved(self, key: Key, space: Spaces, members: Population, memory: Adaptation) -> tuple[Genes, Plans]:
         planning, stepping, changing, crossing, draw = random.split(key, 5)
         c, every, pool = self._constants(space), self._moves(space), memory.chains.rows.join(members)
         (low, span), n = chains.frame(pool), self.offspring
@@ -187,16 +190,14 @@ class Adaptive(Resampling[Search]):
             planning, n, every, memory.chains, memory.credit, points, known, self._progress(memory), c
         )
         parents = pool.take(plan.parent)
-        genes, box = parents.genes, Box.of(space)
+        genes, box = parents.genes, UnitBox.of(space)
         if box is not None:
             rows = order.gather(box.points(pool.genes), jnp.concatenate([plan.parent[None], mates]))
-            length = jnp.exp(
-                order.gather(memory.credit.lengths.ravel(), plan.account(self.chains, len(every))) + plan.stretch
-            )
+            usual = order.gather(memory.credit.lengths.ravel(), plan.account(self.chains, len(every)))
             weights = chains.weights(order.gather(points, plan.parent), plan.home, self.chains, c) / span
-            genes = box.moved(
-                genes, moves.steps(stepping, box, every, plan, rows, length, weights, memory.experience, c)
-            )
+            length = jnp.exp(usual + plan.stretch)
+            steps = moves.steps(stepping, box, every, plan, rows, length, weights, memory.experience, c)
+            genes = box.moved(genes, steps)
         genes = moves.changed(changing, space, every, plan, genes, pool.take(mates[0]).genes, memory.experience, c)
         if moves.OPERATORS[0] in every:
             crossed = self.vary_pairs(crossing, space, pool, jnp.stack([plan.parent, mates[0]]))
@@ -216,10 +217,10 @@ class Adaptive(Resampling[Search]):
         return merged.take(kept), (kept[:, None] == order.indices(rows.size)[None]).any(0), lead
 
     def survive(
-        self, key: Key, space: Spaces, members: Population, children: Population, memory: Search
-    ) -> Next[Search]:
+        self, key: Key, space: Spaces, members: Population, children: Population, memory: Adaptation
+    ) -> Next[Adaptation]:
         offering, annealing, keeping = random.split(key, 3)
-        c, plan, box, known = self._constants(space), memory.plan, Box.of(space), memory.balance
+        c, plan, box, known = self._constants(space), memory.plan, UnitBox.of(space), memory.balance
         own, progress, every = chains.with_unit(memory.chains, children), self._progress(memory), self._moves(space)
         pool, by_member = own.rows.join(members), plan.parent >= self.chains
         parents, done = pool.take(plan.parent), children.evaluated
@@ -238,13 +239,9 @@ class Adaptive(Resampling[Search]):
         own, best, took = chains.advanced(own, children, plan.home, passes, cost - to_beat, self.horizon, c)
 
         members, survived, lead = self._survivors(space, members, children)
-        gain, tried = (
-            jnp.clip(before - cost, 0, 1) ** c.chain_power,
-            parents.evaluated & ~self._is_modelling(memory),
-        )
-        rewards = jnp.where(
-            done & tried, jnp.where(by_member, jnp.where(survived, lead**c.member_power + gain, 0), gain), 0
-        )
+        gain, tried = jnp.clip(before - cost, 0, 1) ** c.chain_power, parents.evaluated & ~self._is_modelling(memory)
+        rewards = jnp.where(by_member, jnp.where(survived, lead**c.member_power + gain, 0), gain)
+        rewards = jnp.where(done & tried, rewards, 0)
         accounts = credit.settled(memory.credit, plan.account(self.chains, len(every)), tried, rewards, plan.stretch, c)
 
         generation = memory.spent.astype(lead.dtype) / self.offspring
@@ -252,37 +249,34 @@ class Adaptive(Resampling[Search]):
         if box is not None:
             counts, usual = (done & parents.evaluated)[:, None], jnp.exp(accounts.lengths[0, every.index("downhill")])
             steps = jnp.where(counts, box.points(children.genes) - box.points(parents.genes), 0)
-            learnt = moves.with_secants(
-                learnt, plan.home, steps, jnp.where(counts, children.f - parents.f, 0), usual, c
-            )
-            steps = order.gather(steps, best)
+            changes = jnp.where(counts, children.f - parents.f, 0)
+            learnt, steps = moves.with_secants(learnt, plan.home, steps, changes, usual, c), order.gather(steps, best)
             learnt = moves.with_steps(learnt, steps, took)
             # Once the chains have met in one point, their costs measure nothing but rounding.
-            gains = jnp.where(
-                took & ((steps**2).sum(1) > _LEAST_STEP**2), order.gather(jnp.clip(to_beat - cost, 0, 1), best), 0
-            )
+            has_moved = took & ((steps**2).sum(1) > _LEAST_STEP**2)
+            gains = jnp.where(has_moved, order.gather(jnp.clip(to_beat - cost, 0, 1), best), 0)
             own, stalls = chains.restarted(own, gains.mean(), children.size, progress < _TOO_LATE, c)
             accounts = credit.restarted(accounts, stalls)
 
-        after = Search(own, accounts, learnt, plan, memory.spent + children.size, known, memory.models)
+        after = Adaptation(own, accounts, learnt, plan, memory.spent + children.size, known, memory.models)
         if self._models:
             after = _if(self._is_modelling(memory), partial(self._informed, space, members, children, after), after)
         return members, after
 
     def take_outsiders(
-        self, key: Key, space: Spaces, members: Population, outsiders: Population, memory: Search
-    ) -> Next[Search]:
-        members, box = self._survivors(space, members, outsiders)[0], Box.of(space)
+        self, key: Key, space: Spaces, members: Population, outsiders: Population, memory: Adaptation
+    ) -> Next[Adaptation]:
+        members, box = self._survivors(space, members, outsiders)[0], UnitBox.of(space)
         memory = self._informed(space, members, outsiders, memory)
         if box is not None and memory.balance is not None:
             memory = memory._replace(balance=balance.with_rows(box, memory.balance, memory.chains.rows, outsiders))
         return members, memory
 
-    def _informed(self, space: Spaces, members: Population, rows: Population, memory: Search) -> Search:
+    def _informed(self, space: Spaces, members: Population, rows: Population, memory: Adaptation) -> Adaptation:
         """After rows that no move made."""
         own = chains.adopting(memory.chains, members, chains.frame(members), self._constants(space))
         if (models := memory.models) is not None:
-            models = self._surrogate._refitted(space, balance.only_met(members, self.equalities), rows, models)
+            models = refitted(self._surrogate, space, balance.only_met(members, self.equalities), rows, models)
         return memory._replace(chains=own, models=models)
 
 

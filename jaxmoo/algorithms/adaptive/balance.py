@@ -17,7 +17,7 @@ from jaxmoo.models import slopes
 from jaxmoo.models.slopes import Slopes
 from jaxmoo.selection import order
 from jaxmoo.variation.continuous import Vectors
-from jaxmoo.variation.vectors import Box
+from jaxmoo.variation.vectors import UnitBox
 
 Residuals: TypeAlias = Float[Array, "n equalities"]
 _SECANTS, _ROUNDS = 64, 6  # that a fit sees at least, and its rounds
@@ -39,7 +39,7 @@ class Balance(NamedTuple):
     failed: Mask
 
     @classmethod
-    def unknown(cls, box: Box, count: int, children: Population, equalities: int) -> "Balance":
+    def unknown(cls, box: UnitBox, count: int, children: Population, equalities: int) -> "Balance":
         n, kept = children.size, max(children.size, _SECANTS)
 
         def zeros(*shape: int) -> Array:
@@ -62,7 +62,7 @@ def _misses(rows: Population, equalities: int) -> Mask:
     return rows.evaluated & (as_evaluated(rows)[1] > 1.0001 * others)
 
 
-def projected(box: Box, genes: Genes, origins: Vectors, missed: Residuals, models: Slopes) -> Genes:
+def projected(box: UnitBox, genes: Genes, origins: Vectors, missed: Residuals, models: Slopes) -> Genes:
     """Onto the zeros of linear models through the `origins`. A real moves less the nearer it is to a bound."""
     start = box.points(genes)
 
@@ -74,12 +74,12 @@ def projected(box: Box, genes: Genes, origins: Vectors, missed: Residuals, model
     return box.moved(genes, jax.lax.scan(one_pass, start, length=_PASSES)[0] - start)
 
 
-def _nearest_models(box: Box, known: Balance, chains: Population, rows: Population) -> Slopes:
+def _nearest_models(box: UnitBox, known: Balance, chains: Population, rows: Population) -> Slopes:
     gaps = ((box.points(chains.genes)[:, None] - box.points(rows.genes)[None]) ** 2).sum(2)
     return order.gather(known.slopes, order.least_rows(gaps)[0])
 
 
-def through_best(box: Box, known: Balance, chains: Population, members: Population, genes: Genes) -> Genes:
+def through_best(box: UnitBox, known: Balance, chains: Population, members: Population, genes: Genes) -> Genes:
     """Projected as children of the first member would be."""
     origins = members.take(jnp.zeros(tree.count(genes), jnp.int32))
     models = _nearest_models(box, known, chains, origins)
@@ -98,7 +98,7 @@ def only_met(rows: Population, equalities: int) -> Population:
 
 
 def placed(
-    box: Box, known: Balance, genes: Genes, chains: Population, members: Population, parent: Indices
+    box: UnitBox, known: Balance, genes: Genes, chains: Population, members: Population, parent: Indices
 ) -> tuple[Genes, Balance]:
     """The children on the equalities, with one that waits in the place of its successor."""
     parents = chains.join(members).take(parent)
@@ -111,14 +111,14 @@ def placed(
     return where(known.waits | (parents.evaluated & ~_is_lost(known, members)), moved, genes), after
 
 
-def with_rows(box: Box, known: Balance, chains: Population, rows: Population) -> Balance:
+def with_rows(box: UnitBox, known: Balance, chains: Population, rows: Population) -> Balance:
     """Rows that have no parents are compared with each other."""
     others = rows.take(jnp.roll(order.indices(rows.size), 1))
     return _with_secants(box, known, chains, rows, others.genes, residuals(others, known), others.evaluated)
 
 
 def _with_secants(
-    box: Box, known: Balance, chains: Population, rows: Population, origins: Genes, missed: Residuals, counts: Mask
+    box: UnitBox, known: Balance, chains: Population, rows: Population, origins: Genes, missed: Residuals, counts: Mask
 ) -> Balance:
     ends, starts, kept = box.points(rows.genes), box.points(origins), len(known.steps)
     counts &= rows.evaluated & box.is_all_that_differs(rows.genes, origins)
@@ -132,7 +132,7 @@ def _with_secants(
     return known._replace(slopes=jnp.where(jnp.isfinite(fit), fit, 0), steps=steps, changes=changes, middles=middles)
 
 
-def judged(box: Box, known: Balance, chains: Population, children: Population, parents: Population) -> Balance:
+def judged(box: UnitBox, known: Balance, chains: Population, children: Population, parents: Population) -> Balance:
     """A child waits if it misses, and has moves left."""
     missed, again = residuals(children, known), known.moves > 0
     parents = where(parents.evaluated, parents, children.take(jnp.roll(order.indices(children.size), 1)))

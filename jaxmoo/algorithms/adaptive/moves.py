@@ -9,7 +9,7 @@ import numpy as np
 from jaxmoo._typing import Array, Float, Int, Shaped
 from jaxmoo.algorithms.adaptive import chains
 from jaxmoo.algorithms.adaptive.constants import Constants
-from jaxmoo.algorithms.adaptive.plans import Plan, is_any
+from jaxmoo.algorithms.adaptive.plans import Plans, is_any
 from jaxmoo.core import Binary, Choice, Permutation, Population, Spaces, default_float, random, tree, where
 from jaxmoo.core.types import Genes, Indices, Key, Mask, Number, Objectives, Scores
 from jaxmoo.models import slopes
@@ -17,7 +17,7 @@ from jaxmoo.selection import order
 from jaxmoo.variation import local, vectors
 from jaxmoo.variation.continuous import Vectors
 from jaxmoo.variation.groups import Group
-from jaxmoo.variation.vectors import Box
+from jaxmoo.variation.vectors import UnitBox
 
 OPERATORS = ("operators", "operators nearby")
 STEPS = (
@@ -45,11 +45,13 @@ def names(space: Spaces, has_operators: bool) -> tuple[str, ...]:
     """Plain numbers need no operators, since the steps cross and mutate them."""
     kinds = dict(_discrete(space))
     uses_operators = has_operators or bool(kinds) or any(map(tree.rule_of, tree.leaves(space)))
-    return OPERATORS * uses_operators + STEPS * (Box.of(space) is not None) + sum((_LOCAL[kind] for kind in kinds), ())
+    return (
+        OPERATORS * uses_operators + STEPS * (UnitBox.of(space) is not None) + sum((_LOCAL[kind] for kind in kinds), ())
+    )
 
 
 def inexperience(space: Spaces, rows: Population) -> Experience:
-    (count, n_obj), width = rows.f.shape, 0 if (box := Box.of(space)) is None else box.width
+    (count, n_obj), width = rows.f.shape, 0 if (box := UnitBox.of(space)) is None else box.width
     past = [jnp.tile(group.joined(rows.genes)[None], (_DEPTH, 1, 1)) for _, group in _discrete(space)]
     flat, still = (jnp.zeros((count, each, width), default_float()) for each in (n_obj, _DEPTH))
     return Experience(flat, still, past)
@@ -75,9 +77,9 @@ def _memories(lots: Array, home: Indices, known: Experience, c: Constants) -> tu
 
 def steps(
     key: Key,
-    box: Box,
+    box: UnitBox,
     every: tuple[str, ...],
-    plan: Plan,
+    plan: Plans,
     rows: Float[Array, "3 n variables"],
     length: Scores,
     weights: Objectives,
@@ -138,7 +140,7 @@ def changed(
     key: Key,
     space: Spaces,
     every: tuple[str, ...],
-    plan: Plan,
+    plan: Plans,
     genes: Genes,
     mates: Genes,
     known: Experience,

@@ -18,7 +18,7 @@ _ANY_MATE = ("operators", "cross", "differ")  # the other moves take a near one
 _JITTER = 1.2  # of the logarithm of a step's length
 
 
-class Plan(NamedTuple):
+class Plans(NamedTuple):
     """How each child is made. The pool is the chains and then the members."""
 
     parent: Indices  # in the pool
@@ -27,7 +27,7 @@ class Plan(NamedTuple):
     stretch: Scores  # the logarithm of its length, less the move's usual one
 
     @classmethod
-    def from_chains(cls, n: int, count: int) -> "Plan":
+    def from_chains(cls, n: int, count: int) -> "Plans":
         slots = order.indices(n)
         return cls(slots % count, slots % count, 0 * slots, jnp.zeros(n, default_float()))
 
@@ -63,7 +63,7 @@ def drawn(
     known: Count,
     progress: Number,
     c: Constants,
-) -> tuple[Plan, Int[Array, "2 n"]]:
+) -> tuple[Plans, Int[Array, "2 n"]]:
     """Also two mates for each child. `points` are the pool's, whose first `known` members are evaluated."""
     (scalars, courting), count, size = random.split(key), own.rows.size, len(points)
     lots, slots = random.uniform(scalars, (8, n)), order.indices(n)
@@ -85,4 +85,4 @@ def drawn(
     found = mating.nearest_of_some(courting, places, jnp.tile(parent, 3), *bounds).reshape(3, n)
     home = jnp.where(by_member, found[2] - size, parent)
     mates = jnp.stack([found[0], jnp.where(found[1] == found[0], parent, found[1])])
-    return Plan(parent, home, move, _JITTER * (lots[6] + lots[7] - 1)), mates
+    return Plans(parent, home, move, _JITTER * (lots[6] + lots[7] - 1)), mates
