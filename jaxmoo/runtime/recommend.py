@@ -21,7 +21,7 @@ from jaxmoo.runtime.checkpoint import stored_settings
 from jaxmoo.variation import continuous
 
 _MOST_COORDINATES = 50  # that a model learns quickly
-_MODELLED, _FADING = 200, 4000  # evaluations that a model chooses, and the budget at which it no longer pays
+_MODELLED, _FADING = 200, 6000  # evaluations that a model chooses, and the budget at which it no longer pays
 _OFFSPRING, _GENERATIONS = (1, 5, 20, 50, 100), 200  # few sizes, so that programs are shared
 _NOISY_RUN, _LARGE_NETWORK, _LONG_RUN = 1000, 500, 10_000  # evaluations, weights and evaluations from which MOES wins
 _CHOSEN = (Surrogate, CCMO, MOCMA, SMSEMOA, MOES, Adaptive)  # only ever add to these, so that a stored run goes on
@@ -83,7 +83,7 @@ def advice(
         )
     generations = _GENERATIONS * (1 + equalities)  # a child may take several to meet them
     usual = size if whole else max(each for each in _OFFSPRING if each <= max(evaluations // generations, 1))
-    modelled = min(_MODELLED, evaluations, (_FADING - evaluations) // 15) if can_model else 0
+    modelled = min(_MODELLED, evaluations, (_FADING - evaluations) // 20) if can_model else 0
     chosen = Adaptive(
         size,
         offspring=min(usual + -usual % workers, size),

@@ -28,7 +28,7 @@ def simulator(space=BOX, fn=never, **options):
     [
         (simulator(), 200, moo.Surrogate, "200 evaluations are few"),
         (simulator(n_eq=1), 60, moo.Adaptive, "after a model has begun it"),
-        (simulator(), 1200, moo.Adaptive, "offspring=5, horizon=1200, modelled=186"),
+        (simulator(), 1200, moo.Adaptive, "offspring=5, horizon=1200, modelled=200"),
         (simulator(moo.Choice(200)), 100, moo.Adaptive, "offspring=1, horizon=100), since"),
         (simulator(moo.Real(0, 1, 1000)), 10**6, moo.Adaptive, "offspring=100, horizon=1000000), since"),
     ],
@@ -84,12 +84,12 @@ def test_auto_runs_under_jit_in_a_study_and_from_the_command_line(tmp_path, caps
 def test_a_larger_budget_goes_on_with_the_stored_choice(kind, tmp_path, caplog):
     paid, file = [], {kind: tmp_path / "run"}
     problem = simulator(fn=lambda x: paid.append(x) or [x[0], 1 - x[0] + x[1]])
-    first = moo.minimize(problem, "auto", 0, evaluations=4000, **file)
+    first = moo.minimize(problem, "auto", 0, evaluations=6000, **file)
     assert moo.recommend(problem, 10_000).offspring != first.evaluations // (first.generations + 1) == 20
-    assert repr(by_name("auto", problem, 100, None, **file)) == repr(moo.recommend(problem, 4000))
+    assert repr(by_name("auto", problem, 100, None, **file)) == repr(moo.recommend(problem, 6000))
     paid.clear()
     assert moo.minimize(problem, "auto", 0, evaluations=10_000, **file).evaluations == 10_000
-    assert len(paid) <= 6000
+    assert len(paid) <= 4000
     assert "was begun with it" in caplog.text
 
 

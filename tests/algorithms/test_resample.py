@@ -55,10 +55,10 @@ def test_mocma_and_auto_do_not_stall_on_noisy_wells():
 @pytest.mark.slow
 def test_auto_resamples_a_small_noisy_problem_and_resumes_with_it(tmp_path, caplog):
     problem, file = moo.Problem(noisy, BOX, stochastic=True), tmp_path / "run.npz"
-    moo.minimize(problem, "auto", 0, evaluations=4000, checkpoint=file)
-    assert "horizon=4000, resample=0.25)" in caplog.text and not moo.recommend(TRADEOFF, 1100).resample
-    unbroken = moo.minimize(problem, moo.Adaptive(offspring=20, horizon=4000, resample=0.25), 0, evaluations=6000)
-    assert_same_bits(moo.minimize(problem, "auto", 0, evaluations=6000, checkpoint=file), unbroken)
+    moo.minimize(problem, "auto", 0, evaluations=6000, checkpoint=file)
+    assert "horizon=6000, resample=0.25)" in caplog.text and not moo.recommend(TRADEOFF, 1100).resample
+    unbroken = moo.minimize(problem, moo.Adaptive(offspring=20, horizon=6000, resample=0.25), 0, evaluations=8000)
+    assert_same_bits(moo.minimize(problem, "auto", 0, evaluations=8000, checkpoint=file), unbroken)
 
 
 @pytest.mark.parametrize("share", [-0.1, 1, "half", [0.1, 0.2]])
