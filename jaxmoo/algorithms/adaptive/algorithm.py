@@ -99,12 +99,16 @@ class Adaptive(Resampling[Adaptation]):
         return Surrogate(self.pop_size, batch=self.offspring)._replace(**given)
 
     def _constants(self, space: Spaces) -> Constants:
-        """A short run favours its best members more, and is less patient with its chains."""
+        """A short run favours its best members more, forgets sooner, and is less patient with its chains."""
         c, haste = self._tuned(space), _USUAL_HORIZON / self.horizon
-        hurry = jnp.minimum(haste, 10)
+        hurry, short = jnp.minimum(haste, 10), jnp.clip(haste - 1, 0, 1.5)
+        if "add" in self._moves(space):  # however short the run, each bit should be tried, although few pay
+            extra = c.trying * short * (1 - c.floor)
+            c = c._replace(floor=c.floor + extra, add_floor=c.add_floor + 4 * extra / c.floor)
         return c._replace(
             pressure=c.pressure + jnp.minimum(c.haste * haste, 5),
             warm=c.warm * jnp.minimum(haste, 1),
+            fading=jnp.maximum(c.fading, c.forgetting * short),
             busy=c.busy * hurry,
             stalled=c.stalled * hurry,
         )

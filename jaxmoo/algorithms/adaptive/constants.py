@@ -34,6 +34,8 @@ class Constants(NamedTuple):
     floor: Number = 0.4  # the share of the children that goes to moves whatever their credit
     greed: Number = 1.0  # the power of a move's gains, to which its odds are in proportion
     fading: Number = 0.09  # in a hundred evaluations
+    trying: Number = 0.4  # raises the floor for bits in a short run
+    forgetting: Number = 0.06  # and this the fading
     chain_power: Number = 0.5  # of a gain, as it is credited
     member_power: Number = 0.5
     drift: Number = 0.02  # by which a step's length shrinks for want of gains
@@ -46,6 +48,7 @@ class Constants(NamedTuple):
     blur: Number = 0.06  # of the distance to the mate
     kicks: Number = 0.3  # the chance that a crossed child is kicked too
     kick_floor: Number = 4.0
+    add_floor: Number = 1.0  # of the moves that try new bits
     cross_decades: Number = 3.0  # powers of ten over which its kick ranges
     decades: Number = 1.2
     isotropic: Number = 0.15  # of a learnt step

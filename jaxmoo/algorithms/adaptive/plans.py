@@ -48,6 +48,8 @@ def _priors(every: tuple[str, ...], c: Constants) -> tuple[Scores, Scores]:
         "redraw": c.redraw_floor,
         "differ": c.far_floor,
         "kick": c.kick_floor,
+        "add": c.add_floor,
+        "operators nearby": c.add_floor,
     }
     first, second = (jnp.array([each.get(name, 1) for name in every], default_float()) for each in (bonus, floors))
     return first, second
