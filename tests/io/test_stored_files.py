@@ -229,7 +229,7 @@ def methods(tmp_path):
     )
 
 
-@pytest.mark.parametrize("name", sampled(stored_methods.ALGORITHMS, full=["rnsga2", "moes", "optax"]))
+@pytest.mark.parametrize("name", sampled(stored_methods.ALGORITHMS, full=["rnsga2", "moes", "optax", "adaptive"]))
 def test_a_later_algorithms_files_open_whole_and_go_on(methods, name):
     file = methods / f"{name}-checkpoint.npz"
     assert_same_bits(stored_methods.run(name, checkpoint=file), moo.load(methods / f"{name}-result.npz"))
