@@ -1,6 +1,5 @@
 """The continuous variables of all a space's leaves as one vector, for steps that move them together."""
 
-import math
 from typing import TypeAlias
 
 import jax
@@ -8,6 +7,7 @@ import jax.numpy as jnp
 
 from jaxmoo._typing import Array, Bool, Float
 from jaxmoo.core import Genes, Spaces, default_float, tree
+from jaxmoo.variation.groups import Group
 
 Vectors: TypeAlias = Float[Array, "n variables"]
 
@@ -52,13 +52,8 @@ def overshoots(space: Spaces, genes: Genes, steps: Vectors) -> Bool[Array, "n va
 
 def placed(space: Spaces, genes: Genes, vectors: Vectors) -> Genes:
     """The inverse of `joined`. The other leaves are those of `genes`."""
-    rest, parts = vectors, []
-    for leaf, part in zip(tree.leaves(space), jax.tree.leaves(genes), strict=True):
-        if tree.is_continuous(leaf):
-            own, rest = jnp.split(rest, [math.prod(part.shape[1:])], 1)
-            part = own.reshape(part.shape).astype(part.dtype)
-        parts.append(part)
-    return tree.structure(space).unflatten(parts)
+    places = [i for i, leaf in enumerate(tree.leaves(space)) if tree.is_continuous(leaf)]
+    return Group(space, places).placed(genes, vectors)
 
 
 def with_others(space: Spaces, genes: Genes, others: Genes) -> Genes:

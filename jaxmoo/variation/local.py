@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoo._typing import Array, Bool, Int
-from jaxmoo.core.types import Indices, Key
+from jaxmoo.core.types import Indices, Key, Mask
 from jaxmoo.kernels.bits import below, coin, scattered, two_different, words
 from jaxmoo.kernels.platform import gather, scatter, unfused
 from jaxmoo.kernels.sorting import indices
@@ -24,8 +24,9 @@ _NEARBY, _BLOCK = 4, 3  # places that an element goes at most, and elements that
 Places = Int[Array, "n 1"]
 
 
-def _is_any(move: Indices, moves: tuple[str, ...], *names: str) -> Bool[Array, "n 1"]:
-    return jnp.stack([move == moves.index(name) for name in names or moves]).any(0)[:, None]
+def is_any(move: Indices, every: tuple[str, ...], *wanted: str) -> Mask:
+    """`move` counts through `every`. Without `wanted`, any of those will do."""
+    return jax.tree.reduce(jnp.logical_or, [move == every.index(name) for name in wanted or every if name in every])
 
 
 def _one_of(word: Words, mask: Bool[Array, "n genes"]) -> Places:
@@ -48,7 +49,7 @@ def reordered(key: Key, move: Indices, x: Rows, donor: Rows) -> Rows:
     """A guided move makes two elements neighbours as they are in the donor, or puts one where the donor has it."""
 
     def is_(*names: str) -> Array:
-        return _is_any(move, REORDERINGS, *names)
+        return is_any(move, REORDERINGS, *names)[:, None]
 
     n, word = x.shape[1], words(key, (5, len(x), 1))
     by_edge, by_place = is_("reverse to edge", "insert to edge"), is_("swap to place", "insert to place")
@@ -97,7 +98,7 @@ def flipped(key: Key, move: Indices, x: Rows, donor: Rows) -> Rows:
     """An exchange adds a bit and drops one. A guided move flips only bits in which the donor differs."""
 
     def is_(*names: str) -> Array:
-        return _is_any(move, FLIPS, *names)
+        return is_any(move, FLIPS, *names)[:, None]
 
     word, place, differs = words(key, (3, len(x), 1)), indices(x.shape[1])[None], x != donor
     either = is_("copy a bit", "copy three bits")
@@ -114,10 +115,10 @@ def flipped(key: Key, move: Indices, x: Rows, donor: Rows) -> Rows:
 def reassigned(key: Key, move: Indices, x: Rows, donor: Rows, options: Int[Array, "1 genes"]) -> Rows:
     """For the genes of choices, each of which has its number of `options`."""
     word, place = words(key, (3, len(x), 1)), indices(x.shape[1])[None]
-    copies, swaps = (_is_any(move, REASSIGNMENTS, name) for name in REASSIGNMENTS[1:])
+    copies, swaps = (is_any(move, REASSIGNMENTS, name)[:, None] for name in REASSIGNMENTS[1:])
     first = _one_of(word[0], (x != donor) | ~copies)
     second = _one_of(word[1], x != _at(x, first))
     other = (x + 1 + (word[2] >> 1).astype(x.dtype) % jnp.maximum(options - 1, 1)) % options
     new = jnp.where(swaps, _at(x, second) % options, jnp.where(copies & (x != donor), donor, other))
     changed = jnp.where(swaps & (place == second), _at(x, first) % options, x)
-    return jnp.where(_is_any(move, REASSIGNMENTS) & (place == first), new, changed)
+    return jnp.where(is_any(move, REASSIGNMENTS)[:, None] & (place == first), new, changed)

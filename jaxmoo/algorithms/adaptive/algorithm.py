@@ -23,6 +23,7 @@ from jaxmoo.core.population import constraint_count
 from jaxmoo.core.types import Count, Genes, Key, Mask, Number, Scores
 from jaxmoo.selection import order, survival
 from jaxmoo.variation import continuous
+from jaxmoo.variation.local import is_any
 from jaxmoo.variation.vectors import UnitBox
 
 T = TypeVar("T")
@@ -205,7 +206,7 @@ class Adaptive(Resampling[Adaptation]):
         genes = moves.changed(changing, space, every, plan, genes, pool.take(mates[0]).genes, memory.experience, c)
         if moves.OPERATORS[0] in every:
             crossed = self.vary_pairs(crossing, space, pool, jnp.stack([plan.parent, mates[0]]))
-            genes = where(plans.is_any(plan.move, every, *moves.OPERATORS), crossed, genes)
+            genes = where(is_any(plan.move, every, *moves.OPERATORS), crossed, genes)
 
         def with_random() -> Genes:
             return where(parents.evaluated, genes, self._first_genes(draw, space, tree.sample(draw, space, n)))
@@ -278,7 +279,7 @@ class Adaptive(Resampling[Adaptation]):
 
     def _informed(self, space: Spaces, members: Population, rows: Population, memory: Adaptation) -> Adaptation:
         """After rows that no move made."""
-        own = chains.adopting(memory.chains, members, chains.frame(members), self._constants(space))
+        own = chains.adopting(memory.chains, members, self._constants(space))
         if (models := memory.models) is not None:
             models = refitted(self._surrogate, space, balance.only_met(members, self.equalities), rows, models)
         return memory._replace(chains=own, models=models)

@@ -124,11 +124,11 @@ def advanced(
     )
 
 
-def adopting(chains: Chains, rows: Population, frame: tuple[Objectives, Objectives], c: Constants) -> Chains:
+def adopting(chains: Chains, rows: Population, c: Constants) -> Chains:
     """Each chain takes the best for it of rows that no move made."""
     chains, count = with_unit(chains, rows), chains.rows.size
     every, homes = rows.join(chains.rows), order.indices(count)
-    points = jnp.broadcast_to(scaled(every, *frame)[:, None], (every.size, count, every.f.shape[1]))
+    points = jnp.broadcast_to(scaled(every, *frame(rows))[:, None], (every.size, count, every.f.shape[1]))
     table = costs(chains, points, jnp.broadcast_to(every.violation[:, None], points.shape[:2]), homes, c)
     best, takes = order.least_rows(jnp.where(every.evaluated[:, None], table, jnp.inf))
     return chains._replace(rows=where(takes & ~chains.restarted, every.take(best), chains.rows))

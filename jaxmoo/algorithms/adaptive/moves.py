@@ -9,7 +9,7 @@ import numpy as np
 from jaxmoo._typing import Array, Float, Int, Shaped
 from jaxmoo.algorithms.adaptive import chains
 from jaxmoo.algorithms.adaptive.constants import Constants
-from jaxmoo.algorithms.adaptive.plans import Plans, is_any
+from jaxmoo.algorithms.adaptive.plans import Plans
 from jaxmoo.core import Binary, Choice, Permutation, Population, Spaces, default_float, random, tree, where
 from jaxmoo.core.types import Genes, Indices, Key, Mask, Number, Objectives, Scores
 from jaxmoo.models import slopes
@@ -17,6 +17,7 @@ from jaxmoo.selection import order
 from jaxmoo.variation import local, vectors
 from jaxmoo.variation.continuous import Vectors
 from jaxmoo.variation.groups import Group
+from jaxmoo.variation.local import is_any
 from jaxmoo.variation.vectors import UnitBox
 
 OPERATORS = ("operators", "operators nearby")

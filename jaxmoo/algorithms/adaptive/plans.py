@@ -11,8 +11,9 @@ from jaxmoo.algorithms.adaptive.chains import Chains
 from jaxmoo.algorithms.adaptive.constants import Constants
 from jaxmoo.algorithms.adaptive.credit import Credit
 from jaxmoo.core import default_float, random
-from jaxmoo.core.types import Count, Indices, Key, Mask, Number, Objectives, Scores
+from jaxmoo.core.types import Count, Indices, Key, Number, Objectives, Scores
 from jaxmoo.selection import mating, order
+from jaxmoo.variation.local import is_any
 
 _ANY_MATE = ("operators", "cross", "differ")  # the other moves take a near one
 _JITTER = 1.2  # of the logarithm of a step's length
@@ -33,10 +34,6 @@ class Plans(NamedTuple):
 
     def account(self, count: int, moves: int) -> Indices:
         return jnp.where(self.parent >= count, self.move + moves, self.move)
-
-
-def is_any(move: Indices, every: tuple[str, ...], *wanted: str) -> Mask:
-    return jax.tree.reduce(jnp.logical_or, [move == every.index(name) for name in wanted if name in every])
 
 
 def _priors(every: tuple[str, ...], c: Constants) -> tuple[Scores, Scores]:

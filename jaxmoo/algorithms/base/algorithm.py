@@ -343,7 +343,7 @@ class Algorithm(Record, Generic[Memory]):
 
     def _constraint_table(self, told: Evaluation) -> Table:
         """What the members keep of each constraint."""
-        return signed_excess(told) if self._models or steps.samples_around(self) else excess(told)
+        return signed_excess(told) if steps.breeds_at_once(self) else excess(told)
 
     def _with_equalities(self, count: Callable[[], int]) -> Self:
         """As a run uses it. Counting them traces the problem."""

@@ -56,7 +56,7 @@ def samples_around(algorithm: Stepper) -> bool:
     return algorithm.ask_size > algorithm.pop_size
 
 
-def _breeds_at_once(algorithm: Stepper) -> bool:
+def breeds_at_once(algorithm: Stepper) -> bool:
     return algorithm._models or samples_around(algorithm)
 
 
@@ -94,7 +94,7 @@ def init(
         _memory=memory,
         _asked=(tree.coded_only(space, first.x), tree.coded_only(space, first.genes)),
         _maximize=jnp.asarray(maximize),
-        _started=(jnp.ones if _breeds_at_once(algorithm) else jnp.zeros)((), bool),
+        _started=(jnp.ones if breeds_at_once(algorithm) else jnp.zeros)((), bool),
         _left_space=jnp.zeros((), jnp.int32),
         _order=order,
     )
@@ -153,7 +153,7 @@ def refresh(algorithm: Stepper, state: State, told: Evaluation) -> State:
     fresh = init(algorithm, key, space, state._maximize, counts)._replace(_left_space=state._left_space)
     after = admit(algorithm, fresh, survival.distinct(rows.only(old.occupied)), bred=False)
     # Discrete variables need no spreading, since their mutation never shrinks.
-    after = after._replace(_started=jnp.asarray(_breeds_at_once(algorithm) or not continuous.count(space)))
+    after = after._replace(_started=jnp.asarray(breeds_at_once(algorithm) or not continuous.count(space)))
     return either(old.occupied.any(), lambda: after, lambda: fresh)
 
 
